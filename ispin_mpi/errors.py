@@ -1,0 +1,25 @@
+"""Failures that the user is told about in one message, without a traceback."""
+
+
+class RunError(Exception):
+    """The run cannot go on."""
+
+    exit_status = 1
+
+
+class InputError(RunError):
+    """The input, the command line or the way the job was launched is wrong."""
+
+    exit_status = 2
+
+
+class BadValueError(InputError):
+    """One input key is at fault. The command line adds the file and the line that hold it."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key = key
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.problem}"

@@ -1,0 +1,1 @@
+"""Ranks, threads, pencils and distributed transforms. Only this package speaks MPI."""

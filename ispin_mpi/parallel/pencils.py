@@ -1,0 +1,155 @@
+"""How an array is split over the ranks, and the order in which its axes are transformed.
+
+On a P×Q process grid a 3D array passes through three layouts:
+
+    home    x split by P, y split by Q, z whole
+    middle  x split by P, y whole,      z split by Q
+    far     x whole,      y split by P, z split by Q
+
+Where P or Q is 1 two of them coincide, and nothing moves between those. mpi4py-fft does the
+splitting and the redistribution.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ispin_mpi.arrays import Array, Window
+from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.parallel.threads import Threads
+
+#: Work is done slab by slab. One of about this many points stays in a core's cache.
+SLAB_POINTS = 16384
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """A few adjacent planes of a rank's points."""
+
+    window: Window
+    #: Selects the slab from a rank's array, whose first axis counts components.
+    index: tuple[slice, ...]
+    shape: tuple[int, ...]
+
+
+class Layout:
+    """The box of points that this rank holds. `place` counts the transposes from home."""
+
+    def __init__(self, place: int, start: Sequence[int], shape: Sequence[int]) -> None:
+        self.place = place
+        self.shape = tuple(shape)
+        self.size = math.prod(shape)
+        self.window: Window = tuple(slice(i, i + n) for i, n in zip(start, shape, strict=True))
+
+    @cached_property
+    def slabs(self) -> list[Slab]:
+        """Slabs across the first axis. Each is contiguous in memory, as the kernels need."""
+        return self.cut(0)
+
+    def cut(self, axis: int) -> list[Slab]:
+        planes = self.shape[axis]
+        thickness = max(1, round(SLAB_POINTS * planes / self.size))
+        return [self.slab(axis, i, min(i + thickness, planes)) for i in range(0, planes, thickness)]
+
+    def slab(self, axis: int, first: int, last: int) -> Slab:
+        window, shape = list(self.window), list(self.shape)
+        window[axis] = slice(window[axis].start + first, window[axis].start + last)
+        shape[axis] = last - first
+        index = (*[slice(None)] * (axis + 1), slice(first, last))
+        return Slab(tuple(window), index, tuple(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Axes that are transformed together, in a layout and on slabs that hold them whole."""
+
+    layout: Layout
+    axes: tuple[int, ...]
+
+    @cached_property
+    def slabs(self) -> list[Slab]:
+        if 0 not in self.axes:
+            return self.layout.slabs
+        if len(self.layout.shape) == 1:
+            return [self.layout.slab(0, 0, self.layout.size)]
+        return self.layout.cut(1)
+
+
+class Team:
+    """The ranks, arranged P×Q, and the threads of this rank."""
+
+    def __init__(
+        self, comm: Communicator | None = None, processes: Sequence[int] = (1, 1), threads: int = 1
+    ) -> None:
+        self.comm = comm or Communicator()
+        self.processes = tuple(processes)
+        self.threads = Threads(threads)
+        self.subcomms: Any = None
+        if self.comm.size > 1:
+            from mpi4py_fft.pencil import Subcomm
+
+            self.subcomms = Subcomm(self.comm.mpi, list(processes), reorder=False)
+
+
+class Pencils:
+    """The layouts of arrays of one global shape, and the transposes between them."""
+
+    def __init__(self, team: Team, shape: Sequence[int]) -> None:
+        self.team = team
+        self.shape = tuple(shape)
+        self._links: list[tuple[Any, Any]] = []
+        self._transfers: dict[tuple[int, np.dtype[Any]], Any] = {}
+        ndim = len(shape)
+        if team.subcomms is None:
+            self.layouts = [Layout(0, [0] * ndim, shape)]
+            whole_in = self.layouts * ndim
+        else:
+            whole_in = self._split()
+        self.home, self.far = self.layouts[0], self.layouts[-1]
+        if ndim == 3 and whole_in[1] is self.home:
+            self._stages = [Stage(self.home, (1, 2)), Stage(self.far, (0,))]
+        else:
+            self._stages = [Stage(whole_in[axis], (axis,)) for axis in reversed(range(ndim))]
+
+    def _split(self) -> list[Layout]:
+        """Build the chain of layouts, and return for each axis the one that holds it whole."""
+        from mpi4py_fft.pencil import Pencil
+
+        last = len(self.shape) - 1
+        pencil = Pencil(self.team.subcomms[:last], self.shape, last)
+        self.layouts = [Layout(0, pencil.substart, pencil.subshape)]
+        whole_in = [self.layouts[0]]
+        for axis in reversed(range(last)):
+            previous, pencil = pencil, pencil.pencil(axis)
+            if self.team.processes[axis] > 1:
+                self._links.append((previous, pencil))
+                self.layouts.append(Layout(len(self.layouts), pencil.substart, pencil.subshape))
+            whole_in.insert(0, self.layouts[-1])
+        return whole_in
+
+    def stages_from(self, layout: Layout) -> list[Stage]:
+        """The stages that cover every axis, starting in the home or the far layout."""
+        return self._stages if layout.place == 0 else self._stages[::-1]
+
+    def route(self, start: Layout, end: Layout) -> list[tuple[Layout, Layout]]:
+        """The transposes that lead from one layout to another."""
+        way = 1 if end.place >= start.place else -1
+        return list(pairwise(self.layouts[i] for i in range(start.place, end.place + way, way)))
+
+    def transpose(self, source: Array, start: Layout, target: Array, end: Layout) -> None:
+        """Redistribute one component between neighbouring layouts."""
+        transfer = self._transfer(min(start.place, end.place), source.dtype)
+        (transfer.forward if end.place > start.place else transfer.backward)(source, target)
+
+    def _transfer(self, link: int, dtype: DTypeLike) -> Any:
+        key = (link, np.dtype(dtype))
+        if key not in self._transfers:
+            before, after = self._links[link]
+            self._transfers[key] = before.transfer(after, dtype)
+        return self._transfers[key]

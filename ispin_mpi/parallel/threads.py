@@ -1,0 +1,62 @@
+"""The threads of one rank, and their scratch memory."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ispin_mpi.arrays import Array
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_scratch = threading.local()
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def scratch(name: str, shape: Sequence[int], dtype: DTypeLike = float) -> Array:
+    """An uninitialised array that this thread may use until it next asks for `name`."""
+    size, key = math.prod(shape), f"{name} {np.dtype(dtype).char}"
+    buffer = vars(_scratch).get(key)
+    if buffer is None or buffer.size < size:
+        buffer = vars(_scratch)[key] = np.empty(size, dtype)
+    return buffer[:size].reshape(shape)
+
+
+class Threads:
+    """Runs tasks side by side. They gain because kernels and transforms release the GIL."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._pool = ThreadPoolExecutor(max(count - 1, 1))
+
+    def map(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """The results in the order of `items`, so that sums do not depend on the threads."""
+        queue = iter(list(enumerate(items)))
+        results: dict[int, R] = {}
+
+        def work() -> None:
+            # A field that is no longer finite is found and reported by the time stepper.
+            with np.errstate(all="ignore"):
+                for index, item in queue:
+                    results[index] = task(item)
+
+        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(items)) - 1)]
+        try:
+            work()
+        finally:
+            if helpers:
+                wait(helpers)
+        for helper in helpers:
+            helper.result()
+        return [results[index] for index in range(len(items))]

@@ -1,0 +1,1 @@
+"""Spin matrices, and operations on arrays of spinors."""

@@ -1,0 +1,145 @@
+"""The equation of docs/equations.md, unsplit, with dense matrices and a tight ODE solver.
+
+It shares no code with the package, and uses no FFT.
+"""
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+
+def spin_matrices(s):
+    m = np.arange(s, -s - 1, -1)
+    n, other = np.meshgrid(m, m, indexing="ij")
+    size = np.sqrt(np.maximum(s * (s + 1) - n * other, 0))
+    up, down = 1.0 * (n == other + 1), 1.0 * (n + 1 == other)
+    return np.array([(up + down) * size / 2, (up - down) * size / 2j, np.diag(m)])
+
+
+def singlet_matrix(s):
+    return np.fliplr(np.diag((-1.0) ** np.arange(round(2 * s) + 1)))
+
+
+def random_field(shape, seed, scale=1.0):
+    random = np.random.default_rng(seed)
+    return scale * (random.normal(size=shape) + 1j * random.normal(size=shape))
+
+
+def solve(derivative, psi, start, end):
+    def flat(t, values):
+        return derivative(t, values.reshape(psi.shape)).ravel()
+
+    solution = solve_ivp(flat, (start, end), psi.ravel(), "DOP853", rtol=3e-14, atol=1e-15)
+    return solution.y[:, -1].reshape(psi.shape)
+
+
+def local_action(s, psi, potential=0.0, field=0.0, c0=0.0, c1=0.0, c2=0.0):
+    """The part of Hψ that is local in space."""
+    matrices, pair = spin_matrices(s), singlet_matrix(s)
+    turned = np.einsum("iab,b...->ia...", matrices, psi)
+    rho = (abs(psi) ** 2).sum(0)
+    spin = (psi.conj() * turned).sum(1).real
+    theta = np.einsum("a...,ab,b...->...", psi, pair, psi)
+    return (
+        (potential + c0 * rho) * psi
+        + np.einsum("i...,ia...->a...", field + c1 * spin, turned)
+        + c2 / len(psi) * theta * np.einsum("ab,b...->a...", pair, psi.conj())
+    )
+
+
+class Dense:
+    """`potential` and `field` are functions of (x, y, z, t)."""
+
+    def __init__(self, points, lengths, s, lattice=False, mass=1.0, couplings=(0, 0, 0), **terms):
+        self.points, self.s, self.mass, self.couplings = tuple(points), s, mass, couplings
+        self.terms = terms
+        self.volume = np.prod(np.divide(lengths, points))
+        lines, waves, odd_waves, self.fourier = [], [], [], np.ones((1, 1))
+        for n, length in zip(points, lengths, strict=True):
+            modes = np.arange(n) - n // 2
+            lines.append(modes * length / n)
+            k = (
+                2 * n / length * np.sin(np.pi * modes / n)
+                if lattice
+                else 2 * np.pi * modes / length
+            )
+            waves.append(k)
+            odd_waves.append(np.where(2 * modes == -n, 0, k))
+            matrix = np.exp(-2j * np.pi * np.outer(modes, modes) / n) / np.sqrt(n)
+            self.fourier = np.kron(self.fourier, matrix)
+        self.x, self.k_even, self.k = map(self._mesh, (lines, waves, odd_waves))
+        self.k2 = (self.k_even**2).sum(0)
+        self.matrices = spin_matrices(s)
+
+    def _mesh(self, lines):
+        padded = [*lines, *[np.zeros(1)] * (3 - len(lines))]
+        return np.array(np.meshgrid(*padded, indexing="ij")).reshape(3, -1)
+
+    def forward(self, values):
+        return values @ self.fourier.T
+
+    def backward(self, modes):
+        return modes @ self.fourier.conj()
+
+    def spin_density(self, psi):
+        return np.einsum("ap,iab,bp->ip", psi.conj(), self.matrices, psi).real
+
+    def parts(self, t, psi):
+        """Hψ by term, each with the share of ⟨ψ|Hψ⟩ that is its energy."""
+        s, terms, (c0, c1, c2) = self.s, self.terms, self.couplings
+        modes, rho = self.forward(psi), (abs(psi) ** 2).sum(0)
+        parts = {"kinetic": (self.backward(self.k2 / (2 * self.mass) * modes), 1)}
+        if "g" in terms:
+            turned = np.einsum("ij,jp,iab,bp->ap", terms["g"], self.k, self.matrices, modes)
+            parts["spin_orbit"] = self.backward(turned), 1
+        if "potential" in terms:
+            parts["potential"] = terms["potential"](*self.x, t) * psi, 1
+        if "field" in terms:
+            field = np.array([b + 0 * rho for b in terms["field"](*self.x, t)])
+            parts["zeeman"] = local_action(s, psi, field=field), 1
+        for name, coupling in (
+            ("density", {"c0": c0}),
+            ("spin", {"c1": c1}),
+            ("singlet", {"c2": c2}),
+        ):
+            if any(coupling.values()):
+                parts[name] = local_action(s, psi, **coupling), 1 / 2
+        if "G" in terms:
+            green = -4 * np.pi * terms["G"] * self.mass / np.where(self.k2, self.k2, np.inf)
+            phi = self.backward(green * self.forward(rho)).real
+            parts["gravity"] = self.mass * phi * psi, 1 / 2
+        return parts
+
+    def action(self, t, psi):
+        return sum(part for part, _ in self.parts(t, psi).values())
+
+    def evolve(self, psi, until):
+        flat = psi.reshape(len(psi), -1)
+        return solve(lambda t, y: -1j * self.action(t, y), flat, 0, until).reshape(psi.shape)
+
+    def observables(self, psi, t):
+        psi = psi.reshape(len(psi), -1)
+        rho = (abs(psi) ** 2).sum(0)
+        found = {
+            f"E_{name}": share * np.vdot(psi, part).real * self.volume
+            for name, (part, share) in self.parts(t, psi).items()
+        }
+        found |= {"E": sum(found.values()), "N": rho.sum() * self.volume, "rho_max": rho.max()}
+        current = np.array(
+            [(psi.conj() * self.backward(k * self.forward(psi))).real.sum(0) for k in self.k]
+        )
+        vectors = {
+            "S": self.spin_density(psi),
+            "P": current,
+            "L": np.cross(self.x, current, axis=0),
+        }
+        for i, a in enumerate("xyz"):
+            found |= {name + a: values[i].sum() * self.volume for name, values in vectors.items()}
+            found[f"{a}_mean"] = mean = np.average(self.x[i], weights=rho)
+            found[f"{a}_rms"] = np.sqrt(np.average((self.x[i] - mean) ** 2, weights=rho))
+        return found
+
+    def smooth_field(self, seed):
+        """A random field of mean density 1, with little in its highest modes."""
+        modes = random_field((round(2 * self.s) + 1, self.k2.size), seed) * np.exp(-self.k2 / 4)
+        psi = self.backward(modes)
+        return (psi / np.sqrt((abs(psi) ** 2).sum(0).mean())).reshape(-1, *self.points)
