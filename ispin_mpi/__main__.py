@@ -1,0 +1,3 @@
+from ispin_mpi.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,57 @@
+"""The command line: arguments in, exit status out."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+
+from ispin_mpi.errors import RunError
+from ispin_mpi.parallel.launcher import Launch, detect_launch
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    launch = detect_launch()
+    _configure_libraries(launch)
+    # These load numpy and MPI, which read the environment as they start.
+    from ispin_mpi.parallel.communicator import connect
+
+    try:
+        comm = connect(launch)
+    except RunError as error:
+        if launch.rank == 0:
+            _report(error)
+        else:
+            time.sleep(3)  # The launcher would kill rank 0 before it had spoken.
+        return error.exit_status
+    try:
+        from ispin_mpi.cli.commands import dispatch
+
+        return dispatch(sys.argv[1:] if arguments is None else arguments, comm)
+    except (Exception, KeyboardInterrupt) as error:
+        failure = error
+    return comm.fail(lambda: _report(failure, comm.rank), getattr(failure, "exit_status", 1))
+
+
+def _configure_libraries(launch: Launch) -> None:
+    # The program has threads of its own, and those of BLAS would only compete with them.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = "1"
+    os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
+    if launch.size == 1:
+        # A parallel h5py imports mpi4py, and starting MPI fails on many login nodes.
+        os.environ.setdefault("MPI4PY_RC_INITIALIZE", "false")
+
+
+def _report(error: BaseException, rank: int = 0) -> None:
+    if isinstance(error, RunError | OSError):
+        text = str(error)
+    elif isinstance(error, MemoryError):
+        text = f"out of memory on rank {rank}. Use more nodes or fewer points. {error}"
+    elif isinstance(error, KeyboardInterrupt):
+        text = "interrupted"
+    else:
+        text = f"unexpected failure on rank {rank}:\n" + "".join(traceback.format_exception(error))
+    sys.stdout.flush()
+    sys.stderr.write(f"error: {text.rstrip()}\n")
+    sys.stderr.flush()

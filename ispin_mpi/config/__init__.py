@@ -1,0 +1,1 @@
+"""From the text of an input file to frozen, typed settings."""

@@ -1,0 +1,240 @@
+"""Arithmetic expressions from the input. They are interpreted from a fixed table, never run."""
+
+import ast
+import difflib
+import operator
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+
+VARIABLES = ("x", "y", "z", "r", "t")
+
+Evaluator = Callable[[Mapping[str, Any]], Any]
+
+
+class ExpressionError(ValueError):
+    pass
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def call(value: Any) -> Any:
+        import scipy.special  # Slow to import, and seldom needed.
+
+        return getattr(scipy.special, name)(value)
+
+    return call
+
+
+_ONE_ARGUMENT = "exp log log10 log2 sqrt sin cos tan sinh cosh tanh abs sign floor ceil real imag"
+_INVERSES = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+
+#: name → (function, number of arguments)
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _ONE_ARGUMENT.split()},
+    **{a + name: (getattr(np, f"arc{name}"), 1) for name in _INVERSES for a in ("a", "arc")},
+    **{name: (_special(name), 1) for name in ("erf", "erfc")},
+    "sech": (lambda value: 1 / np.cosh(value), 1),
+    "conj": (np.conj, 1),
+    "angle": (np.angle, 1),
+    "atan2": (np.arctan2, 2),
+    "arctan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "mod": (np.mod, 2),
+    "min": (np.minimum, 2),
+    "minimum": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "maximum": (np.maximum, 2),
+    "clip": (np.clip, 3),
+    "where": (np.where, 3),
+}
+
+RESERVED = frozenset((*VARIABLES, *FUNCTIONS, "pi", "and", "or", "not"))
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Not: lambda value: 1.0 * (value == 0),
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?)(?P<imaginary>j)?
+      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*)
+      | (?P<sign>\*\*|//|[<>=!]=|&&?|\|\|?|[-+*/%^<>(),])
+      | \s+""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_SIGNS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or"}
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">=", "π": "pi"}
+)
+_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+
+
+class Expression:
+    """A checked expression. Comparisons give 1 or 0, and all arithmetic is floating point."""
+
+    def __init__(
+        self,
+        text: str,
+        constants: Mapping[str, complex] | None = None,
+        variables: Collection[str] = VARIABLES,
+    ) -> None:
+        self.text = text
+        self._constants = {"pi": np.pi, **(constants or {})}
+        self._allowed = variables
+        #: The variables that the expression holds.
+        self.variables: set[str] = set()
+        self._evaluate = self._build(_parse(text), 0)
+
+    def __call__(self, **values: Any) -> Array:
+        """Evaluate on arrays that broadcast. The result may hold NaN or infinity."""
+        with np.errstate(all="ignore"):
+            if "r" in self.variables:
+                values["r"] = np.sqrt(sum(values[axis] ** 2 for axis in "xyz"))
+            if "t" in values:
+                values["t"] = np.asarray(values["t"], dtype=float)
+            try:
+                return np.asarray(self._evaluate(values))
+            except TypeError:
+                raise ExpressionError(
+                    f"'{self.text}' gives a complex number to a function that needs a real one"
+                ) from None
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r})"
+
+    def _build(self, node: ast.AST, depth: int) -> Evaluator:
+        if depth > MAX_DEPTH:
+            raise ExpressionError(f"the expression is nested more than {MAX_DEPTH} deep")
+
+        def combine(function: Callable[..., Any], *operands: ast.AST) -> Evaluator:
+            parts = [self._build(operand, depth + 1) for operand in operands]
+            return lambda values: function(*[part(values) for part in parts])
+
+        match node:
+            case ast.Constant(value=float() | complex() as number):
+                return _constant(number)
+            case ast.Name(id=name):
+                return self._look_up(name[1:])
+            case ast.UnaryOp(op=sign, operand=operand):
+                return combine(_OPERATORS[type(sign)], operand)
+            case ast.BinOp(left=left, op=sign, right=right):
+                return combine(_OPERATORS[type(sign)], left, right)
+            case ast.BoolOp(op=sign, values=operands):
+                return combine(lambda *v: 1.0 * reduce(_OPERATORS[type(sign)], v), *operands)
+            case ast.Compare(left=left, ops=signs, comparators=others):
+                return combine(_chain([_OPERATORS[type(sign)] for sign in signs]), left, *others)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return combine(self._function(name[1:], len(arguments)), *arguments)
+            case ast.Tuple():
+                raise ExpressionError(
+                    f"'{self.text}' holds a comma. Write decimals with a point (2.5), "
+                    "and lists in square brackets"
+                )
+        raise ExpressionError(f"cannot read '{self.text}'. Is a * missing?")
+
+    def _look_up(self, name: str) -> Evaluator:
+        if name not in self._constants and name.lower() in ("pi", *VARIABLES):
+            name = name.lower()
+        if name in self._constants:
+            return _constant(self._constants[name])
+        if name in self._allowed:
+            self.variables.add(name)
+            return operator.itemgetter(name)
+        if name in VARIABLES:
+            raise ExpressionError(
+                f"'{name}' has no meaning here: this value may depend on "
+                + (f"{', '.join(self._allowed)} only" if self._allowed else "constants only")
+            )
+        hint = _nearest(name, [*self._constants, *self._allowed]) or " Define it under constants."
+        raise ExpressionError(f"unknown name '{name}'.{hint}")
+
+    def _function(self, name: str, count: int) -> Callable[..., Any]:
+        if name in self._constants or name in VARIABLES:
+            raise ExpressionError(f"'{name}' is not a function. To multiply, write {name}*(...)")
+        if name.lower() not in FUNCTIONS:
+            hint = _nearest(name, FUNCTIONS) or f" Known: {' '.join(sorted(FUNCTIONS))}"
+            raise ExpressionError(f"unknown function '{name}'.{hint}")
+        function, expected = FUNCTIONS[name.lower()]
+        if count != expected:
+            raise ExpressionError(f"{name} takes {expected} argument(s), not {count}")
+        return function
+
+
+def _constant(number: complex) -> Evaluator:
+    value = np.asarray(number + 0.0)[()]  # numpy's scalars overflow to inf; Python's raise.
+    return lambda _: value
+
+
+def _chain(comparisons: list[Callable[..., Any]]) -> Callable[..., Any]:
+    def compare(*operands: Any) -> Any:
+        links = (test(*operands[i : i + 2]) for i, test in enumerate(comparisons))
+        return 1.0 * reduce(np.logical_and, links)
+
+    return compare
+
+
+def _nearest(name: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(name, known, 1)
+    return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def _parse(text: str) -> ast.AST:
+    """Respell the text as Python, with floats for numbers and marked names, and parse that."""
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(f"the expression is longer than {MAX_LENGTH} characters")
+    if text.count("(") != text.count(")"):
+        raise ExpressionError(
+            f"the parentheses of '{text}' do not match. Inside [...] or {{...}} a comma ends the "
+            'value, so put such an expression in quotes: "atan2(y, x)"'
+        )
+    plain = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), text)
+    plain = plain.translate(_TYPOGRAPHY)
+    words, position = [], 0
+    while position < len(plain):
+        if not (token := _TOKEN.match(plain, position)):
+            raise ExpressionError(f"cannot read '{text}': unexpected {plain[position]!r}")
+        words.append(_respell(token))
+        position = token.end()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.parse(" ".join(words).strip(), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise ExpressionError(f"the expression is nested more than {MAX_DEPTH} deep") from None
+    except SyntaxError:
+        raise ExpressionError(f"cannot read '{text}'. Is a * or an operand missing?") from None
+
+
+def _respell(token: re.Match[str]) -> str:
+    if token["number"]:
+        value = float(token["number"].lower().replace("d", "e"))
+        return (repr(value) if np.isfinite(value) else "1e999") + (token["imaginary"] or "")
+    if name := token["name"]:
+        return name if name in ("and", "or", "not") else f"_{name}"
+    return _SIGNS.get(token["sign"], token["sign"] or "")

@@ -1,0 +1,1 @@
+"""The terms of the Hamiltonian, one file each, and the observables."""

@@ -1,0 +1,61 @@
+"""Expressions from the input, evaluated on the grid."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.config.expression import Expression, ExpressionError
+from ispin_mpi.errors import BadValueError
+from ispin_mpi.physics.sample import Sample
+
+T = TypeVar("T")
+
+
+def evaluate(
+    expression: Expression, key: str, x: Sequence[Array], t: Any = 0.0, real: bool = True
+) -> Array:
+    """The values at the points `x`, in a shape that broadcasts. Bad ones are blamed on `key`."""
+    try:
+        values = expression(x=x[0], y=x[1], z=x[2], t=t)
+    except ExpressionError as error:
+        raise BadValueError(key, str(error)) from None
+    values = values.reshape(values.shape or (1,) * x[0].ndim)
+
+    def refuse(bad: Array, fault: str, remedy: str) -> None:
+        if bad.any():
+            index = np.unravel_index(np.argmax(bad), bad.shape)
+            used = expression.variables | (
+                set("xyz"[: bad.ndim]) if "r" in expression.variables else set()
+            )
+            place = ", ".join(
+                f"{name} = {np.broadcast_to(value, bad.shape)[index]:g}"
+                for name, value in zip("xyzt", (*x, t), strict=True)
+                if name in used
+            )
+            raise BadValueError(
+                key, f"'{expression.text}' is {fault}{place and ' at '}{place}. {remedy}"
+            )
+
+    refuse(~np.isfinite(values), "not finite", "Soften it, or mask the point with where(...)")
+    if real and np.iscomplexobj(values):
+        refuse(
+            abs(values.imag) > 1e-13 * abs(values), "not real", "Take real(...) if you mean that"
+        )
+        return np.ascontiguousarray(values.real)
+    return values
+
+
+class Remembered:
+    """Results for each slab, which are kept for good unless they depend on the time."""
+
+    def __init__(self, expressions: Sequence[Expression] = ()) -> None:
+        self.is_static = not any("t" in expression.variables for expression in expressions)
+        self._kept: dict[Any, Any] = {}
+
+    def get(self, name: str, at: Sample, compute: Callable[[], T]) -> T:
+        store, key = (self._kept, (name, at.slab)) if self.is_static else (at.memo, (name, self))
+        if key not in store:
+            store[key] = compute()
+        return store[key]

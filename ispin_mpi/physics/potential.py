@@ -1,0 +1,22 @@
+"""The external potential U(x, t), an energy."""
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.config.expression import Expression
+from ispin_mpi.physics.external import Remembered, evaluate
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import ScalarTerm, largest
+
+
+class Potential(ScalarTerm):
+    name = "potential"
+
+    def __init__(self, expression: Expression, key: str) -> None:
+        self._expression = expression
+        self._key = key
+        self._memory = Remembered([expression])
+
+    def potential(self, at: Sample) -> Array:
+        return self._memory.get("U", at, lambda: evaluate(self._expression, self._key, at.x, at.t))
+
+    def rate(self, at: Sample) -> float:
+        return self._memory.get("rate", at, lambda: largest(self.potential(at)))

@@ -1,0 +1,57 @@
+"""The linear Zeeman term, γ f(t) B(x, t)·Ŝ."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ispin_mpi.arrays import Array, Vector
+from ispin_mpi.config.model import Zeeman as ZeemanSettings
+from ispin_mpi.physics.external import Remembered, evaluate
+from ispin_mpi.physics.quadrature import average
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import VectorTerm, largest_norm
+
+_NOWHERE = [np.zeros(())] * 3
+
+
+class Zeeman(VectorTerm):
+    name = "zeeman"
+
+    def __init__(self, settings: ZeemanSettings, key: str) -> None:
+        self._settings = settings
+        self._key = key
+        self._memory = Remembered(settings.field)
+        self._mean_modulation = lru_cache(maxsize=4)(self._average_modulation)
+
+    def field(self, at: Sample) -> Vector:
+        return self.mean_field(at, at.t, at.t)
+
+    def mean_field(self, at: Sample, start: float, end: float) -> Vector:
+        """f is integrated over the kick, which makes the kick exact however fast f varies."""
+        if self._settings.modulation is None:
+            return self._unmodulated(at)
+        f = self._mean_modulation(start, end)
+        return [f * component for component in self._unmodulated(at)]
+
+    def rate(self, at: Sample) -> float:
+        strongest = self._memory.get("peak", at, lambda: largest_norm(self._unmodulated(at)))
+        return at.spin.s * abs(self._mean_modulation(at.t, at.t)) * strongest
+
+    def _unmodulated(self, at: Sample) -> Vector:
+        def compute() -> Vector:
+            return [
+                self._settings.gamma * evaluate(component, f"{self._key}.field[{i}]", at.x, at.t)
+                for i, component in enumerate(self._settings.field)
+            ]
+
+        return self._memory.get("γB", at, compute)
+
+    def _average_modulation(self, start: float, end: float) -> float:
+        expression = self._settings.modulation
+        if expression is None:
+            return 1.0
+
+        def f(t: Array | float) -> Array:
+            return evaluate(expression, f"{self._key}.modulation", _NOWHERE, t)
+
+        return f(start).item() if start == end else average(f, start, end)

@@ -1,0 +1,1 @@
+"""A whole run: from settings to the files of an output directory."""

@@ -1,0 +1,115 @@
+"""Starting fields."""
+
+import h5py
+import numpy as np
+import pytest
+from scipy.integrate import simpson
+from scipy.linalg import expm
+
+from dense import random_field, spin_matrices
+from ispin_mpi.initial.soliton import soliton_profile
+from support import advance, distance, field, run, simulation_of
+
+
+def start(initial, points=(24, 20), length=14, **model):
+    return simulation_of(
+        {"grid": {"points": points, "length": length}, "model": model, "initial": initial}
+    )
+
+
+def test_soliton_has_the_published_energy_and_radius():
+    """E = −0.0542564026 G²N³ (a radial eigenvalue problem) and R99 = 9.946/GN (Membrado et al.)."""
+    r = np.linspace(0, 60, 60001)
+    u = soliton_profile(3, 1.0, 1.0, 1.0)(r)
+    shell = 4 * np.pi * r**2
+    assert simpson(shell * u**2, x=r) == pytest.approx(1, abs=1e-9)
+    kinetic = simpson(shell * np.gradient(u, r) ** 2 / 2, x=r)
+    assert -kinetic == pytest.approx(-0.0542564026, abs=1e-8)  # By the virial theorem.
+    assert np.interp(0.99, np.cumsum(shell * u**2) * r[1], r) == pytest.approx(9.946, abs=2e-3)
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_soliton_solves_the_radial_equation_for_any_mass(ndim):
+    """The slope of −∇²ψ/2μψ + μΦ vanishes, with Φ' from Gauss's law."""
+    norm, G, mass = 7.0, 0.02, 1.7
+    r = np.linspace(0, 40, 20001)
+    u, sphere = (
+        soliton_profile(ndim, norm, G, mass)(r),
+        (2, 2 * np.pi * r, 4 * np.pi * r**2)[ndim - 1],
+    )
+    assert simpson(sphere * u**2, x=r) == pytest.approx(norm, rel=1e-8)
+    inside = (np.cumsum(sphere * u**2) - (sphere * u**2 + (sphere * u**2)[0]) / 2) * r[1]
+    core = slice(100, 800, 10)
+    pull = 4 * np.pi * G * mass**2 * inside[core] / (sphere + 0 * r)[core]
+    r, u = r[core], u[core]
+    pressure = (np.gradient(np.gradient(u, r), r) + (ndim - 1) / r * np.gradient(u, r)) / (
+        2 * mass * u
+    )
+    assert distance(np.gradient(pressure, r)[3:-3], pull[3:-3]) < 5e-3
+
+
+def test_a_soliton_holds_still_and_wraps_round_the_box():
+    part = {"type": "soliton", "norm": 60, "center": [12, 0, -3]}
+    simulation = start(part, [40, 40, 40], 25, gravity={"G": "1/(8*pi)"})
+    before = abs(simulation.psi.data) ** 2
+    assert simulation.measure()["N"] == pytest.approx(60, rel=1e-13)
+    assert distance(abs(advance(simulation, 2, 100)) ** 2, before) < 0.02
+
+
+def test_parts_are_normalised_one_by_one_and_summed():
+    left = {
+        "type": "gaussian",
+        "norm": 3,
+        "center": [-2, 1],
+        "velocity": [0.5, 0],
+        "spinor": {"m": -1},
+    }
+    right = {"type": "gaussian", "center": [2, 0], "spinor": [0, "3j", 0], "phase": "pi/2"}
+    simulation = start([left, right], [48, 40], 16, spin=1, mass=2)
+    found = simulation.measure()
+    expected = {"N_+1": 0, "N_0": 1, "N_-1": 3, "Px": 3, "Lz": -3, "x_mean": -1, "y_mean": 0.75}
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-9)
+    assert simulation.psi.data[1, 30, 20] == pytest.approx(-1 / np.sqrt(np.pi))
+
+
+@pytest.mark.parametrize(("s", "m"), [(1, -1), (1.5, 0.5), (2, 0)])
+def test_a_varying_axis_gives_the_monopole_ansatz(s, m):
+    part = {"type": "expression", "components": 1, "spinor": {"m": m, "axis": ["x", "y", "z"]}}
+    psi = start(part, [3, 4, 5], [3, 4, 5], spin=s).psi.data
+    _, sy, sz = spin_matrices(s)
+    for index in np.ndindex(3, 4, 5):
+        x, y, z = np.subtract(index, (1, 2, 2))
+        turn = expm(-1j * np.arctan2(y, x) * sz) @ expm(-1j * np.arctan2(np.hypot(x, y), z) * sy)
+        assert np.abs(psi[(slice(None), *index)] - turn[:, round(s - m)]).max() < 1e-13
+
+
+def test_noise_is_white_gaussian_and_set_by_its_seed():
+    def noise(seed):
+        return (
+            start({"type": "noise", "amplitude": 2, "seed": seed}, [300, 300], spin=0.5).psi.data
+            / 2
+        )
+
+    eta = noise(1)
+    assert np.array_equal(eta, noise(1))
+    others = [eta.conj(), noise(2), eta[::-1], np.roll(eta, 1, 1), np.roll(eta, 1, 2), 1]
+    for other in others:
+        assert abs(np.mean(eta * np.conj(other))) < 0.01
+    assert [np.mean(abs(eta) ** 2), np.mean(abs(eta) ** 4) / 2] == pytest.approx([1, 1], abs=0.02)
+
+
+def test_files_are_read_as_given_and_relative_to_the_input(tmp_path):
+    psi = random_field((3, 6, 5), seed=0)
+    (folder := tmp_path / "my données").mkdir()
+    np.save(folder / "start.npy", psi)
+    with h5py.File(folder / "start.h5", "w") as file:
+        file["psi"] = psi[0].real
+    parts = [
+        {"type": "file", "path": "my données/start.npy", "center": [2, -1]},
+        {"type": "file", "path": "my données/start.h5", "spinor": {"m": 0}},
+    ]
+    tree = {"grid": {"points": [6, 5], "length": [6, 5]}, "model": {"spin": 1}, "initial": parts}
+    run(tree | {"evolve": {"until": 0}}).ok()
+    expected = np.roll(psi, (2, -1), (1, 2))
+    expected[1] += psi[0].real
+    assert distance(field(), expected) < 1e-14
