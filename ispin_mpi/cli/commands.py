@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import time
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from io import StringIO
@@ -10,10 +11,13 @@ from typing import NoReturn
 
 from ispin_mpi.cli.logs import start_logging
 from ispin_mpi.config.document import read_document
+from ispin_mpi.config.duration import parse_duration
 from ispin_mpi.config.validation import validate
 from ispin_mpi.errors import BadValueError, InputError
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
+from ispin_mpi.run.start import Options
+from ispin_mpi.run.stopping import deadline_of
 from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
@@ -36,6 +40,8 @@ def dispatch(arguments: Sequence[str], comm: Communicator) -> int:
     parser.add_argument("--output", metavar="DIR", type=Path, help="overrides output.directory")
     parser.add_argument("--set", metavar="KEY=VALUE", action="append", default=[])
     parser.add_argument("--overwrite", action="store_true")
+    parser.add_argument("--restart", nargs="?", const=True, default=False, type=Path)
+    parser.add_argument("--max-walltime", type=parse_duration)
     parser.add_argument("--threads", metavar="N", type=_count)
     parser.add_argument("--version", action="version", version=f"ispin-mpi {__version__}")
     try:
@@ -58,7 +64,10 @@ def dispatch(arguments: Sequence[str], comm: Communicator) -> int:
     threads = options.threads or (1 if comm.size > 1 else available_cores())
     path = options.output or settings.output.directory or Path("output", options.input.stem)
     try:
-        Run(Simulation(settings, comm, threads), RunDirectory(path), options.overwrite).execute()
+        how = Options(
+            options.restart, options.overwrite, deadline_of(time.monotonic(), options.max_walltime)
+        )
+        status = Run(Simulation(settings, comm, threads), RunDirectory(path), how).execute()
     except BadValueError as error:
         raise InputError(f"{document.locate(error.key)}: {error}") from None
-    return 0
+    return 75 if status == "stopped" else 0

@@ -109,7 +109,12 @@ class Expression:
         self._allowed = variables
         #: The variables that the expression holds.
         self.variables: set[str] = set()
-        self._evaluate = self._build(_parse(text), 0)
+        tree = _parse(text)
+        self._evaluate = self._build(tree, 0)
+        #: The same for all spellings of one expression, with the values of its constants.
+        self.meaning = re.sub(
+            r"(?<!\w)_(\w+)", lambda name: self._spell(name[1]), ast.unparse(tree)
+        )
 
     def __call__(self, **values: Any) -> Array:
         """Evaluate on arrays that broadcast. The result may hold NaN or infinity."""
@@ -127,6 +132,10 @@ class Expression:
 
     def __repr__(self) -> str:
         return f"Expression({self.text!r})"
+
+    def _spell(self, name: str) -> str:
+        is_constant = name in self._constants and name not in self._allowed
+        return repr(self._constants[name]) if is_constant else name.lower()
 
     def _build(self, node: ast.AST, depth: int) -> Evaluator:
         if depth > MAX_DEPTH:
@@ -161,11 +170,11 @@ class Expression:
     def _look_up(self, name: str) -> Evaluator:
         if name not in self._constants and name.lower() in ("pi", *VARIABLES):
             name = name.lower()
-        if name in self._constants:
-            return _constant(self._constants[name])
         if name in self._allowed:
             self.variables.add(name)
             return operator.itemgetter(name)
+        if name in self._constants:
+            return _constant(self._constants[name])
         if name in VARIABLES:
             raise ExpressionError(
                 f"'{name}' has no meaning here: this value may depend on "

@@ -1,8 +1,13 @@
 """The `initial` block: the parts that are summed into the starting field."""
 
+from collections.abc import Callable
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    BeforeValidator,
+    Field,
     PlainValidator,
     TypeAdapter,
     ValidationInfo,
@@ -12,13 +17,13 @@ from pydantic import (
 
 from ispin_mpi.config.values import (
     CHOICE,
-    LISTED,
     Block,
     Complex,
     Direction,
     InputPath,
     NonNegative,
     OfSpace,
+    OfWaveNumber,
     Point,
     Positive,
     Real,
@@ -26,13 +31,25 @@ from ispin_mpi.config.values import (
     Sizes,
     choice,
     context_of,
+    listed,
 )
+
+#: The named spinors, and the spins that have them.
+_STATES: dict[str, Callable[[float], bool]] = {
+    "ferromagnetic": lambda s: s > 0,
+    "polar": lambda s: s > 0 and s % 1 == 0,
+    "antiferromagnetic": lambda s: s > 0,
+    "nematic": lambda s: s == 2,
+    "biaxial_nematic": lambda s: s == 2,
+    "cyclic": lambda s: s == 2,
+}
 
 
 class Polarization(Block):
-    """The eigenstate m of the spin along an axis."""
+    """The eigenstate m of the spin along an axis, or a named state about that axis."""
 
     m: Real | None = None
+    state: Annotated[str, CHOICE] | None = None
     axis: Direction | None = None
 
     @field_validator("m")
@@ -41,30 +58,41 @@ class Polarization(Block):
         s = context_of(info).spin
         if s is not None and (abs(m) > s or (s - m) % 1):
             raise ValueError(
-                f"m goes from {s:g} to {-s + 0:g} in steps of 1, as model.spin is {s:g}"
+                f"m goes from {s:g} to {0 - s:g} in steps of 1, as model.spin is {s:g}"
             )
         return m
 
+    @field_validator("state")
+    @classmethod
+    def _is_a_state(cls, state: str, info: ValidationInfo) -> str:
+        s = context_of(info).spin
+        known = [name for name, exists in _STATES.items() if s is None or exists(s)]
+        if state not in known:
+            raise ValueError(f"the named states at this spin are: {', '.join(known) or 'none'}")
+        if info.data.get("m") is not None:
+            raise ValueError("give m or state, not both")
+        return state
+
+
+def entries_in(basis: str, spin: float) -> int:
+    return 9 if basis == "cartesian" and spin == 2 else round(2 * spin) + 1
+
+
+def _flattened(value: Any) -> list[Any]:
+    """A Cartesian tensor may be written as three rows."""
+    rows = listed(value)
+    is_tensor = len(rows) == 3 and all(len(listed(row)) == 3 for row in rows)
+    return [entry for row in rows for entry in row] if is_tensor else rows
+
+
+def _check_count(count: int, basis: str, info: ValidationInfo, what: str) -> None:
+    s = context_of(info).spin
+    if s is not None and count != entries_in(basis, s):
+        raise ValueError(f"model.spin {s:g} needs {entries_in(basis, s)} {what}, not {count}")
+
 
 _AMPLITUDES = TypeAdapter(tuple[Complex, ...])
-
-
-def _spinor(value: Any, info: ValidationInfo) -> Polarization | tuple[complex, ...]:
-    if isinstance(value, dict):
-        return Polarization.model_validate(value, context=info.context)
-    if not isinstance(value, list | tuple):
-        raise ValueError("expected {m: ..., axis: [...]} or a list of 2s+1 amplitudes")
-    amplitudes = _AMPLITUDES.validate_python(value, context=info.context)
-    _check_count(len(amplitudes), info, "amplitudes")
-    if not any(amplitudes):
-        raise ValueError("the amplitudes are all zero")
-    return amplitudes
-
-
-def _check_count(count: int, info: ValidationInfo, what: str) -> None:
-    s = context_of(info).spin
-    if s is not None and count != 2 * s + 1:
-        raise ValueError(f"model.spin {s:g} needs {2 * s + 1:g} {what}, not {count}")
+Spinor = Polarization | tuple[Complex, ...]
 
 
 class Part(Block):
@@ -73,30 +101,66 @@ class Part(Block):
     center: Point | None = None
     velocity: Point | None = None
     phase: OfSpace | None = None
-    spinor: Polarization | tuple[Complex, ...] | None = None
+    basis: Annotated[Literal["standard", "field_theory", "cartesian"], CHOICE] = "standard"
+    spinor: Spinor | None = None
 
-    _read_spinor = field_validator("spinor", mode="plain")(_spinor)
+    @field_validator("basis")
+    @classmethod
+    def _exists_at_this_spin(cls, basis: str, info: ValidationInfo) -> str:
+        if basis != "standard" and context_of(info).spin not in (None, 1, 2):
+            raise ValueError("this basis exists for spin 1 and 2")
+        return basis
+
+    @field_validator("spinor", mode="plain", json_schema_input_type=Spinor | str | None)
+    @classmethod
+    def _read_spinor(cls, value: Any, info: ValidationInfo) -> Spinor:
+        if isinstance(value, str) and value[:1].isalpha():
+            value = {"state": value}
+        if isinstance(value, dict):
+            return Polarization.model_validate(value, context=info.context)
+        if not isinstance(value, list | tuple):
+            raise ValueError("expected {m: ..., axis: [...]}, a name, or a list of 2s+1 amplitudes")
+        amplitudes = _AMPLITUDES.validate_python(_flattened(value), context=info.context)
+        _check_count(len(amplitudes), info.data.get("basis", "standard"), info, "amplitudes")
+        if not any(amplitudes):
+            raise ValueError("the amplitudes are all zero")
+        return amplitudes
 
 
 class GaussianPart(Part):
     type: Annotated[Literal["gaussian"], CHOICE]
     norm: Positive | None = 1.0
-    width: Sizes = (1.0,)
+    width: Sizes = Field(default=(1.0,), validate_default=True)
 
 
 class SolitonPart(Part):
     type: Annotated[Literal["soliton"], CHOICE]
     norm: Positive
+    self_interaction: bool = False
+
+    @field_validator("self_interaction")
+    @classmethod
+    def _is_in_space(cls, wanted: bool, info: ValidationInfo) -> bool:
+        if wanted and context_of(info).ndim in (1, 2):
+            raise ValueError("this needs a 3D grid. In 1D and 2D, relax one with ground_state")
+        return wanted
+
+
+class ThomasFermiPart(Part):
+    type: Annotated[Literal["thomas_fermi"], CHOICE]
+    norm: Positive = 1.0
 
 
 class ExpressionPart(Part):
     type: Annotated[Literal["expression"], CHOICE]
-    components: Annotated[tuple[OfSpace, ...], LISTED]
+    components: Annotated[tuple[OfSpace, ...], BeforeValidator(_flattened)]
 
     @model_validator(mode="after")
     def _fits_spin(self, info: ValidationInfo) -> "ExpressionPart":
         if self.spinor is None:
-            _check_count(len(self.components), info, "components (or one, and a spinor)")
+            _check_count(
+                len(self.components), self.basis, info, "components (or one, and a spinor)"
+            )
         elif len(self.components) != 1:
             raise ValueError("with a spinor, components must be a single profile")
         return self
@@ -105,20 +169,43 @@ class ExpressionPart(Part):
 class FilePart(Part):
     type: Annotated[Literal["file"], CHOICE]
     path: InputPath
+    resample: bool | None = None
 
 
-class NoisePart(Part):
+class _Drawn(Part):
+    seed: Seed = 0
+
+    @field_validator("center")
+    @classmethod
+    def _has_no_center(cls, center: tuple[float, ...]) -> tuple[float, ...]:
+        if any(center):
+            raise ValueError("a random field has no centre. Remove this key")
+        return center
+
+
+class NoisePart(_Drawn):
     type: Annotated[Literal["noise"], CHOICE]
     amplitude: NonNegative
-    seed: Seed = 0
+
+
+class WignerPart(_Drawn):
+    type: Annotated[Literal["wigner"], CHOICE]
+
+
+class RandomPart(_Drawn):
+    type: Annotated[Literal["random"], CHOICE]
+    spectrum: OfWaveNumber
 
 
 _PARTS: dict[str, type[Part]] = {
     "gaussian": GaussianPart,
     "soliton": SolitonPart,
+    "thomas_fermi": ThomasFermiPart,
     "expression": ExpressionPart,
     "file": FilePart,
     "noise": NoisePart,
+    "wigner": WignerPart,
+    "random": RandomPart,
 }
 
 
@@ -131,4 +218,34 @@ def _part(value: Any, info: ValidationInfo) -> Part:
     return _PARTS[kind].model_validate(value, context=info.context)
 
 
-AnyPart = Annotated[Part, PlainValidator(_part)]
+AnyPart = Annotated[
+    Part, PlainValidator(_part, json_schema_input_type=reduce(or_, _PARTS.values()))
+]
+
+
+class Turn(Block):
+    axis: Direction
+    angle: OfSpace
+
+
+class VacuumNoise(Block):
+    seed: Seed = 0
+
+
+class Noise(VacuumNoise):
+    amplitude: NonNegative
+
+
+class Perturbation(Block):
+    phase: OfSpace | None = None
+    rotate: Turn | None = None
+    noise: Noise | None = None
+    wigner: VacuumNoise | None = None
+
+    @model_validator(mode="after")
+    def _is_one_change(self) -> "Perturbation":
+        if len(self.model_fields_set) != 1:
+            raise ValueError(
+                "each entry is one of phase, rotate, noise and wigner. List them in order"
+            )
+        return self

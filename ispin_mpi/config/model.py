@@ -2,18 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ispin_mpi.config.values import (
     CHOICE,
     THREE,
     Block,
     Context,
+    NonNegative,
     OfSpaceTime,
     OfTime,
     Positive,
     Real,
     VectorField,
+    Widths,
     context_of,
     parsed_by,
     real_number,
@@ -88,9 +90,73 @@ class SpinOrbitPreset(Block):
     strength: Real
 
 
+class QuadraticZeeman(Block):
+    q: OfSpaceTime
+    axis: VectorField = Field(default=("0", "0", "1"), validate_default=True)
+
+
+def _open_space(boundary: str, info: ValidationInfo) -> str:
+    context = context_of(info)
+    if boundary == "isolated" and context.ndim in (1, 2):
+        raise ValueError("isolated needs a 3D grid: in 1D and 2D, Φ does not vanish at infinity")
+    if boundary == "isolated" and context.lattice:
+        raise ValueError(
+            "isolated needs grid.derivative: spectral, as its kernel is the continuum's"
+        )
+    return boundary
+
+
+Boundary = Annotated[Literal["periodic", "isolated"], CHOICE, AfterValidator(_open_space)]
+
+
 class Gravity(Block):
     G: Positive
-    boundary: Annotated[Literal["periodic"], CHOICE] = "periodic"
+    boundary: Boundary = "periodic"
+
+
+class Dipolar(Block):
+    c_dd: Real
+    kernel: Annotated[Literal["traceless", "longitudinal"], CHOICE] = "traceless"
+    cutoff: Positive | None = None
+    boundary: Boundary = "periodic"
+    polarization: Annotated[tuple[Real, ...], THREE] | None = None
+
+    @field_validator("polarization")
+    @classmethod
+    def _is_for_spin_zero(cls, direction: tuple[float, ...], info: ValidationInfo) -> Any:
+        if context_of(info).spin:
+            raise ValueError("this is for spin 0. With spin, the dipoles point along the spin")
+        if not any(direction):
+            raise ValueError("the direction is zero")
+        return direction
+
+    @model_validator(mode="after")
+    def _can_work(self, info: ValidationInfo) -> "Dipolar":
+        if context_of(info).ndim in (1, 2):
+            raise ValueError("the dipolar interaction needs a 3D grid")
+        if self.cutoff and self.boundary == "isolated":
+            raise ValueError("give a cutoff or boundary: isolated. Each removes the images")
+        return self
+
+
+class Walls(Block):
+    type: Annotated[Literal["absorbing", "reflecting"], CHOICE]
+    width: Widths | None = None
+    strength: Positive | None = None
+
+
+class Expansion(Block):
+    scale_factor: OfTime | None = None
+    H0: Positive | None = None
+    omega_m: Annotated[Positive, Field(le=1)] | None = None
+    redshift: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "Expansion":
+        given = [value is not None for value in (self.H0, self.omega_m, self.redshift)]
+        if any(given) if self.scale_factor else not all(given):
+            raise ValueError("give either scale_factor, or all of H0, omega_m and redshift")
+        return self
 
 
 class Model(Block):
@@ -99,8 +165,22 @@ class Model(Block):
     interaction: Interaction = Interaction()
     potential: OfSpaceTime | None = None
     zeeman: Zeeman | None = None
+    quadratic_zeeman: QuadraticZeeman | None = None
     spin_orbit: Annotated[tuple[Annotated[tuple[Real, ...], THREE], ...], THREE] | None = None
     gravity: Gravity | None = None
+    dipolar: Dipolar | None = None
+    walls: Walls | None = None
+    rotation: Real = 0.0
+    expansion: Expansion | None = None
+    lhy: Real = 0.0
+    three_body_loss: NonNegative = 0.0
+
+    @field_validator("rotation")
+    @classmethod
+    def _has_a_plane(cls, omega: float, info: ValidationInfo) -> float:
+        if omega and context_of(info).ndim == 1:
+            raise ValueError("rotation about z needs a 2D or 3D grid")
+        return omega
 
     @field_validator("spin_orbit", mode="before")
     @classmethod
@@ -110,7 +190,7 @@ class Model(Block):
         preset = SpinOrbitPreset.model_validate(value, context=info.context)
         return [[preset.strength * g for g in row] for row in _SPIN_ORBIT_PRESETS[preset.type]]
 
-    @field_validator("zeeman", "spin_orbit")
+    @field_validator("zeeman", "quadratic_zeeman", "spin_orbit")
     @classmethod
     def _has_spin(cls, value: Any, info: ValidationInfo) -> Any:
         _needs_spin(value, info)

@@ -3,10 +3,11 @@
 from typing import Annotated, Any, Literal
 
 import yaml
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ispin_mpi.config.initial import AnyPart
+from ispin_mpi.config.initial import AnyPart, Perturbation
 from ispin_mpi.config.model import Model
+from ispin_mpi.config.output import Output
 from ispin_mpi.config.values import (
     CHOICE,
     LISTED,
@@ -14,11 +15,15 @@ from ispin_mpi.config.values import (
     Complex,
     Count,
     NonNegative,
-    OutputPath,
     Positive,
+    Precision,
+    Real,
     Sizes,
     choice,
+    context_of,
+    parsed_by,
     plain,
+    whole_number,
 )
 
 _AUTO = BeforeValidator(lambda value: None if choice(value) == "auto" else value)
@@ -28,8 +33,43 @@ class GridSettings(Block):
     points: Annotated[tuple[Count, ...], Field(min_length=1, max_length=3), LISTED]
     length: Sizes
     derivative: Annotated[Literal["spectral", "lattice"], CHOICE] = "spectral"
+    precision: Precision = "double"
     #: None stands for auto.
     processes: Annotated[tuple[Count, Count] | None, _AUTO] = None
+
+
+class GroundState(Block):
+    method: Annotated[Literal["cg", "imaginary_time"], CHOICE] = "cg"
+    norm: Positive | None = None
+    magnetization: Real | None = None
+    tolerance: Positive = 1e-8
+    max_iterations: Count | None = None
+    #: The whole model to relax in, where it differs from the one to evolve in.
+    model: Model | None = None
+
+    @field_validator("magnetization")
+    @classmethod
+    def _is_within_reach(cls, value: float, info: ValidationInfo) -> float:
+        s = context_of(info).spin
+        if s is not None and abs(value) > s:
+            raise ValueError(f"Sz/N cannot be larger in size than model.spin, {s:g}")
+        return value
+
+    @field_validator("model")
+    @classmethod
+    def _keeps_the_spin(cls, model: Model, info: ValidationInfo) -> Model:
+        if context_of(info).spin not in (None, model.spin):
+            raise ValueError("the spin cannot differ from model.spin")
+        return model
+
+    @property
+    def iteration_limit(self) -> int:
+        return self.max_iterations or (10_000 if self.method == "cg" else 1_000_000)
+
+
+class Resolution(Block):
+    limit: Positive = 1e-3
+    action: Annotated[Literal["warn", "stop"], CHOICE] = "warn"
 
 
 class Evolve(Block):
@@ -37,29 +77,8 @@ class Evolve(Block):
     #: None stands for auto.
     dt: Annotated[Positive | None, _AUTO] = None
     cfl: Positive = 0.1
-    order: Count = Field(2, ge=2, le=2)
-
-
-class Cadence(Block):
-    every: Positive | None = None
-    every_steps: Count | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_a_block(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            raise ValueError(f"write {{every: {given}}} for a time, or {{every_steps: {given}}}")
-        return given
-
-    @property
-    def is_set(self) -> bool:
-        return any(getattr(self, name) for name in self.model_fields_set if "every" in name)
-
-
-class Output(Block):
-    directory: OutputPath | None = None
-    diagnostics: Cadence = Cadence()
-    snapshots: Cadence = Cadence()
+    order: Annotated[Literal[2, 4, 6], parsed_by(whole_number)] = 2
+    resolution: Resolution = Resolution()
 
 
 class Settings(Block):
@@ -67,11 +86,40 @@ class Settings(Block):
     grid: GridSettings
     model: Model = Model()
     initial: Annotated[tuple[AnyPart, ...], Field(min_length=1), LISTED]
-    evolve: Evolve
+    ground_state: GroundState | None = None
+    perturb: Annotated[tuple[Perturbation, ...], LISTED] = ()
+    evolve: Evolve | None = None
     output: Output = Output()
+
+    @model_validator(mode="after")
+    def _has_something_to_do(self) -> "Settings":
+        if not self.evolve and not self.ground_state:
+            raise ValueError("nothing to do. Add 'evolve: {until: 1}' or 'ground_state: {}'")
+        if self.perturb and not self.evolve:
+            raise ValueError("perturb acts just before evolve. Add evolve, or remove perturb")
+        return self
+
+    @property
+    def first_model(self) -> Model:
+        """The model that the starting field meets."""
+        return (self.ground_state and self.ground_state.model) or self.model
+
+    @property
+    def scale_factors(self) -> dict[str, float]:
+        return {}
 
     def to_yaml(self) -> str:
         """An input that gives these settings again, with defaults and numbers filled in."""
-        return yaml.safe_dump(
-            plain(self), sort_keys=False, default_flow_style=None, allow_unicode=True
-        )
+        tree = plain(self)
+        if self.ground_state and self.ground_state.model:
+            # It is laid over the model when read, so what it lacks must be removed again.
+            tree["ground_state"]["model"] = _with_removals(
+                tree["ground_state"]["model"], tree["model"]
+            )
+        return yaml.safe_dump(tree, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _with_removals(changed: Any, base: Any) -> Any:
+    if not (isinstance(changed, dict) and isinstance(base, dict)):
+        return changed
+    return {key: _with_removals(changed.get(key), base.get(key)) for key in changed | base}

@@ -15,6 +15,8 @@ from ispin_mpi.errors import InputError
 
 MAX_REPORTED = 20
 
+_SAME_COUPLING = ({"lambda", "c0"}, {"alpha", "c1"}, {"xi", "c2"})
+
 
 def validate(document: Document) -> Settings:
     problems = list(document.problems)
@@ -24,10 +26,14 @@ def validate(document: Document) -> Settings:
 
     context = _context(document, report)
     tree = {key: value for key, value in document.tree.items() if choice(key) != "constants"}
+    _lay_over_model(tree)
     try:
         settings = Settings.model_validate(tree | {"constants": context.constants}, context=context)
     except ValidationError as failure:
         errors = failure.errors()
+        # The model to relax in repeats the mistakes of the model itself.
+        inherited = {("ground_state", *error["loc"]) for error in errors}
+        errors = [error for error in errors if error["loc"] not in inherited]
         for error in errors:
             # A list whose entries failed is also reported as too short.
             inner = (
@@ -43,6 +49,23 @@ def validate(document: Document) -> Settings:
     return settings
 
 
+def _lay_over_model(tree: dict[str, Any]) -> None:
+    """Complete `ground_state.model` with the keys of `model` that it does not replace."""
+    for key, search in tree.items():
+        if choice(key) == "ground_state" and isinstance(changes := _entry(search, "model"), dict):
+            rest = {name: value for name, value in search.items() if choice(name) != "model"}
+            tree[key] = rest | {"model": _merged(_entry(tree, "model") or {}, changes)}
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    replaced = {choice(key) for key in changes}
+    replaced |= {name for pair in _SAME_COUPLING if pair & replaced for name in pair}
+    kept = {key: value for key, value in base.items() if choice(key) not in replaced}
+    return kept | {key: _merged(_entry(base, choice(key)), value) for key, value in changes.items()}
+
+
 def _context(document: Document, report: Callable[[str, str], None]) -> Context:
     """Read ahead the keys that the others are checked against."""
     context = Context(folder=document.folder)
@@ -50,6 +73,7 @@ def _context(document: Document, report: Callable[[str, str], None]) -> Context:
     points = _entry(_entry(document.tree, "grid"), "points")
     if points is not None and 1 <= len(listed(points)) <= 3:
         context.ndim = len(listed(points))
+    context.lattice = choice(_entry(_entry(document.tree, "grid"), "derivative")) == "lattice"
     with suppress(ValueError):
         context.spin = spin_number(_entry(_entry(document.tree, "model"), "spin") or 0, context)
     return context

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import (
@@ -28,6 +28,7 @@ class Context:
     constants: dict[str, complex] = field(default_factory=dict)
     ndim: int | None = None
     spin: float | None = None
+    lattice: bool = False
     folder: Path = Path()
 
     @property
@@ -70,22 +71,24 @@ class Block(BaseModel):
         return matched
 
 
-def plain(value: Any) -> Any:
+def _as_text(value: Expression | Path) -> str:
+    return value.text if isinstance(value, Expression) else str(value)
+
+
+def plain(value: Any, text: Callable[[Expression | Path], str] = _as_text) -> Any:
     """Settings as the mappings, lists, numbers and text that give them again."""
     match value:
         case Block():
             fields = type(value).model_fields.items()
-            return plain({field.alias or name: getattr(value, name) for name, field in fields})
+            return plain({f.alias or name: getattr(value, name) for name, f in fields}, text)
         case dict():
-            return {key: plain(entry) for key, entry in value.items() if entry is not None}
+            return {key: plain(entry, text) for key, entry in value.items() if entry is not None}
         case tuple():
-            return [plain(entry) for entry in value]
-        case Expression():
-            return value.text
+            return [plain(entry, text) for entry in value]
         case complex():
             return repr(value) if value.imag else value.real
-        case Path():
-            return str(value)
+        case Expression() | Path():
+            return text(value)
     return value
 
 
@@ -143,10 +146,10 @@ def choice(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _formula(space: bool, time: bool) -> Any:
+def _formula(space: bool, time: bool, others: tuple[str, ...] = ()) -> Any:
     def parse(value: Any, info: ValidationInfo) -> Expression:
         context = context_of(info)
-        return expression_of(value, context, context.space * space + ("t",) * time)
+        return expression_of(value, context, context.space * space + ("t",) * time + others)
 
     return PlainValidator(parse, json_schema_input_type=str | float)
 
@@ -206,14 +209,17 @@ Complex = Annotated[
         json_schema_input_type=str | float,
     ),
 ]
+Precision = Annotated[Literal["double", "single"], CHOICE]
 InputPath = Annotated[Path, parsed_by(_input_path)]
 OutputPath = Annotated[Path, BeforeValidator(path_of)]
 
 OfSpace = Annotated[Expression, _formula(space=True, time=False)]
 OfTime = Annotated[Expression, _formula(space=False, time=True)]
+OfWaveNumber = Annotated[Expression, _formula(False, False, ("k", "kx", "ky", "kz"))]
 OfSpaceTime = Annotated[Expression, _formula(space=True, time=True)]
 
 Point = Annotated[tuple[Real, ...], LISTED, _per_axis(one_for_all=False)]
 Sizes = Annotated[tuple[Positive, ...], LISTED, _per_axis(one_for_all=True)]
+Widths = Annotated[tuple[NonNegative, ...], LISTED, _per_axis(one_for_all=True)]
 Direction = Annotated[tuple[OfSpace, ...], THREE]
 VectorField = Annotated[tuple[OfSpaceTime, ...], THREE]

@@ -1,61 +1,108 @@
-"""The radial profile of a soliton that gravity alone holds together, in open space.
+"""The radial profile of a self-gravitating soliton in open space.
 
 With ψ = u(r) and W = Φ − E in units where μ = 1 and 4πG = 1, in d dimensions,
 
-    u'' + (d − 1) u'/r = 2 W u,    W'' + (d − 1) W'/r = u².
+    u'' + (d − 1) u'/r = 2 (W + γ u²) u,    W'' + (d − 1) W'/r = u².
 
-The nodeless solution with u(0) = 1 gives every other by scaling.
+The nodeless solutions with u(0) = 1 give every other by scaling: ψ = s² u(s r)/√κ, with κ = 4πGμ³,
+holds s^(4 − d)/κ times as many particles, and has the contact coupling g = γκ/μs².
 """
 
 import math
 from collections.abc import Callable
-from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 
-#: u has fallen below 1e-16 by this radius, for 1, 2 and 3 dimensions.
+#: Without interaction, u has fallen below 1e-16 by this radius, for 1, 2 and 3 dimensions.
 _REACH = {1: 14.0, 2: 24.0, 3: 36.0}
 
 
-def soliton_profile(ndim: int, norm: float, G: float, mass: float) -> Callable[[Array], Array]:
-    """ψ(r) of the soliton that holds `norm` particles."""
-    shape, unit_norm = _unit_soliton(ndim)
-    # ψ = s² u(s r)/√(4πGμ³) solves the equations for any s, and holds s^(4 − d) times as much.
-    coupling = 4 * math.pi * G * mass**3
-    scale = (norm * coupling / unit_norm) ** (1 / (4 - ndim))
+class TooHeavyError(ValueError):
+    """Attraction would collapse a soliton of this many particles."""
+
+    def __init__(self, largest_norm: float) -> None:
+        super().__init__(largest_norm)
+        self.largest_norm = largest_norm
+
+
+def soliton_profile(
+    ndim: int, norm: float, G: float, mass: float, coupling: float = 0.0
+) -> Callable[[Array], Array]:
+    """ψ(r) of the soliton that holds `norm` particles. A coupling g needs three dimensions."""
+    from scipy.interpolate import CubicHermiteSpline
+
+    kappa, family = 4 * math.pi * G * mass**3, _Family(ndim)
+    gamma = _interaction(family, norm, norm**2 * kappa * mass * coupling) if coupling else 0.0
+    scale = (norm * kappa / family.norm(gamma, tolerance=1e-10)) ** (1 / (4 - ndim))
+    shape, reach = CubicHermiteSpline(family.r, *family.y[:2]), family.r[-1]
 
     def profile(r: Array) -> Array:
-        reach = _REACH[ndim]
         u = np.where(scale * r < reach, shape(np.minimum(scale * r, reach)), 0.0)
-        return scale**2 / math.sqrt(coupling) * u
+        return scale**2 / math.sqrt(kappa) * u
 
     return profile
 
 
-@cache
-def _unit_soliton(ndim: int) -> tuple[Callable[[Array], Array], float]:
-    """u(r), and ∫u² over all space."""
-    from scipy.integrate import solve_bvp
-    from scipy.interpolate import CubicHermiteSpline
+def _interaction(family: "_Family", norm: float, target: float) -> float:
+    """The γ at which γ n(γ)² meets the target, on the stable branch that starts at γ = 0."""
+    from scipy.optimize import brentq, minimize_scalar
 
-    def slopes(r: Array, y: Array) -> Array:
-        u, du, w, dw = y
-        return np.array([du, 2 * w * u, dw, u * u])
+    def strength(gamma: float) -> float:
+        return gamma * family.norm(gamma) ** 2
 
-    def boundary(center: Array, edge: Array) -> Array:
-        return np.array([center[0] - 1, center[1], center[3], edge[0]])
+    if target < 0:
+        turning: Any = minimize_scalar(strength, bounds=(-1, 0), options={"xatol": 1e-4})
+        if target < turning.fun:
+            raise TooHeavyError(norm * math.sqrt(turning.fun / target))
+        bracket = (turning.x, 0.0)
+    else:
+        bracket = (0.0, 0.25)
+        while strength(bracket[1]) < target:
+            bracket = (bracket[1], 1.5 * bracket[1])
+    return float(brentq(lambda gamma: strength(gamma) - target, *bracket, xtol=1e-12))
 
-    r = np.linspace(0, _REACH[ndim], 2000)
-    bell = np.exp(-(r**2) / 3)
-    well = 1.6 * r**2 / (6 + r**2) - 0.3 * ndim
-    guess = np.array([bell, np.gradient(bell, r), well, np.gradient(well, r)])
-    singular = np.diag([0.0, 1 - ndim, 0.0, 1 - ndim])
-    solution = solve_bvp(slopes, boundary, r, guess, S=singular, tol=1e-10, max_nodes=100_000)
-    u, du, _, dw = solution.y
-    if not solution.success or u.min() < -1e-12:
-        raise ArithmeticError(f"the soliton profile was not found: {solution.message}")
-    # By Gauss's law, W' at the edge tells what lies inside.
-    sphere = 2 * math.pi ** (ndim / 2) / math.gamma(ndim / 2) * _REACH[ndim] ** (ndim - 1)
-    return CubicHermiteSpline(solution.x, u, du), sphere * float(dw[-1])
+
+class _Family:
+    """Solves for one γ after another, starting each time from the last solution."""
+
+    def __init__(self, ndim: int) -> None:
+        self._ndim = ndim
+        self.r = r = np.linspace(0, _REACH[ndim], 400)
+        bell, well = np.exp(-(r**2) / 3), 1.6 * r**2 / (6 + r**2) - 0.3 * ndim
+        #: u, u', W and W'.
+        self.y = np.array([bell, np.gradient(bell, r), well, np.gradient(well, r)])
+        self._gamma = 0.0
+
+    def norm(self, gamma: float, tolerance: float = 1e-7) -> float:
+        """∫u² over all space."""
+        d = self._ndim
+        while abs(gamma - self._gamma) > (stride := 0.2 + 0.2 * abs(self._gamma)):
+            self._solve(self._gamma + math.copysign(stride, gamma - self._gamma), 1e-3)
+        self._solve(gamma, tolerance)
+        # By Gauss's law, W' at the edge tells what lies inside.
+        sphere = 2 * math.pi ** (d / 2) / math.gamma(d / 2) * self.r[-1] ** (d - 1)
+        return float(sphere * self.y[3, -1])
+
+    def _solve(self, gamma: float, tolerance: float) -> None:
+        from scipy.integrate import solve_bvp
+
+        def slopes(r: Array, y: Array) -> Array:
+            u, du, w, dw = y
+            return np.array([du, 2 * (w + gamma * u * u) * u, dw, u * u])
+
+        def boundary(center: Array, edge: Array) -> Array:
+            return np.array([center[0] - 1, center[1], center[3], edge[0]])
+
+        # Strong repulsion makes a ball of radius π√γ, with a well of depth γ.
+        growth = (1 + max(gamma, 0)) / (1 + max(self._gamma, 0))
+        r = np.linspace(0, _REACH[self._ndim] + math.pi * math.sqrt(max(gamma, 0)), 1000)
+        guess = np.array([np.interp(r, self.r * math.sqrt(growth), row) for row in self.y])
+        guess *= np.array([1, growth**-0.5, growth, growth**0.5])[:, None]
+        singular = np.diag([0.0, 1 - self._ndim, 0.0, 1 - self._ndim])
+        found = solve_bvp(slopes, boundary, r, guess, S=singular, tol=tolerance, max_nodes=10**5)
+        if not found.success or found.y[0].min() < -tolerance:
+            raise ArithmeticError(f"no soliton profile was found at γ = {gamma:g}")
+        self.r, self.y, self._gamma = found.x, found.y, gamma

@@ -5,32 +5,60 @@ from collections.abc import Sequence
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.initial import Polarization
+from ispin_mpi.config.initial import Part, Polarization
+from ispin_mpi.config.model import Model
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.physics.external import evaluate
+from ispin_mpi.physics.external import evaluate_direction
 from ispin_mpi.spin.algebra import Spin
+from ispin_mpi.spin.bases import Basis, convert_basis
 
 
-def spinor_at(
-    spinor: Polarization | tuple[complex, ...] | None, key: str, spin: Spin, x: Sequence[Array]
-) -> Array:
+def spinor_at(part: Part, key: str, spin: Spin, x: Sequence[Array]) -> Array:
     """A unit spinor, with a first axis of components and others that broadcast against `x`."""
     column = (-1, *[1] * x[0].ndim)
-    if isinstance(spinor, tuple):
-        amplitudes = np.array(spinor, dtype=complex)
-        amplitudes /= np.abs(amplitudes).max()
-        return (amplitudes / np.linalg.norm(amplitudes)).reshape(column)
-    spinor = spinor or Polarization()
-    chi = (spin.m == (spin.s if spinor.m is None else spinor.m)).astype(complex).reshape(column)
-    if spinor.axis is None:
+    chi = _upright(part, key, spin).reshape(column)
+    if not isinstance(part.spinor, Polarization) or part.spinor.axis is None:
         return chi
-    nx, ny, nz = np.broadcast_arrays(
-        *(evaluate(n, f"{key}.axis[{i}]", x) + 0.0 for i, n in enumerate(spinor.axis))
-    )
-    if not any(n.variables for n in spinor.axis) and not np.any([nx, ny, nz]):
-        raise BadValueError(f"{key}.axis", "the axis is zero. Give a direction")
-    # exp(−iφŜz) exp(−iθŜy) χ. Where a varying axis vanishes, θ = φ = 0.
+    nx, ny, nz = evaluate_direction(part.spinor.axis, f"{key}.spinor.axis", x)
+    # exp(−iφŜz) exp(−iθŜy) χ
     theta, phi = np.arctan2(np.hypot(nx, ny), nz), np.arctan2(ny, nx)
     chi = chi * np.ones(theta.shape)
     spin.rotate(chi, (0 * theta, theta, 0 * theta))
     return np.exp(-1j * spin.m.reshape(column) * phi) * chi
+
+
+def contact_coupling(part: Part, key: str, model: Model) -> float:
+    """The g that gives the part's spinor the contact energy density ½ g ρ²."""
+    spin = Spin(model.spin)
+    chi = _upright(part, key, spin)[:, None]
+    c0, c1, c2 = model.interaction.couplings(model.mass)
+    singlet = abs(spin.singlet_amplitude(chi).item()) ** 2 / spin.components
+    return float(c0 + c1 * np.sum(spin.spin_density(chi) ** 2) + c2 * singlet)
+
+
+def in_standard_basis(values: Array, basis: Basis, s: float, key: str) -> Array:
+    """The first axis of `values` holds 2s+1 components, or the 9 of a Cartesian tensor."""
+    if basis == "standard":
+        return values
+    shape = (3, 3, *values.shape[1:]) if len(values) == 9 else values.shape
+    try:
+        return convert_basis(values.reshape(shape), round(s), basis, "standard")
+    except ValueError as error:
+        raise BadValueError(key, str(error)) from None
+
+
+def _upright(part: Part, key: str, spin: Spin) -> Array:
+    """The unit spinor before it is turned towards its axis."""
+    given, m = part.spinor or Polarization(), spin.m
+    if isinstance(given, tuple):
+        chi = in_standard_basis(np.array(given), part.basis, spin.s, f"{key}.spinor")
+    elif given.state in ("polar", "nematic"):
+        chi = m == 0
+    elif given.state in ("antiferromagnetic", "biaxial_nematic"):
+        chi = abs(m) == spin.s
+    elif given.state == "cyclic":
+        chi = np.array([1, 0, 1j * np.sqrt(2), 0, 1])
+    else:
+        chi = m == (spin.s if given.m is None else given.m)
+    chi = chi.astype(complex) / np.abs(chi).max()
+    return chi / np.linalg.norm(chi)

@@ -1,56 +1,63 @@
 """The output directory, and which of the files in it belong to a run."""
 
+import json
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from ispin_mpi.errors import BadValueError, InputError
 from ispin_mpi.io.durable import UNFINISHED
 
+#: Added to the name of a checkpoint that failed its checks. Such a file is never deleted.
+DAMAGED = ".damaged"
+
 _OWN = re.compile(
-    r"(diagnostics\.csv|summary\.json|final\.h5|snapshots/snapshot_\d+\.h5)"
+    r"(diagnostics\.csv|summary\.json|final\.h5|ground_state\.(h5|csv)|resolved_input\.yaml"
+    r"|(volume|(slice|projection)_[xyz]\w*)\.xdmf"
+    r"|snapshots/snapshot_\d+\.h5|checkpoints/(relax|step)_\d+\.h5)"
     rf"({re.escape(UNFINISHED)})?"
 )
 
 
 class RunDirectory:
-    """Only rank 0 calls the methods that touch the disk."""
-
     def __init__(self, path: Path) -> None:
         self.path = path
         self.diagnostics = path / "diagnostics.csv"
         self.summary = path / "summary.json"
+        self.input = path / "resolved_input.yaml"
         self.final = path / "final.h5"
+        self.ground_state = path / "ground_state.h5"
+        self.history = path / "ground_state.csv"
+        self.stop = path / "STOP"
 
     def snapshot(self, step: int) -> Path:
         return self.path / "snapshots" / f"snapshot_{step:010d}.h5"
 
+    def checkpoint(self, step: int) -> Path:
+        return self.path / "checkpoints" / f"step_{step:010d}.h5"
+
+    def search_checkpoint(self, iteration: int) -> Path:
+        return self.path / "checkpoints" / f"relax_{iteration:010d}.h5"
+
     def own_files(self) -> list[Path]:
-        found = [*self.path.glob("*"), *self.path.glob("snapshots/*")]
+        found = (
+            f for folder in ("", "snapshots", "checkpoints") for f in (self.path / folder).glob("*")
+        )
         return sorted(f for f in found if _OWN.fullmatch(f.relative_to(self.path).as_posix()))
 
-    def check_usable(self, overwrite: bool, needed: list[Path]) -> None:
-        """Refuse to lose an earlier run, or a file in `needed`."""
-        if self.path.exists() and not self.path.is_dir():
-            raise BadValueError("output.directory", f"{self.path} is a file, not a directory")
-        earlier = self.own_files()
-        if earlier and not overwrite:
-            raise InputError(
-                f"{self.path} already holds a run. Pass --overwrite to replace it, "
-                "or --output to write elsewhere"
-            )
-        for file in {f.resolve() for f in earlier} & {f.resolve() for f in needed}:
-            raise InputError(
-                f"--overwrite would delete {file}, which this run starts from. "
-                "Pass --output to write elsewhere"
-            )
+    def numbered(self, *prefixes: str) -> list[Path]:
+        """The finished snapshots or checkpoints whose names start so, in time order."""
+        return [f for f in self.own_files() if f.name.startswith(prefixes) and f.suffix == ".h5"]
 
-    def start_afresh(self) -> None:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            for file in self.own_files():
-                file.unlink()
-            self.diagnostics.touch()
-        except OSError as error:
-            raise BadValueError(
-                "output.directory", f"cannot write to {self.path}: {error.strerror}"
-            ) from None
+    def holds(self, file: Path) -> bool:
+        return file.resolve() in {own.resolve() for own in self.own_files()}
+
+    def read_summary(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads(self.summary.read_text("utf-8")))
+        return {}
+
+
+def number_of(file: Path) -> int:
+    """The step or iteration in a snapshot's or checkpoint's name."""
+    return int(file.stem.rpartition("_")[2])

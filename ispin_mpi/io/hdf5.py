@@ -1,21 +1,27 @@
 """Writing distributed arrays into one HDF5 file, with or without parallel HDF5."""
 
 import math
+import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Window
-from ispin_mpi.io.durable import sync
+from ispin_mpi.arrays import Array
+from ispin_mpi.errors import RunError
+from ispin_mpi.io.durable import publish, sync, unfinished
 from ispin_mpi.parallel.communicator import Communicator
-from ispin_mpi.parallel.field import Field
 
-#: The most points in one write. It bounds rank 0's buffer, and stays far below MPI's 2 GiB limit.
-PIECE_POINTS = 2**21
+#: The most points in one write. It bounds the buffers, and stays far below MPI's 2 GiB limit.
+PIECE_POINTS = 2**20
+
+#: The shape and type of a dataset.
+Plan = tuple[tuple[int, ...], DTypeLike]
 
 
 def is_parallel() -> bool:
@@ -30,86 +36,143 @@ def describe_writer(comm: Communicator) -> str:
     return "serial HDF5, through rank 0 (this h5py was built without MPI)"
 
 
-def write_file(path: Path, fields: Mapping[str, Field], annotate: Callable[[Any], None]) -> None:
-    """Write each field as a dataset. Collective; an OSError on any rank is raised on all.
+@dataclass(frozen=True)
+class _Box:
+    """A rank's share of a dataset, which may be empty. `lead` is 1 if axis 0 counts components."""
 
-    Rank 0 alone lays the file out and calls `annotate` on it, so no structural change is
-    collective and strings may have any length.
+    start: tuple[int, ...]
+    shape: tuple[int, ...]
+    lead: int
+
+    @property
+    def piece_count(self) -> int:
+        return min(
+            math.ceil(math.prod(self.shape[self.lead :]) / PIECE_POINTS), self.shape[self.lead]
+        )
+
+    def pieces(self, count: int) -> Iterator[tuple[tuple[slice, ...], tuple[slice, ...]]]:
+        """Runs of planes of one component: where each lies on the rank, and where in the file."""
+        planes = self.shape[self.lead]
+        for component in np.ndindex(self.shape[: self.lead]):
+            for i in range(count):
+                here = [slice(c, c + 1) for c in component]
+                here.append(slice(planes * i // count, planes * (i + 1) // count))
+                here += [slice(0, n) for n in self.shape[self.lead + 1 :]]
+                there = (
+                    slice(h.start + s, h.stop + s) for h, s in zip(here, self.start, strict=True)
+                )
+                yield tuple(here), tuple(there)
+
+
+class Writer:
+    """Every method is collective, and an OSError on any rank is raised on all.
+
+    Rank 0 alone makes structural changes, so only bulk data needs the ranks to act together.
     """
-    comm = next(iter(fields.values())).comm
-    comm.from_root(lambda: _lay_out(path, fields, annotate))
-    if comm.size > 1 and is_parallel():
-        _write_collectively(path, fields, comm)
-    else:
-        _write_through_root(path, fields, comm)
 
+    def __init__(self, path: Path, comm: Communicator) -> None:
+        self.path = path
+        self._comm = comm
 
-def _lay_out(path: Path, fields: Mapping[str, Field], annotate: Callable[[Any], None]) -> None:
-    with h5py.File(path, "w", locking=False) as file:
-        for name, field in fields.items():
-            plan = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            plan.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            shape = (field.components, *field.pencils.shape)
-            file.create_dataset(name, shape, field.data.dtype, dcpl=plan)
-        annotate(file)
+    def lay_out(self, plans: Mapping[str, Plan]) -> None:
+        self._comm.from_root(lambda: self._lay_out(plans))
 
+    def annotate(self, action: Callable[[Any], None]) -> None:
+        def on_root() -> None:
+            with self._open("r+") as file:
+                action(file)
 
-def _write_collectively(path: Path, fields: Mapping[str, Field], comm: Communicator) -> None:
-    with h5py.File(path, "r+", driver="mpio", comm=comm.mpi) as file:
-        for name, field in fields.items():
+        self._comm.from_root(on_root)
+
+    def write(self, name: str, values: Array, start: tuple[int, ...], lead: int) -> None:
+        """Put this rank's `values` into a dataset, from the index `start` on."""
+        boxes = self._comm.gather_all(_Box(start, values.shape, lead))
+        with self._comm.together():
+            if self._comm.size > 1 and is_parallel():
+                self._write_in_parallel(name, values, boxes)
+            elif self._comm.is_root:
+                self._write_for_all(name, values, boxes)
+            else:
+                box = boxes[self._comm.rank]
+                for here, _ in box.pieces(box.piece_count):
+                    self._comm.send(values[here], 0)
+
+    def _lay_out(self, plans: Mapping[str, Plan]) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        size = sum(math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in plans.values())
+        disk = shutil.disk_usage(self.path.parent)
+        if disk.total and size > disk.free:
+            raise OSError(
+                f"No space left on device: it needs {size} bytes, and {disk.free} are free"
+            )
+        with self._open("w") as file:
+            for name, (shape, dtype) in plans.items():
+                storage = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                storage.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                storage.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+                file.create_dataset(name, shape, dtype, dcpl=storage)
+
+    def _write_in_parallel(self, name: str, values: Array, boxes: list[_Box]) -> None:
+        box, failure = boxes[self._comm.rank], None
+        # A collective write needs the same number of calls on each rank, and h5py skips empty ones.
+        common = min(other.piece_count for other in boxes)
+        with self._open("r+", driver="mpio", comm=self._comm.mpi) as file:
             dataset = file[name]
-            # Every rank must make the same number of calls, none of them empty.
-            windows = comm.gather_all(field.layout.window)
-            count = min(_piece_count(window) for window in windows)
-            with dataset.collective:
-                for c, rows, window in _pieces(field.components, field.layout.window, count):
-                    dataset[(c, *window)] = field.data[c, rows]
-    with comm.together():
-        sync(path)
+            with dataset.collective if common else nullcontext():
+                for here, there in box.pieces(common or box.piece_count):
+                    try:
+                        dataset[there] = np.ascontiguousarray(values[here])
+                    except OSError as error:
+                        failure = error  # The other ranks still expect the remaining calls.
+        if failure:
+            raise failure
+        sync(self.path)
+
+    def _write_for_all(self, name: str, values: Array, boxes: list[_Box]) -> None:
+        def arrivals() -> Iterator[tuple[tuple[slice, ...], Array]]:
+            for rank, box in enumerate(boxes):
+                for here, there in box.pieces(box.piece_count):
+                    if rank == 0:
+                        yield there, values[here]
+                    else:
+                        piece = np.empty([part.stop - part.start for part in here], values.dtype)
+                        self._comm.receive(piece, rank)
+                        yield there, piece
+
+        pending = arrivals()
+        try:
+            with self._open("r+") as file:
+                for there, piece in pending:
+                    file[name][there] = piece
+        finally:
+            for _ in pending:  # After a failure too, or the senders would wait for ever.
+                pass
+
+    @contextmanager
+    def _open(self, mode: str, **options: Any) -> Iterator[Any]:
+        # From format 1.8 on, HDF5 checksums its own metadata. Its locks fail on some file systems.
+        locking = {} if options else {"locking": False}
+        try:
+            with h5py.File(self.path, mode, libver=("v108", "v108"), **locking, **options) as file:
+                yield file
+        except RuntimeError as error:  # How h5py reports a failure to flush or close.
+            raise OSError(str(error)) from None
 
 
-def _write_through_root(path: Path, fields: Mapping[str, Field], comm: Communicator) -> None:
-    windows = {name: comm.gather_all(field.layout.window) for name, field in fields.items()}
-    with comm.together():
-        if not comm.is_root:
-            for field in fields.values():
-                for c, rows, _ in _pieces(field.components, field.layout.window):
-                    comm.send(field.data[c, rows], 0)
-            return
-        arrivals = _arrivals(fields, windows, comm)
-        with ExitStack() as stack:
-            # Even after a failure every piece is taken, or its sender would wait for ever.
-            stack.callback(lambda: [None for _ in arrivals])
-            file = stack.enter_context(h5py.File(path, "r+", locking=False))
-            for name, index, values in arrivals:
-                file[name][index] = values
+@contextmanager
+def writing(path: Path, comm: Communicator) -> Iterator[Writer]:
+    """Write under a temporary name, which becomes `path` only if all goes well. Collective."""
+    try:
+        yield Writer(unfinished(path), comm)
+        comm.from_root(lambda: publish(path))
+    except OSError as error:
+        if comm.is_root:
+            with suppress(OSError):
+                unfinished(path).unlink()
+        raise RunError(f"cannot write {path}: {_reason(error)}. Earlier files are intact") from None
 
 
-def _arrivals(
-    fields: Mapping[str, Field], windows: Mapping[str, list[Window]], comm: Communicator
-) -> Iterator[tuple[str, tuple[Any, ...], Any]]:
-    for name, field in fields.items():
-        for rank, whole in enumerate(windows[name]):
-            for c, rows, window in _pieces(field.components, whole):
-                if rank == 0:
-                    values = field.data[c, rows]
-                else:
-                    values = np.empty([w.stop - w.start for w in window], field.data.dtype)
-                    comm.receive(values, rank)
-                yield name, (c, *window), values
-
-
-def _piece_count(window: Window) -> int:
-    points = math.prod(part.stop - part.start for part in window)
-    return min(math.ceil(points / PIECE_POINTS), window[0].stop - window[0].start)
-
-
-def _pieces(components: int, window: Window, count: int = 0) -> Iterator[tuple[int, slice, Window]]:
-    """Cut a rank's box into runs of planes: (component, the planes on the rank, their window)."""
-    first, planes = window[0].start, window[0].stop - window[0].start
-    count = count or _piece_count(window)
-    for c in range(components):
-        for piece in range(count):
-            low, high = planes * piece // count, planes * (piece + 1) // count
-            yield c, slice(low, high), (slice(first + low, first + high), *window[1:])
+def _reason(error: OSError) -> str:
+    """HDF5 buries the system's message in a long line of internals."""
+    text = error.strerror or str(error)
+    return text.partition("error message = '")[2].partition("'")[0] or text

@@ -1,53 +1,139 @@
-"""State files: one HDF5 file that holds ψ, whatever the number of ranks. See docs/output.md."""
+"""State files: ψ, and all that a run needs to go on from it. docs/output.md has the format."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from ispin_mpi.arrays import Array
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.io.durable import publish, unfinished
-from ispin_mpi.io.hdf5 import write_file
+from ispin_mpi.io.checksum import checksum
+from ispin_mpi.io.hdf5 import Writer
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.version import __version__
 
 FORMAT_VERSION = 1
 
 
-def write_state(
-    path: Path, psi: Field, grid: Grid, input_text: str, attributes: Mapping[str, Any]
-) -> None:
-    """Collective. The file gets its name only when it is complete."""
+class DamagedFileError(RunError):
+    pass
 
-    def annotate(file: Any) -> None:
-        file.attrs.update(format_version=FORMAT_VERSION, version=__version__, **attributes)
-        file["input"] = input_text
-        file["psi"].dims[0].label = "m"
-        for axis, (name, x) in enumerate(zip(AXES, grid.x, strict=False), start=1):
-            file[name] = x
-            file[name].make_scale(name)
+
+@dataclass(frozen=True)
+class Header:
+    input_text: str
+    #: What the stepper or the search needs besides the fields.
+    record: dict[str, Any]
+    checksums: dict[str, int]
+
+
+def describe(file: Any, input_text: str, x: list[Array], attributes: Mapping[str, Any]) -> None:
+    """Write what every file of a run holds."""
+    file.attrs.update(format_version=FORMAT_VERSION, version=__version__, **attributes)
+    _store_text(file, "input", input_text)
+    for axis, (name, values) in enumerate(zip(AXES, x, strict=False), start=1):
+        file[name] = values
+        file[name].make_scale(name)
+        if "psi" in file:
             file["psi"].dims[axis].attach_scale(file[name])
 
+
+def store_fields(
+    writer: Writer, fields: Mapping[str, Field], grid: Grid, record: Mapping[str, Any]
+) -> None:
+    """Write the fields of a file that is laid out and described, and read them back. Collective.
+
+    Some MPI libraries report no error when a write fails, so reading is the only sure check.
+    """
+    sums = {}
+    for name, field in fields.items():
+        start = (0, *(part.start for part in field.layout.window))
+        writer.write(name, field.data, start, lead=1)
+        sums[name] = checksum(field, grid, field.__getitem__)
+
+    def seal(file: Any) -> None:
+        _store_text(file, "restart", json.dumps({**record, "checksums": sums}))
+        _store_text(file, "digest", _digest(file))
+
+    writer.annotate(seal)
+    for name, field in fields.items():
+        if _stored_checksum(writer.path, name, field, grid, keep=False) != sums[name]:
+            raise OSError("what was read back differs from what was written. Is the disk full?")
+
+
+def read_header(path: Path) -> Header:
+    """On this rank alone."""
     try:
-        write_file(unfinished(path), {"psi": psi}, annotate)
-        psi.comm.from_root(lambda: publish(path))
+        with open_state(path) as file:
+            if "restart" not in file and "digest" not in file:
+                raise DamagedFileError("it holds no restart record")
+            if _text(file, "digest") != _digest(file):
+                raise DamagedFileError("its header does not match its checksum")
+            record = json.loads(_text(file, "restart"))
+            return Header(_text(file, "input"), record, record.pop("checksums"))
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
+
+
+def read_field(path: Path, header: Header, name: str, field: Field, grid: Grid) -> None:
+    """Each rank reads its own part. Collective."""
+    try:
+        found = _stored_checksum(path, name, field, grid, keep=True)
     except OSError as error:
-        raise RunError(f"cannot write {path}: {error}") from None
+        raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
+    if found != header.checksums[name]:
+        raise DamagedFileError(f"/{name} does not match its checksum")
 
 
 @contextmanager
 def open_state(path: Path) -> Iterator[Any]:
-    """Open a file that holds /psi, for reading on this rank alone."""
+    """Open an HDF5 file for reading on this rank alone, unless its format is too new."""
     with h5py.File(path, "r", locking=False) as file:
         version = file.attrs.get("format_version", FORMAT_VERSION)
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{path.name} has format_version {version}, and this ispin-mpi reads up to "
+                f"{path} has format_version {version}, and ispin-mpi {__version__} reads up to "
                 f"{FORMAT_VERSION}. Upgrade ispin-mpi"
             )
-        if not isinstance(file.get("psi"), h5py.Dataset):
-            raise ValueError("it has no dataset /psi")
         yield file
+
+
+def _stored_checksum(path: Path, name: str, field: Field, grid: Grid, keep: bool) -> int:
+    def values(slab: Any) -> Array:
+        stored = dataset[(slice(None), *slab.window)].astype(field.data.dtype, copy=False)
+        if keep:
+            field[slab] = stored
+        return stored
+
+    with ExitStack() as stack:
+        with field.comm.together():
+            try:
+                dataset = stack.enter_context(open_state(path))[name]
+            except KeyError as error:
+                raise OSError(str(error)) from None
+        return checksum(field, grid, values)
+
+
+def _digest(file: Any) -> str:
+    digest = hashlib.sha256((_text(file, "input") + _text(file, "restart")).encode())
+    for name in AXES:
+        if name in file:
+            digest.update(file[name][...].astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _store_text(file: Any, name: str, text: str) -> None:
+    # Of fixed length: HDF5 keeps other strings in a heap that no checksum guards.
+    encoded = text.encode(errors="replace")
+    file[name] = np.array(encoded, h5py.string_dtype("utf-8", len(encoded)))
+
+
+def _text(file: Any, name: str) -> str:
+    return str(file[name][()].decode())

@@ -1,11 +1,37 @@
-"""CSV tables, with every digit of each number."""
+"""CSV tables, with every digit of each number. The first column counts steps or iterations."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
+from ispin_mpi.errors import RunError
+from ispin_mpi.io.durable import write_text
+
 
 def append_row(path: Path, row: Mapping[str, float]) -> None:
-    """Add one line in a single write, so that the table can be read while the run goes on."""
-    with open(path, "a", encoding="utf-8") as file:
-        header = "" if file.tell() else ",".join(row) + "\n"
-        file.write(header + ",".join(map(repr, row.values())) + "\n")
+    """Add one line in a single write. A table that has begun keeps its columns."""
+    try:
+        with open(path, "a+", encoding="utf-8") as file:
+            file.seek(0)
+            header = file.readline().strip()
+            names = header.split(",") if header else list(row)
+            line = ",".join(repr(row.get(name, math.nan)) for name in names) + "\n"
+            file.write(line if header else ",".join(names) + "\n" + line)
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror}. Earlier files are intact") from None
+
+
+def complete_lines(path: Path) -> list[str]:
+    """The header and the rows, without what a running or killed job has half written."""
+    lines = path.read_text("utf-8", "replace").split("\n")[:-1] if path.exists() else []
+    return [line for line in lines if line.count(",") == lines[0].count(",") and "\0" not in line]
+
+
+def cut_after(path: Path, last: int) -> int | None:
+    """Drop the rows after number `last`. Returns the number of the last one kept."""
+    if not path.exists():
+        return None
+    lines = complete_lines(path)
+    rows = [line for line in lines[1:] if int(line.partition(",")[0]) <= last]
+    write_text(path, "".join(f"{line}\n" for line in lines[:1] + rows) if rows else "")
+    return int(rows[-1].partition(",")[0]) if rows else None

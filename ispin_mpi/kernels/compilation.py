@@ -44,29 +44,36 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 class Kernel:
-    """A function that Python calls. It is compiled on first use, and releases the GIL."""
+    """A function that Python calls. It is compiled on first use, and releases the GIL.
+
+    In the signature, COMPLEX stands for the type of the first argument.
+    """
 
     def __init__(self, function: Callable[..., Any], signature: str) -> None:
         self._function = function
         self._signature = signature
-        self._compiled: Any = None
+        self._compiled: dict[str, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._compiled or self.compile())(*arguments)
+        kind = arguments[0].dtype.char
+        return (self._compiled.get(kind) or self._load(kind))(*arguments)
 
-    def compile(self) -> Any:
+    def _load(self, kind: str) -> Any:
         with _compiling:
-            if self._compiled is None:
+            if kind not in self._compiled:
                 # Whatever is wrong with the cache, compiling without it is the remedy.
-                with suppress(Exception), _cache_for(self._function.__name__):
-                    self._compiled = self._build(cached=True)
-            if self._compiled is None:
-                self._compiled = self._build(cached=False)
-        return self._compiled
+                with suppress(Exception), _cache_for(f"{self._function.__name__}-{kind}"):
+                    self._compiled[kind] = self.build(kind, cached=True)
+            if kind not in self._compiled:
+                self._compiled[kind] = self.build(kind, cached=False)
+        return self._compiled[kind]
 
-    def _build(self, cached: bool) -> Any:
-        build = numba.njit(self._signature, cache=cached, nogil=True, **_OPTIONS)
-        return build(self._function)
+    def build(self, kind: str, cached: bool) -> Any:
+        """Compile for the dtype with this character code."""
+        signature = self._signature.replace(
+            "COMPLEX", "complex64" if kind in "fF" else "complex128"
+        )
+        return numba.njit(signature, cache=cached, nogil=True, **_OPTIONS)(self._function)
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:

@@ -57,7 +57,7 @@ def _copy_out(rows: Array, n: int, out: Array, start: int) -> None:
 NUMBER, SPIN, SINGLET = range(3)
 
 
-@kernel("void(complex128[:, :], intp, float64[::1], float64[:, :])")
+@kernel("void(COMPLEX[:, :], intp, float64[::1], float64[:, :])")
 def density(psi: Array, which: int, ladder: Array, out: Array) -> None:
     """Fill `out` with ρ (one row), S (three rows) or Θ (real and imaginary parts)."""
     block = np.empty((len(psi), 2, WIDTH))

@@ -86,7 +86,7 @@ def _rotor_of_field(field: Array, start: int, tau: float, n: int, rotor: Array) 
 
 
 @kernel(
-    "UniTuple(float64, 3)(complex128[:, :], float64, float64[::1], float64[:, ::1],"
+    "UniTuple(float64, 3)(COMPLEX[:, :], float64, float64[::1], float64[:, ::1],"
     " UniTuple(float64, 3), float64[::1], float64[:, ::1])"
 )
 def flow(

@@ -1,10 +1,11 @@
 """A field of several components, split over the ranks."""
 
+import math
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.pencils import Layout, Pencils, Slab
@@ -19,15 +20,33 @@ class Field:
     and each transpose shifts them all by one slot, alternately up and down.
     """
 
-    def __init__(self, pencils: Pencils, components: int, dtype: DTypeLike = complex) -> None:
+    def __init__(
+        self,
+        pencils: Pencils,
+        components: int,
+        dtype: np.dtype[Any] | None = None,
+        movable: bool = True,
+        borrowed: str | None = None,
+    ) -> None:
+        """A `borrowed` field shares its memory with the others of that name."""
+        team = pencils.team
         self.pencils = pencils
-        self.comm = pencils.team.comm
-        self.threads = pencils.team.threads
+        self.comm = team.comm
+        self.threads = team.threads
         self.components = components
-        slots = components + (len(pencils.layouts) > 1)
-        storage = np.zeros((slots, max(layout.size for layout in pencils.layouts)), dtype)
+        self._spare_slots = spare = int(movable and len(pencils.layouts) > 1)
+        dtype = team.complex if dtype is None else dtype
+        shape = (components + spare, max(layout.size for layout in pencils.layouts))
+        if borrowed:
+            storage = (
+                team.borrow(borrowed, math.prod(shape) * dtype.itemsize).view(dtype).reshape(shape)
+            )
+        else:
+            storage = np.zeros(shape, dtype)
         self._views = [
-            storage[layout.place % 2 :][:components, : layout.size].reshape(-1, *layout.shape)
+            storage[layout.place % 2 * spare :][:components, : layout.size].reshape(
+                -1, *layout.shape
+            )
             for layout in pencils.layouts
         ]
         self.layout = pencils.home
@@ -43,6 +62,11 @@ class Field:
     def __setitem__(self, slab: Slab, values: ArrayLike) -> None:
         self.data[slab.index] = values
 
+    def claim(self, slab: Slab) -> Array:
+        """A slab to overwrite. The field takes that slab's layout, and its old values are void."""
+        self.layout = self.pencils.layouts[slab.place]
+        return self[slab]
+
     def like(self) -> "Field":
         """A new field of zeros, at home."""
         return Field(self.pencils, self.components, self.data.dtype)
@@ -50,6 +74,7 @@ class Field:
     def move_to(self, layout: Layout) -> None:
         """Redistribute the values. Collective, and exact."""
         for start, end in self.pencils.route(self.layout, layout):
+            assert self._spare_slots, "this field was made without room to move"
             source, target = self._views[start.place], self._views[end.place]
             order = range(self.components)
             for c in reversed(order) if end.place % 2 else order:

@@ -21,8 +21,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ispin_mpi.arrays import Array, Window
-from ispin_mpi.parallel.communicator import Communicator
-from ispin_mpi.parallel.threads import Threads
+from ispin_mpi.parallel.team import Team
 
 #: Work is done slab by slab. One of about this many points stays in a core's cache.
 SLAB_POINTS = 16384
@@ -36,6 +35,8 @@ class Slab:
     #: Selects the slab from a rank's array, whose first axis counts components.
     index: tuple[slice, ...]
     shape: tuple[int, ...]
+    #: That of the layout it was cut from.
+    place: int
 
 
 class Layout:
@@ -62,7 +63,7 @@ class Layout:
         window[axis] = slice(window[axis].start + first, window[axis].start + last)
         shape[axis] = last - first
         index = (*[slice(None)] * (axis + 1), slice(first, last))
-        return Slab(tuple(window), index, tuple(shape))
+        return Slab(tuple(window), index, tuple(shape), self.place)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,22 +80,6 @@ class Stage:
         if len(self.layout.shape) == 1:
             return [self.layout.slab(0, 0, self.layout.size)]
         return self.layout.cut(1)
-
-
-class Team:
-    """The ranks, arranged P×Q, and the threads of this rank."""
-
-    def __init__(
-        self, comm: Communicator | None = None, processes: Sequence[int] = (1, 1), threads: int = 1
-    ) -> None:
-        self.comm = comm or Communicator()
-        self.processes = tuple(processes)
-        self.threads = Threads(threads)
-        self.subcomms: Any = None
-        if self.comm.size > 1:
-            from mpi4py_fft.pencil import Subcomm
-
-            self.subcomms = Subcomm(self.comm.mpi, list(processes), reorder=False)
 
 
 class Pencils:
@@ -145,7 +130,10 @@ class Pencils:
     def transpose(self, source: Array, start: Layout, target: Array, end: Layout) -> None:
         """Redistribute one component between neighbouring layouts."""
         transfer = self._transfer(min(start.place, end.place), source.dtype)
-        (transfer.forward if end.place > start.place else transfer.backward)(source, target)
+        with self.team.stopwatch.section("transposes"):
+            (transfer.forward if end.place > start.place else transfer.backward)(source, target)
+        self.team.transposes += 1
+        self.team.bytes_sent += source.nbytes - source.nbytes // transfer.comm.size
 
     def _transfer(self, link: int, dtype: DTypeLike) -> Any:
         key = (link, np.dtype(dtype))
@@ -153,3 +141,15 @@ class Pencils:
             before, after = self._links[link]
             self._transfers[key] = before.transfer(after, dtype)
         return self._transfers[key]
+
+
+def paired_slabs(stage: Stage, before: Pencils, after: Pencils) -> list[tuple[Slab, Slab]]:
+    """Matching slabs of two arrays that differ in length only along the stage's axes."""
+    source, target = before.layouts[stage.layout.place], after.layouts[stage.layout.place]
+    if len(source.shape) == 1:
+        return [(source.slab(0, 0, source.size), target.slab(0, 0, target.size))]
+    axis = 1 if 0 in stage.axes else 0
+    return [
+        (source.slab(axis, slab.index[-1].start, slab.index[-1].stop), slab)
+        for slab in target.cut(axis)
+    ]

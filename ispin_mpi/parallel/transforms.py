@@ -9,7 +9,7 @@ from ducc0 import fft
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Layout, Pencils, Slab, Stage
+from ispin_mpi.parallel.pencils import Slab, Stage
 from ispin_mpi.parallel.threads import scratch
 
 #: Work in position space that follows a transform while the slab is still in cache.
@@ -52,11 +52,32 @@ def multiply(field: Field, multiplier: Multiplier, then: FollowUp | None = None)
     *outer, inner = field.pencils.stages_from(field.layout)
     for stage in outer:
         _run(field, stage, partial(_transform, field, True))
-    results = _run(field, inner, partial(_filter, field, multiplier), None if outer else then)
+    results = _run(
+        field,
+        inner,
+        lambda _, s: _filter(field, multiplier, inner.axes, s),
+        None if outer else then,
+    )
     for stage in reversed(outer):
         follow_up = then if stage is outer[0] else None
         results = _run(field, stage, partial(_transform, field, False), follow_up)
     return results
+
+
+def multiply_along(field: Field, axis: int, multiplier: Multiplier) -> None:
+    """Apply an operator that is local once one axis is transformed. The field may change layout."""
+    _run(field, _stage_of(field, axis), lambda _, slab: _filter(field, multiplier, (axis,), slab))
+
+
+def filtered_along(
+    field: Field, axis: int, multiplier: Multiplier, use: Callable[[Slab, Array], Any]
+) -> None:
+    """Like `multiply_along`, but the result goes to `use` and the field keeps its values."""
+
+    def task(_: Stage, slab: Slab) -> None:
+        use(slab, _filtered(field[slab], multiplier, (axis,), slab))
+
+    _run(field, _stage_of(field, axis), task)
 
 
 def along_each_axis(field: Field, task: Callable[[int, Slab, Array], Any]) -> list[Any]:
@@ -76,55 +97,28 @@ def along_each_axis(field: Field, task: Callable[[int, Slab, Array], Any]) -> li
     return [result for stage in results for slab in stage for result in slab]
 
 
-class RealFilter:
-    """Applies operators that are local in k to a real field, by real-to-complex transforms."""
+def sum_over_axes(field: Field, out: Field, task: Callable[[int, Slab, Array], Any]) -> list[Any]:
+    """Like `along_each_axis`, and set `out` to the sum of what `task` makes of the values."""
 
-    def __init__(self, field: Field) -> None:
-        self._field = field
-        self._spectra: dict[Layout, Field] = {}
+    def visit(stage: Stage, slab: Slab) -> list[Any]:
+        psi, results = field[slab], []
+        for axis in stage.axes:
+            modes = fft.c2c(
+                psi, (axis + 1,), inorm=1, out=scratch("spectrum", psi.shape, psi.dtype)
+            )
+            results.append(task(axis, slab, modes))
+            if stage is stages[0] and axis == stage.axes[0]:
+                fft.c2c(modes, (axis + 1,), False, 1, out[slab])
+            else:
+                out[slab] += fft.c2c(modes, (axis + 1,), False, 1, modes)
+        return results
 
-    def __call__(self, multiplier: Multiplier) -> None:
-        """The multiplier sees the modes n ≥ 0 of one axis, and must keep the field real."""
-        field = self._field
-        first = field.pencils.stages_from(field.layout)[0]
-        spectrum = self._spectrum(first)
-        half_first, *rest = spectrum.pencils.stages_from(spectrum.layout)
-        axes = [axis + 1 for axis in first.axes]
-        length = field.pencils.shape[first.axes[-1]]
-        held = (*[slice(None)] * axes[-1], slice(length // 2 + 1))
-
-        def forward(slab: Slab) -> None:
-            fft.r2c(field[slab], axes, out=spectrum.data[slab.index][held])
-
-        def backward(slab: Slab) -> None:
-            modes = spectrum.data[slab.index][held]
-            fft.c2r(modes, axes, length, False, 2, field[slab], allow_overwriting_input=True)
-
-        field.threads.map(forward, first.slabs)
-        if rest:
-            for stage in rest[:-1]:
-                _run(spectrum, stage, partial(_transform, spectrum, True))
-            _run(spectrum, rest[-1], partial(_filter, spectrum, multiplier))
-            for stage in reversed(rest[:-1]):
-                _run(spectrum, stage, partial(_transform, spectrum, False))
-            spectrum.move_to(half_first.layout)
-        else:
-            spectrum.sweep(lambda slab: multiplier(slab, spectrum[slab]))
-        field.threads.map(backward, first.slabs)
-
-    def _spectrum(self, first: Stage) -> Field:
-        """Room for the modes, with the axis that is transformed first halved."""
-        if first.layout not in self._spectra:
-            pencils, axis = self._field.pencils, first.axes[-1]
-            shape = list(pencils.shape)
-            # Padding gives every rank a mode, so real transforms put no limit on the ranks.
-            sharers = pencils.team.processes[max(axis - 1, 0)]
-            shape[axis] = max(shape[axis] // 2 + 1, sharers)
-            half = Pencils(pencils.team, shape)
-            spectrum = Field(half, self._field.components, np.result_type(self._field.data, 1j))
-            spectrum.layout = half.layouts[first.layout.place]
-            self._spectra[first.layout] = spectrum
-        return self._spectra[first.layout]
+    stages, results = field.pencils.stages_from(field.layout)[::-1], []
+    out.layout = stages[0].layout
+    for stage in stages:
+        out.move_to(stage.layout)
+        results += [result for slab in _run(field, stage, visit) for result in slab]
+    return results
 
 
 def _run(
@@ -142,9 +136,22 @@ def _transform(field: Field, forward: bool, stage: Stage, slab: Slab) -> None:
         fft.c2c(component, stage.axes, forward, 0 if forward else 2, component)
 
 
-def _filter(field: Field, multiplier: Multiplier, stage: Stage, slab: Slab) -> None:
-    values = field[slab]
-    axes = [axis + 1 for axis in stage.axes]
+def _stage_of(field: Field, axis: int) -> Stage:
+    return next(stage for stage in field.pencils.stages_from(field.layout) if axis in stage.axes)
+
+
+def _filter(field: Field, multiplier: Multiplier, along: Sequence[int], slab: Slab) -> None:
+    _filtered(field[slab], multiplier, along, slab, out=field[slab])
+
+
+def _filtered(
+    values: Array,
+    multiplier: Multiplier,
+    along: Sequence[int],
+    slab: Slab,
+    out: Array | None = None,
+) -> Array:
+    axes = [axis + 1 for axis in along]
     modes = fft.c2c(values, axes, out=scratch("spectrum", values.shape, values.dtype))
     multiplier(slab, modes)
-    fft.c2c(modes, axes, False, 2, values)
+    return fft.c2c(modes, axes, False, 2, modes if out is None else out)

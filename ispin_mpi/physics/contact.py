@@ -13,8 +13,11 @@ from ispin_mpi.physics.term import ScalarTerm, Term, VectorTerm
 class Contact:
     """Marks a term that the kick takes as a coupling constant, not as a field."""
 
-    def __init__(self, coupling: float) -> None:
-        self.coupling = coupling
+    def __init__(self, constant: float) -> None:
+        self.constant = constant
+
+    def coupling(self, at: Sample) -> float:
+        return self.constant * at.dilution(3)
 
 
 class DensityInteraction(Contact, ScalarTerm):
@@ -22,10 +25,10 @@ class DensityInteraction(Contact, ScalarTerm):
     share = 0.5
 
     def potential(self, at: Sample) -> Array:
-        return self.coupling * at.rho
+        return self.coupling(at) * at.rho
 
     def rate(self, at: Sample) -> float:
-        return abs(self.coupling) * at.peaks.rho
+        return abs(self.coupling(at)) * at.peaks.rho
 
 
 class SpinInteraction(Contact, VectorTerm):
@@ -33,18 +36,22 @@ class SpinInteraction(Contact, VectorTerm):
     share = 0.5
 
     def field(self, at: Sample) -> Vector:
-        return self.coupling * at.spin_density
+        return self.coupling(at) * at.spin_density
 
     def rate(self, at: Sample) -> float:
-        return abs(self.coupling) * at.spin.s * at.peaks.spin
+        return abs(self.coupling(at)) * at.spin.s * at.peaks.spin
 
 
 class SingletInteraction(Contact, Term):
     name = "singlet"
+    share = 0.5
+
+    def apply(self, at: Sample, psi: Array) -> Array:
+        return self.coupling(at) / at.spin.components * at.theta * at.spin.time_reversed(psi)
 
     def energy(self, at: Sample) -> float:
         theta_squared = at.theta.real**2 + at.theta.imag**2
-        return 0.5 * self.coupling / at.spin.components * float(np.sum(theta_squared))
+        return self.share * self.coupling(at) / at.spin.components * float(np.sum(theta_squared))
 
     def rate(self, at: Sample) -> float:
-        return abs(self.coupling) / at.spin.components * at.peaks.rho_q
+        return abs(self.coupling(at)) / at.spin.components * at.peaks.rho_q

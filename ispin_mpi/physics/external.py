@@ -47,6 +47,22 @@ def evaluate(
     return values
 
 
+def evaluate_in_time(expression: Expression, key: str, t: Array | float) -> Array:
+    return evaluate(expression, key, [np.zeros(())] * 3, t)
+
+
+def evaluate_direction(
+    axis: Sequence[Expression], key: str, x: Sequence[Array], t: float = 0.0
+) -> list[Array]:
+    """A unit vector. At points where a varying axis vanishes, it is along z."""
+    nx, ny, nz = (evaluate(n, f"{key}[{i}]", x, t) + 0.0 for i, n in enumerate(axis))
+    length = np.hypot(np.hypot(nx, ny), nz)
+    if not any(n.variables for n in axis) and not length.any():
+        raise BadValueError(key, "the axis is zero. Give a direction")
+    divisor = np.where(length > 0, length, 1.0)
+    return [nx / divisor, ny / divisor, np.where(length > 0, nz / divisor, 1.0)]
+
+
 class Remembered:
     """Results for each slab, which are kept for good unless they depend on the time."""
 

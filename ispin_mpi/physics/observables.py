@@ -20,7 +20,7 @@ Sums = dict[str, float]
 def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
     """Every diagnostic, by column name. All ranks get the same values."""
     grid, spin = hamiltonian.grid, hamiltonian.spin
-    hamiltonian.update(psi)
+    hamiltonian.update(psi, t)
 
     def in_position_space(slab: Slab) -> Sums:
         return _position_sums(hamiltonian.sample(slab, psi[slab], t), hamiltonian)
@@ -49,13 +49,14 @@ def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
         **{f"{a}_mean": center[a] for a in AXES},
         **{f"{a}_rms": math.sqrt(variance[a]) for a in AXES},
         "r_rms": math.sqrt(sum(variance.values())),
+        "high_k_share": max(total[f"high {a}"] for a in AXES) * per_particle,
     }
 
 
 def _position_sums(at: Sample, hamiltonian: Hamiltonian) -> Sums:
     sums = {f"E_{term.name}": term.energy(at) for term in hamiltonian.kick_terms}
     for m, component in zip(at.spin.labels, at.psi, strict=True):
-        sums[f"N_{m}"] = float(np.sum(np.square(component.view(component.real.dtype)), dtype=float))
+        sums[f"N_{m}"] = float(np.sum(np.square(component.view(component.real.dtype), dtype=float)))
     if at.spin.s:
         sums |= {f"S{a}": float(np.sum(s)) for a, s in zip(AXES, at.spin_density, strict=True)}
     for axis in range(at.grid.ndim):
@@ -68,6 +69,8 @@ def _position_sums(at: Sample, hamiltonian: Hamiltonian) -> Sums:
 def _wave_sums(at: Sample, axis: int, hamiltonian: Hamiltonian) -> Sums:
     """What the wave numbers of one axis add. The other two axes still hold positions."""
     sums = {f"E_{term.name}": term.energy(at) for term in hamiltonian.drift_terms}
+    modes = at.grid.modes[axis].reshape(at.k[axis].shape)
+    sums[f"high {AXES[axis]}"] = weighted_sum(3 * np.abs(modes) > modes.size, at.rho)
     momentum = (at.k[axis] * at.rho).sum(axis, keepdims=True)
     second, third = (axis + 1) % 3, (axis + 2) % 3
     return sums | {

@@ -25,6 +25,8 @@ _NODES, _WEIGHTS = _lobatto(9)
 
 def average(function: Callable[[Array], Array], start: float, end: float) -> float:
     """The mean of `function` over the interval, by bisection until it is right to round-off."""
+    if start == end:
+        return function(np.array(start)).item()
 
     def means(left: Array, width: float) -> tuple[Array, float]:
         times = start + (end - start) * (left[:, None] + width * _NODES)

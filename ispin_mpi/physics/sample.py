@@ -36,6 +36,7 @@ class Sample:
         slab: Slab,
         psi: Array,
         t: float,
+        dilution: Callable[[float], float],
         transformed: Collection[int] = (),
     ) -> None:
         self.grid = grid
@@ -43,6 +44,8 @@ class Sample:
         self.slab = slab
         self.psi = psi
         self.t = t
+        #: Gives a^(−power), for terms to carry in an expanding box.
+        self.dilution = dilution
         self.transformed = transformed
         #: Values that several terms, or several methods of one, would each compute.
         self.memo: dict[Hashable, Any] = {}
@@ -71,6 +74,11 @@ class Sample:
     @lazy
     def theta(self) -> Array:
         return self.spin.singlet_amplitude(self.psi)
+
+    def forget_densities(self) -> None:
+        """Call this after changing ψ."""
+        for name in ("rho", "spin_density", "theta"):
+            vars(self).pop(name, None)
 
     #: Set by the kick, which finds them on its way.
     peaks: Peaks

@@ -22,8 +22,11 @@ class SpinOrbit(VectorTerm):
         self._strongest = largest_norm(self._g[:, : grid.ndim] @ corners.T)
 
     def field(self, at: Sample) -> Vector:
-        zero = np.zeros((1,) * at.grid.ndim)
-        return [sum((g * k for g, k in zip(row, at.k, strict=True) if g), zero) for row in self._g]
+        zero, rows = np.zeros((1,) * at.grid.ndim), self._g * at.dilution(1)
+        return [sum((g * k for g, k in zip(row, at.k, strict=True) if g), zero) for row in rows]
 
     def rate(self, at: Sample) -> float:
-        return at.spin.s * self._strongest / 2  # Each drift lasts half a step.
+        return at.spin.s * self._strongest * at.dilution(1) / 2  # Each drift lasts half a step.
+
+    def conserves_sz(self, at: Sample) -> bool:
+        return not self._g[:2, : at.grid.ndim].any()

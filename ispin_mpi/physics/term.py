@@ -1,37 +1,57 @@
 """What every term of the Hamiltonian provides: its action, its energy and its CFL rate."""
 
+import math
+import operator
 from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
-from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.sample import Sample
 
 
-class Term(ABC):
-    #: Names the column E_<name>, and the term in messages.
+class Process(ABC):
+    """Anything that changes ψ, and so limits the time step."""
+
+    #: Names the process in messages, and a term's column E_<name>.
     name: str
+
+    @abstractmethod
+    def rate(self, at: Sample) -> float:
+        """The fastest change of phase or amplitude that it causes on the sample's points."""
+
+
+class Term(Process):
+    """A conservative part of H."""
+
+    #: The energy is share × ⟨ψ|term|ψ⟩: 1 for a fixed field, 1/2 for a two-body interaction.
+    share = 1.0
+
+    @abstractmethod
+    def apply(self, at: Sample, psi: Array) -> Array:
+        """The term acting on `psi`, with any mean field taken from the sample."""
 
     @abstractmethod
     def energy(self, at: Sample) -> float:
         """The energy density, summed over the sample's points."""
 
-    @abstractmethod
-    def rate(self, at: Sample) -> float:
-        """The fastest turn of phase that the term causes there, for the CFL condition."""
+    def conserves_sz(self, at: Sample) -> bool:
+        return True
 
 
 class ScalarTerm(Term):
     """H ψ = V ψ."""
 
-    #: The energy density is share × V ρ. It is 1/2 where ρ itself makes V.
-    share = 1.0
-
     @abstractmethod
     def potential(self, at: Sample) -> Array:
         """V, in any shape that broadcasts over the sample."""
+
+    def apply(self, at: Sample, psi: Array) -> Array:
+        return self.potential(at) * psi
 
     def energy(self, at: Sample) -> float:
         return self.share * weighted_sum(self.potential(at), at.rho)
@@ -43,9 +63,6 @@ class ScalarTerm(Term):
 class VectorTerm(Term):
     """H ψ = b·Ŝ ψ."""
 
-    #: The energy density is share × b·S.
-    share = 1.0
-
     @abstractmethod
     def field(self, at: Sample) -> Vector:
         """b, in any shapes that broadcast over the sample."""
@@ -54,6 +71,9 @@ class VectorTerm(Term):
         """The b to apply in a kick from `start` to `end`."""
         return self.field(at)
 
+    def apply(self, at: Sample, psi: Array) -> Array:
+        return at.spin.dot(self.field(at), psi)
+
     def energy(self, at: Sample) -> float:
         return self.share * sum(map(weighted_sum, self.field(at), at.spin_density))
 
@@ -61,16 +81,46 @@ class VectorTerm(Term):
         return at.spin.s * largest_norm(self.field(at))
 
 
-class LongRange(ABC):
-    """Marks a term whose field at one point depends on ψ everywhere."""
+class SideTerm(Process):
+    """It does not commute with the exact kick, and so acts on its own on either side of it."""
 
     @abstractmethod
-    def deposit(self, psi: Field, slab: Slab) -> None:
-        """Record the source on one slab."""
+    def advance(self, at: Sample, tau: float) -> None:
+        """Change the sample's ψ in place, exactly as this alone would in a time τ."""
+
+
+class Sink(SideTerm):
+    """Takes particles away, and counts them."""
+
+    #: Names the column of the count.
+    tally: str
+
+    def __init__(self) -> None:
+        self._removed: dict[Slab, float] = defaultdict(float)
 
     @abstractmethod
-    def solve(self, psi: Field) -> None:
-        """Turn the deposited source into the field. Collective."""
+    def survival(self, at: Sample, tau: float) -> Array:
+        """The factor by which ψ shrinks in a time τ."""
+
+    def advance(self, at: Sample, tau: float) -> None:
+        factor = self.survival(at, tau)
+        self._removed[at.slab] += at.grid.cell_volume * weighted_sum(1 - factor**2, at.rho)
+        at.psi *= factor
+
+    def collect(self) -> float:
+        """The number removed on this rank since the last call."""
+        removed, self._removed = self._removed, defaultdict(float)
+        return math.fsum(removed.values())
+
+
+def total_potential(terms: Iterable[Process], at: Sample) -> Array | None:
+    potentials = [term.potential(at) for term in terms if isinstance(term, ScalarTerm)]
+    return reduce(operator.add, potentials) if potentials else None
+
+
+def total_field(terms: Iterable[Process], at: Sample, start: float, end: float) -> Vector | None:
+    fields = [term.mean_field(at, start, end) for term in terms if isinstance(term, VectorTerm)]
+    return [reduce(operator.add, parts) for parts in zip(*fields, strict=True)] or None
 
 
 def weighted_sum(weight: Array, values: Array) -> float:

@@ -1,17 +1,13 @@
 """The linear Zeeman term, γ f(t) B(x, t)·Ŝ."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
-import numpy as np
-
-from ispin_mpi.arrays import Array, Vector
+from ispin_mpi.arrays import Vector
 from ispin_mpi.config.model import Zeeman as ZeemanSettings
-from ispin_mpi.physics.external import Remembered, evaluate
+from ispin_mpi.physics.external import Remembered, evaluate, evaluate_in_time
 from ispin_mpi.physics.quadrature import average
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import VectorTerm, largest_norm
-
-_NOWHERE = [np.zeros(())] * 3
 
 
 class Zeeman(VectorTerm):
@@ -21,7 +17,7 @@ class Zeeman(VectorTerm):
         self._settings = settings
         self._key = key
         self._memory = Remembered(settings.field)
-        self._mean_modulation = lru_cache(maxsize=4)(self._average_modulation)
+        self._mean_modulation = lru_cache(maxsize=8)(self._average_modulation)
 
     def field(self, at: Sample) -> Vector:
         return self.mean_field(at, at.t, at.t)
@@ -37,6 +33,9 @@ class Zeeman(VectorTerm):
         strongest = self._memory.get("peak", at, lambda: largest_norm(self._unmodulated(at)))
         return at.spin.s * abs(self._mean_modulation(at.t, at.t)) * strongest
 
+    def conserves_sz(self, at: Sample) -> bool:
+        return not any(component.any() for component in self.field(at)[:2])
+
     def _unmodulated(self, at: Sample) -> Vector:
         def compute() -> Vector:
             return [
@@ -50,8 +49,5 @@ class Zeeman(VectorTerm):
         expression = self._settings.modulation
         if expression is None:
             return 1.0
-
-        def f(t: Array | float) -> Array:
-            return evaluate(expression, f"{self._key}.modulation", _NOWHERE, t)
-
-        return f(start).item() if start == end else average(f, start, end)
+        f = partial(evaluate_in_time, expression, f"{self._key}.modulation")
+        return average(f, start, end)

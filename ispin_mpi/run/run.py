@@ -1,121 +1,209 @@
-"""The run: prepare, step, write."""
+"""The run: prepare, relax, step, write, stop."""
 
-import json
 import logging
-import time
-from pathlib import Path
+from contextlib import suppress
+from typing import Any
 
-from ispin_mpi.config.initial import FilePart
-from ispin_mpi.config.settings import Cadence
+from ispin_mpi.config.output import Cadence
 from ispin_mpi.errors import BadValueError, RunError
+from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.durable import write_text
 from ispin_mpi.io.hdf5 import describe_writer
-from ispin_mpi.io.state import write_state
-from ispin_mpi.io.table import append_row
+from ispin_mpi.io.lock import DirectoryLock
+from ispin_mpi.run import relax
+from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.progress import Progress
-from ispin_mpi.run.schedule import Schedule, next_stop
+from ispin_mpi.run.recorder import Recorder
+from ispin_mpi.run.schedule import SAME_TIME, Schedule, next_stop
+from ispin_mpi.run.start import Options, Start, Starter
+from ispin_mpi.run.statistics import Statistics
+from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
 from ispin_mpi.simulation import Simulation
-from ispin_mpi.solvers.time_step import SLACK, next_step
-from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
 
 
-class Run:
-    def __init__(self, simulation: Simulation, directory: RunDirectory, overwrite: bool) -> None:
-        self._simulation = simulation
-        self._settings = simulation.settings
-        self._comm = simulation.comm
-        self._directory = directory
-        self._overwrite = overwrite
-        output = self._settings.output
-        rows = output.diagnostics if output.diagnostics.is_set else Cadence(every_steps=50)
-        self._rows = Schedule(rows)
-        self._snapshots = Schedule(output.snapshots)
-        self._stepping_seconds = 0.0
-        self._warned_of_dt = False
+class _Stop(Exception):
+    """The ranks have agreed to stop early, and a checkpoint is in place."""
 
-    def execute(self) -> None:
-        simulation, comm, directory = self._simulation, self._comm, self._directory
-        sources = [part.path for part in self._settings.initial if isinstance(part, FilePart)]
-        comm.from_root(lambda: directory.check_usable(self._overwrite, sources))
-        simulation.initialize()
-        comm.from_root(directory.start_afresh)
-        log.info("writing to %s with %s", directory.path, describe_writer(comm))
-        self._summarize("running")
+
+class Run:
+    def __init__(self, simulation: Simulation, directory: RunDirectory, options: Options) -> None:
+        self._simulation = simulation
+        self._directory = directory
+        self._options = options
+        self._recorder = Recorder(simulation, directory)
+        self._guards = Guards(simulation)
+        self._statistics = Statistics(simulation)
+        self._stopwatch = simulation.pencils.team.stopwatch
+        output = simulation.settings.output
+        self._rows = Schedule(
+            output.diagnostics if output.diagnostics.is_set else Cadence(every_steps=50)
+        )
+        self._snapshots = Schedule(output.snapshots)
+        self._checkpoints = Schedule(output.checkpoints)
+        self._last_row: int | None = None
+
+    def execute(self) -> str:
+        """Returns finished or stopped. Collective."""
+        simulation, lock = self._simulation, DirectoryLock(self._directory.path)
         try:
-            self._evolve()
+            with catching_signals():
+                with self._stopwatch.section("setup"):
+                    start = Starter(simulation, self._directory, lock, self._options).start()
+                if start.stage != "done":
+                    return self._work(start)
+                log.info(
+                    "the run in %s is finished, so there is nothing to do", self._directory.path
+                )
+                if (
+                    simulation.comm.from_root(self._directory.read_summary).get("status")
+                    != "finished"
+                ):
+                    self._summarize("finished")
+                return "finished"
+        finally:
+            lock.release()
+
+    def _work(self, start: Start) -> str:
+        simulation = self._simulation
+        log.info("writing to %s with %s", self._directory.path, describe_writer(simulation.comm))
+        self._last_row = start.last_row
+        arrays = simulation.psi.components * (3 if start.search else 1)
+        self._watch = Watch(
+            simulation.comm.is_root,
+            self._directory.stop,
+            self._options.deadline,
+            simulation.settings.output.checkpoints.wall_seconds,
+            arrays * simulation.grid.size * simulation.psi.data.itemsize,
+        )
+        try:
+            self._recorder.begin()
+            self._summarize("running")
+            if start.search:
+                self._relax(start.search, start.is_branch)
+            self._evolve(start)
+        except _Stop as stop:
+            return self._finish("stopped", stop_reason=str(stop), **self._obeyed_stop_file())
         except RunError as error:
-            self._summarize("failed", error=str(error))
+            with suppress(RunError):  # The disk may be what failed.
+                self._summarize(getattr(error, "status", "failed"), error=str(error))
             if isinstance(error, BadValueError):
                 raise RunError(f"at step {simulation.steps}: {error}") from None
             raise
-        self._summarize("finished")
+        return self._finish("finished")
 
-    def _evolve(self) -> None:
-        simulation, until = self._simulation, self._settings.evolve.until
-        self._record(self._plan()[0] if until else 0.0, first_or_last=True)
-        with Progress(simulation.t, until, self._comm.is_root) as progress:
-            while simulation.t < until:
-                dt, end = self._plan()
-                started = time.perf_counter()
-                simulation.step(dt, end)
-                self._stepping_seconds += time.perf_counter() - started
-                self._record(dt, first_or_last=simulation.t == until)
-                progress.update(simulation.steps, simulation.t, dt)
-        self._write(self._directory.final)
+    def _relax(self, search: Search, is_branch: bool) -> None:
+        settings, directory = self._simulation.settings.ground_state, self._directory
+        assert settings
+
+        def save() -> None:
+            path = directory.search_checkpoint(search.iterations)
+            with self._watch.saving():
+                self._recorder.checkpoint(path, search.record("search"), search.saved_fields())
+
+        def after(before: int) -> None:
+            self._recorder.row(directory.history, search.history_row())
+            stop, is_due = self._simulation.comm.max(self._watch.votes())
+            passed = range(before + 1, search.iterations + 1)
+            if stop or is_due or any(map(self._checkpoints.is_due_by_steps, passed)):
+                save()
+            if stop:
+                raise _Stop(REASONS[int(stop)])
+
+        if not search.iterations or is_branch:
+            self._recorder.row(directory.history, search.history_row())
+        if is_branch:
+            save()
+        relax.iterate(search, settings, after)
+        failure, share = relax.judge(search, settings)
+        self._statistics.ground_state = found = search.results() | {"converged": not failure}
+        record = search.record("search" if failure else "relaxed")
+        attributes = found | {"collapsed": failure is not None and failure.status == "collapsed"}
+        self._recorder.state(directory.ground_state, record, attributes=attributes)
+        if failure:
+            raise failure
+        log.info("ground state found at %s", relax.describe(search))
+        self._guards.check_resolution(share, may_stop=False)
+        search.release()
+
+    def _evolve(self, start: Start) -> None:
+        simulation, until = self._simulation, self._simulation.evolve.until
+        if not simulation.settings.evolve:
+            self._write_row()
+            return
+        if start.stage != "evolve":
+            simulation.perturb()
+            simulation.survey()
+            simulation.dt = self._plan()[0] if until else 0.0
+        if start.stage != "evolve" or start.is_branch:
+            self._record(first=True)
+        elif self._last_row != simulation.steps and (
+            self._last_row is None or self._rows.is_due(simulation.steps, simulation.t)
+        ):
+            self._write_row()  # The table was removed, or the state is a snapshot.
+        if start.is_branch and not start.search:
+            self._save()
+        with Progress(simulation.t, until, simulation.comm.is_root) as progress:
+            while simulation.t < until * (1 - SAME_TIME):
+                with self._statistics.stepping():
+                    stop, is_due = simulation.step(*self._plan(), self._watch.votes())
+                simulation.notify()
+                self._record(first=False)
+                stop = stop if simulation.t < until else 0
+                if stop or is_due or self._checkpoints.is_due(simulation.steps, simulation.t):
+                    self._save()
+                if stop:
+                    raise _Stop(REASONS[int(stop)])
+                progress.update(simulation.steps, simulation.t, simulation.dt)
+        if self._last_row != simulation.steps:
+            self._write_row()
+        self._recorder.state(self._directory.final, simulation.record())
 
     def _plan(self) -> tuple[float, float]:
         """The next step, and the time at its end."""
-        simulation, evolve = self._simulation, self._settings.evolve
-        limit = simulation.cfl_step()
-        stop = next_stop(simulation.t, evolve.until, [self._rows, self._snapshots])
-        dt, end = next_step(simulation.t, stop, evolve.dt or limit)
-        if evolve.dt and dt > limit * (1 + 2 * SLACK) and not self._warned_of_dt:
-            self._warned_of_dt = True
-            log.warning(
-                "evolve.dt = %g exceeds the CFL step %.3g, which the %s term sets at t = %g. "
-                "The result may be inaccurate or unstable: use a smaller dt, or dt: auto",
-                evolve.dt,
-                limit,
-                max(simulation.rates, key=simulation.rates.__getitem__),
-                simulation.t,
-            )
+        simulation, schedules = self._simulation, [self._rows, self._snapshots, self._checkpoints]
+        dt, end = simulation.plan(next_stop(simulation.t, simulation.evolve.until, schedules))
+        self._guards.check_step(dt)
         return dt, end
 
-    def _record(self, dt: float, first_or_last: bool) -> None:
-        simulation = self._simulation
-        step, t = simulation.steps, simulation.t
-        if first_or_last or self._rows.is_due(step, t):
-            row = {"step": step, "t": t, "dt": dt, **simulation.measure()}
-            self._comm.from_root(lambda: append_row(self._directory.diagnostics, row))
+    def _record(self, first: bool) -> None:
+        step, t = self._simulation.steps, self._simulation.t
         if self._snapshots.is_due(step, t):
-            path = self._directory.snapshot(step)
-            self._comm.from_root(lambda: path.parent.mkdir(exist_ok=True))
-            self._write(path)
+            self._recorder.snapshot()
+        if first or self._rows.is_due(step, t):
+            self._write_row()
 
-    def _write(self, path: Path) -> None:
+    def _write_row(self) -> None:
         simulation = self._simulation
-        attributes = {
-            "t": simulation.t,
-            "step": simulation.steps,
-            "spin": self._settings.model.spin,
-        }
-        write_state(path, simulation.psi, simulation.grid, self._settings.to_yaml(), attributes)
+        with self._stopwatch.section("diagnostics"):
+            found = simulation.measure()
+        row = {"step": simulation.steps, "t": simulation.t, "dt": simulation.dt, **found}
+        self._recorder.row(self._directory.diagnostics, row)
+        self._last_row = simulation.steps
+        try:
+            self._guards.check_resolution(found["high_k_share"])
+        except UnresolvedError:
+            self._save()
+            raise
 
-    def _summarize(self, status: str, **more: str) -> None:
+    def _save(self) -> None:
         simulation = self._simulation
-        summary = {
-            "status": status,
-            "steps": simulation.steps,
-            "t": simulation.t,
-            "ranks": self._comm.size,
-            "processes": simulation.pencils.team.processes,
-            "threads": simulation.pencils.team.threads.count,
-            "seconds_per_step": self._stepping_seconds / max(simulation.steps, 1),
-            "version": __version__,
-            **more,
-        }
-        text = json.dumps(summary, indent=2) + "\n"
-        self._comm.from_root(lambda: write_text(self._directory.summary, text))
+        with self._stopwatch.section("io"), self._watch.saving():
+            self._recorder.checkpoint(
+                self._directory.checkpoint(simulation.steps), simulation.record()
+            )
+
+    def _obeyed_stop_file(self) -> dict[str, int]:
+        with suppress(OSError):
+            return {"stop_file_time": self._directory.stop.stat().st_mtime_ns}
+        return {}
+
+    def _finish(self, status: str, **more: Any) -> str:
+        self._statistics.report(self._summarize(status, **more))
+        return status
+
+    def _summarize(self, status: str, **more: Any) -> dict[str, Any]:
+        summary = {"status": status, **more, **self._statistics.summary()}
+        self._recorder.summary(summary)
+        return summary

@@ -2,7 +2,7 @@
 
 import math
 
-from ispin_mpi.config.settings import Cadence
+from ispin_mpi.config.output import Cadence
 
 #: Times closer than this share of their size are one time: 3 × 0.1 is 0.3.
 SAME_TIME = 1e-12
@@ -15,8 +15,11 @@ class Schedule:
         self._interval = cadence.every
         self._steps = cadence.every_steps
 
+    def is_due_by_steps(self, step: int) -> bool:
+        return self._steps is not None and step % self._steps == 0
+
     def is_due(self, step: int, t: float) -> bool:
-        if self._steps and step % self._steps == 0:
+        if self.is_due_by_steps(step):
             return True
         if self._interval is None:
             return False

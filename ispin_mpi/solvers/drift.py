@@ -1,5 +1,6 @@
-"""The drift: the exact flow of the terms that are local in Fourier space."""
+"""The drift: the flow of the terms that hold derivatives."""
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,81 @@ import numpy as np
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.parallel.transforms import FollowUp, multiply, multiply_separably
+from ispin_mpi.parallel.transforms import (
+    FollowUp,
+    Multiplier,
+    multiply,
+    multiply_along,
+    multiply_separably,
+)
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.term import VectorTerm
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import Term, total_field, total_potential
 
 
-def drift(
-    psi: Field, hamiltonian: Hamiltonian, duration: float, then: FollowUp | None = None
-) -> list[Any]:
-    """Advance ψ, and return the results of `then` on each slab. ψ may change its layout."""
-    kinetic = hamiltonian.kinetic
-    coupling = next((t for t in hamiltonian.drift_terms if isinstance(t, VectorTerm)), None)
-    if coupling is None:
-        phases = [np.exp(-1j * duration * energies) for energies in kinetic.by_axis]
-        return multiply_separably(psi, phases, then)
+class Drift:
+    def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
+        self._psi = psi
+        self._hamiltonian = hamiltonian
 
-    def propagate(slab: Slab, modes: Array) -> None:
-        at = hamiltonian.sample(slab, modes, 0.0, transformed=range(3))
-        hamiltonian.spin.flow(modes, duration, kinetic.potential(at), coupling.field(at))
+    def __call__(
+        self, t: float, trail: float, lead: float, then: FollowUp | None = None
+    ) -> list[Any]:
+        """Drift from t − trail to t + lead, and return the results of `then` on each slab.
 
-    return multiply(psi, propagate, then)
+        This is exact unless the frame rotates. ψ may be left in another layout.
+        """
+        hamiltonian, start, duration = self._hamiltonian, t - trail, trail + lead
+        if hamiltonian.rotation:
+            self._rotating(t, trail, lead)
+            return self._psi.sweep(then) if then else []
+        if hamiltonian.spin_orbit:
+            flow = self._flow(hamiltonian.drift_terms, range(3), start, duration)
+            return multiply(self._psi, flow, then)
+        dilution = hamiltonian.dilution(*self.interval(start, duration))
+        factors = [self.factor(e, duration) for e in hamiltonian.kinetic.by_axis(dilution)]
+        return multiply_separably(self._psi, factors, then)
+
+    def _rotating(self, t: float, trail: float, lead: float) -> None:
+        """No transform makes L_z diagonal, so the axes take turns, in a palindrome."""
+        psi, hamiltonian = self._psi, self._hamiltonian
+        scalars = [term for term in hamiltonian.drift_terms if term is not hamiltonian.spin_orbit]
+        x, y, z = [0], [1], [2] if hamiltonian.grid.ndim == 3 else []
+
+        def along(axes: list[int], start: float, duration: float) -> None:
+            for axis in axes if duration else ():
+                multiply_along(psi, axis, self._flow(scalars, (axis,), start, duration))
+
+        if hamiltonian.spin_orbit:
+            along(z + y + x, t - trail, trail)
+            psi.move_to(psi.pencils.far)
+            multiply(psi, self._flow([hamiltonian.spin_orbit], range(3), t - trail, trail + lead))
+            along(x + y + z, t, lead)
+        else:
+            along(y, t - trail, trail)
+            along(x, t - trail, trail + lead)
+            along(y, t, lead)
+            along(z, t - trail, trail + lead)  # It commutes with the others.
+        psi.move_to(psi.pencils.home)
+
+    def _flow(
+        self, terms: Sequence[Term], axes: Collection[int], start: float, duration: float
+    ) -> Multiplier:
+        first, last = self.interval(start, duration)
+
+        def multiplier(slab: Slab, modes: Array) -> None:
+            at = self._hamiltonian.sample(slab, modes, first, axes, last - first)
+            self.propagate(at, terms, duration)
+
+        return multiplier
+
+    # Imaginary time replaces these three.
+
+    def interval(self, start: float, duration: float) -> tuple[float, float]:
+        return start, start + duration
+
+    def factor(self, energies: Array, tau: float) -> Array:
+        return np.exp(-1j * tau * energies)
+
+    def propagate(self, at: Sample, terms: Sequence[Term], tau: float) -> None:
+        at.spin.flow(at.psi, tau, total_potential(terms, at), total_field(terms, at, at.t, at.t))

@@ -1,41 +1,57 @@
-"""Drift, kick, drift."""
+"""A step in real time: drifts and kicks in turn."""
 
 from functools import partial
+
+import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.solvers.drift import drift
-from ispin_mpi.solvers.kick import Kick
+from ispin_mpi.solvers.drift import Drift
+from ispin_mpi.solvers.kick import Kick, Span
+from ispin_mpi.solvers.schemes import kicks_of_order
+
+#: Above this product of dt and a sink's rate, the negative sub-steps of a scheme are unsafe.
+_STIFF = 0.7
 
 
 class Stepper:
-    """Advances ψ in real time.
+    """The closing drift of a step is left owing, and merges with the opening one of the next.
 
-    The closing half drift of a step is left owing, and merges with the opening half of the next.
     Call `synchronize` before reading ψ.
     """
 
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
+    def __init__(self, psi: Field, hamiltonian: Hamiltonian, order: int) -> None:
         self._psi = psi
-        self._hamiltonian = hamiltonian
+        self._stopwatch = psi.pencils.team.stopwatch
+        self._drift = Drift(psi, hamiltonian)
         self.kick = Kick(psi, hamiltonian)
+        self._kicks = kicks_of_order(order)
+        self._path_length = float(np.abs(self._kicks).sum())
         self._owed = 0.0
 
-    def step(self, t: float, dt: float) -> Array:
-        """Step from t to t + dt. Returns what the kick does: the largest ρ, and the rates."""
-        lead_in = partial(drift, self._psi, self._hamiltonian, self._owed + dt / 2)
-        self._owed = dt / 2
-        return self.kick(t, dt, lead_in)
+    def step(self, t: float, dt: float, sink_rate: float) -> Array:
+        """Step from t to t + dt. Returns what a kick does: the largest ρ, and the rates."""
+        found = []
+        for before, after in self._kicks:
+            lead, trail, sinks = before * dt, after * dt, None
+            if abs(dt) * sink_rate > _STIFF:
+                # A sink that ran backwards would amplify. Run it forwards only, at second order.
+                sinks = abs(before) * dt / self._path_length, abs(after) * dt / self._path_length
+            drift = partial(self._drift, t, self._owed, lead)
+            with self._stopwatch.section("transforms"):  # The kick charges its own parts.
+                found.append(self.kick(Span(t + lead, lead, trail, sinks), drift))
+            t, self._owed = t + lead + trail, trail
+        return np.max(found, axis=0)
 
     def survey(self, t: float) -> Array:
         """The same figures as `step` returns, for ψ as it stands."""
-        self.synchronize()
-        return self.kick(t, 0.0, self._psi.sweep)
+        self.synchronize(t)
+        return self.kick(Span(t), self._psi.sweep)
 
-    def synchronize(self) -> None:
-        """Finish the last step, and bring ψ to its home layout."""
+    def synchronize(self, t: float) -> None:
+        """Finish the step that ended at t, and bring ψ to its home layout."""
         if self._owed:
-            drift(self._psi, self._hamiltonian, self._owed)
+            self._drift(t, self._owed, 0.0)
             self._owed = 0.0
         self._psi.move_to(self._psi.pencils.home)

@@ -1,5 +1,6 @@
 """Spin s in the standard (Condon-Shortley) basis, with components ordered m = s … −s."""
 
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.kernels import densities
 from ispin_mpi.kernels.blocks import as_points
 from ispin_mpi.kernels.flow import flow
+from ispin_mpi.kernels.precession import precess
 from ispin_mpi.parallel.threads import scratch
 
 _NO_POTENTIAL = np.empty(0)
@@ -51,9 +53,12 @@ class Spin:
         return real + 1j * imaginary
 
     def _density(self, psi: Array, which: int, rows: int, out: Array | None) -> Array:
-        out = np.empty((rows, *psi.shape[1:])) if out is None else out
-        densities.density(as_points(psi), which, self._ladder, as_points(out))
-        return out
+        """Densities are found in double precision, whatever that of ψ."""
+        exact = out if out is not None and out.dtype == float else np.empty((rows, *psi.shape[1:]))
+        densities.density(as_points(psi), which, self._ladder, as_points(exact))
+        if out is not None and out is not exact:
+            out[...] = exact
+        return exact
 
     def flow(
         self,
@@ -69,9 +74,7 @@ class Spin:
         if potential is not None:
             scalar = _dense(potential, points).reshape(-1)
         if field is not None and self.s > 0:
-            vector = scratch("dense field", (3, *points))
-            vector[0], vector[1], vector[2] = field
-            vector = vector.reshape(3, -1)
+            vector = _dense_vector(field, points)
         return Peaks(
             *flow(as_points(psi), tau, scalar, vector, couplings, self._ladder, self._x_basis)
         )
@@ -80,9 +83,60 @@ class Spin:
         """ψ ← exp(−i rotation·Ŝ) ψ in place: a right-handed turn by |rotation|."""
         self.flow(psi, 1.0, field=rotation)
 
+    def weigh(self, psi: Array, turn: Vector, weight: Callable[[float], Array]) -> None:
+        """Multiply in place the part of ψ with spin m along an axis by `weight(m)`.
+
+        `turn` takes z to that axis, as `turn_towards` gives it.
+        """
+        tilted = any(np.any(component) for component in turn)
+        if tilted:
+            self.flow(psi, -1.0, field=turn)
+        for m, component in zip(self.m, psi, strict=True):
+            component *= weight(m)
+        if tilted:
+            self.flow(psi, 1.0, field=turn)
+
+    def dot(self, vector: Vector, psi: Array) -> Array:
+        """(vector·Ŝ) ψ."""
+        x, y, z = vector
+        column = (-1, *[1] * (psi.ndim - 1))
+        result = (self.m.reshape(column) * z * psi).astype(psi.dtype, copy=False)
+        if np.any(x) or np.any(y):
+            lowering = self._ladder.reshape(column) * ((x + 1j * y) / 2)
+            result[1:] += lowering * psi[:-1]
+            result[:-1] += lowering.conj() * psi[1:]
+        return result
+
+    def time_reversed(self, psi: Array) -> Array:
+        """A ψ*."""
+        result = psi[::-1].conj()
+        result[1::2] *= -1
+        return result
+
+    def precessed(self, spin_density: Array, field: Vector, tau: float) -> Array:
+        """What a time τ under field·Ŝ makes of a spin density."""
+        result = np.array(spin_density, dtype=float)
+        precess(result.reshape(3, -1), _dense_vector(field, result.shape[1:]), tau)
+        return result
+
+
+def turn_towards(axis: Vector) -> list[Array]:
+    """The shortest rotation that takes z to the direction of `axis`."""
+    x, y, z = axis
+    across = np.hypot(x, y)
+    angle = np.arctan2(across, z)
+    divisor = np.where(across > 0, across, 1.0)
+    return [-angle * y / divisor, angle * np.where(across > 0, x / divisor, 1.0), np.zeros(1)]
+
+
+def _dense_vector(vector: Vector, shape: tuple[int, ...]) -> Array:
+    dense = scratch("dense field", (3, *shape))
+    dense[0], dense[1], dense[2] = vector
+    return dense.reshape(3, -1)
+
 
 def _dense(values: Array, shape: tuple[int, ...]) -> Array:
-    if values.shape == shape and values.flags.carray:
+    if values.shape == shape and values.flags.carray and values.dtype == float:
         return values
     dense = scratch("dense potential", shape)
     dense[...] = values

@@ -1,0 +1,107 @@
+"""The `output` block."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from ispin_mpi.config.duration import parse_duration
+from ispin_mpi.config.values import (
+    CHOICE,
+    LISTED,
+    Block,
+    Count,
+    OutputPath,
+    Positive,
+    Precision,
+    Real,
+    context_of,
+)
+
+
+def _is_a_duration(text: str) -> str:
+    parse_duration(text)
+    return text
+
+
+class Cadence(Block):
+    every: Positive | None = None
+    every_steps: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_block(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            raise ValueError(f"write {{every: {given}}} for a time, or {{every_steps: {given}}}")
+        return given
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.every or self.every_steps)
+
+
+class Checkpoints(Cadence):
+    every_wall: Annotated[str, AfterValidator(_is_a_duration)] | None = None
+    keep: Count = 2
+
+    @property
+    def wall_seconds(self) -> float | None:
+        if self.every_wall:
+            return parse_duration(self.every_wall)
+        return None if self.is_set else 30 * 60.0
+
+
+class Plane(Block):
+    x: Real | None = None
+    y: Real | None = None
+    z: Real | None = None
+
+    @model_validator(mode="after")
+    def _has_one_axis(self) -> "Plane":
+        if len(self.model_fields_set) != 1:
+            raise ValueError("a slice is one coordinate and its value, as in {z: 0}")
+        return self
+
+    @property
+    def axis_and_position(self) -> tuple[int, float]:
+        return next((a, v) for a, v in enumerate((self.x, self.y, self.z)) if v is not None)
+
+
+Quantity = Annotated[Literal["psi", "density", "spin_density", "current", "potential"], CHOICE]
+
+
+class Snapshots(Cadence):
+    fields: Annotated[tuple[Quantity, ...], Field(min_length=1), LISTED] = ("psi", "density")
+    precision: Precision | None = None
+    stride: Count = 1
+    slices: Annotated[tuple[Plane, ...], LISTED] = ()
+    projections: Annotated[tuple[Annotated[Literal["x", "y", "z"], CHOICE], ...], LISTED] = ()
+    volume: bool | None = None
+
+    @field_validator("fields")
+    @classmethod
+    def _once_each(cls, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(fields))
+
+    @field_validator("slices", "projections")
+    @classmethod
+    def _cuts_a_volume(cls, cuts: tuple[Any, ...], info: ValidationInfo) -> tuple[Any, ...]:
+        if cuts and context_of(info).ndim in (1, 2):
+            raise ValueError("this needs a 3D grid")
+        return cuts
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> "Snapshots":
+        if self.volume is False and not self.slices and not self.projections:
+            raise ValueError("with volume: false, give slices or projections")
+        if self.projections and self.fields == ("psi",):
+            raise ValueError("psi has no projection. Add density to fields")
+        if not self.is_set and vars(self) != vars(Snapshots.model_construct()):
+            raise ValueError("say when to write them, with every or every_steps")
+        return self
+
+
+class Output(Block):
+    directory: OutputPath | None = None
+    diagnostics: Cadence = Cadence()
+    snapshots: Snapshots = Snapshots()
+    checkpoints: Checkpoints = Checkpoints()

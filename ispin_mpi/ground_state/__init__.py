@@ -1,0 +1,1 @@
+"""Finding the state of lowest energy at a fixed number of particles."""

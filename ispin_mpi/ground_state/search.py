@@ -1,0 +1,95 @@
+"""What the two methods share: the residual of Hψ = μψ, and the state they save."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ispin_mpi.errors import RunError
+from ispin_mpi.ground_state.action import apply_hamiltonian
+from ispin_mpi.ground_state.constraint import Constraint, inner
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How good the present ψ is."""
+
+    energies: dict[str, float]
+    chemical_potential: float
+    #: The Lagrange multiplier λ of a fixed magnetisation: Hψ = (μ + λŜz)ψ.
+    spin_potential: float
+    #: |Hψ − (μ + λŜz)ψ| / |ψ|
+    residual: float
+
+    @property
+    def energy(self) -> float:
+        return sum(self.energies.values())
+
+
+class Search(ABC):
+    """Every method is collective."""
+
+    def __init__(self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint) -> None:
+        self.psi = psi
+        self.hamiltonian = hamiltonian
+        self.constraint = constraint
+        self.gradient = psi.like()
+        self.iterations = 0
+        #: With `fields`, all that a checkpoint needs besides ψ.
+        self.numbers: dict[str, float] = {}
+        self.fields: dict[str, Field] = {}
+
+    def assess(self) -> None:
+        """Bring `gradient` and `standing` up to date with ψ."""
+        energies = apply_hamiltonian(self.hamiltonian, self.psi, self.gradient)
+        multipliers = self.constraint.project(self.gradient, self.psi)
+        residual = math.sqrt(inner(self.gradient, self.gradient) / self.constraint.weight)
+        if not math.isfinite(residual):
+            raise RunError(
+                f"the field is no longer finite at iteration {self.iterations} of the "
+                "ground-state search. Check the model for extreme values"
+            )
+        self.standing = Standing(energies, *multipliers, residual)
+
+    def results(self) -> dict[str, float]:
+        standing = self.standing
+        held = self.constraint.magnetization is not None
+        return {
+            "iterations": self.iterations,
+            "energy": standing.energy,
+            "chemical_potential": standing.chemical_potential,
+            **({"spin_potential": standing.spin_potential} if held else {}),
+            "residual": standing.residual,
+        }
+
+    def history_row(self) -> dict[str, float]:
+        return {name.replace("iterations", "iteration"): v for name, v in self.results().items()}
+
+    def saved_fields(self) -> dict[str, Field]:
+        return {f"search/{name}": field for name, field in self.fields.items()}
+
+    def record(self, stage: str) -> dict[str, Any]:
+        norm = self.constraint.norm
+        return {
+            "stage": stage,
+            "iterations": self.iterations,
+            "norm": norm,
+            "numbers": self.numbers,
+        }
+
+    def restore(self, record: Mapping[str, Any]) -> None:
+        self.iterations = record["iterations"]
+        self.numbers |= record["numbers"]
+        self.assess()
+
+    def release(self) -> None:
+        """Free the search's fields. It cannot go on after this."""
+        self.fields.clear()
+        del self.gradient, self.hamiltonian, self.constraint
+
+    @abstractmethod
+    def advance(self, limit: int) -> None:
+        """Take at least one iteration, without passing `limit` of them, and then `assess`."""

@@ -1,0 +1,161 @@
+"""What each type of part looks like, before its spinor, velocity, phase and norm."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, singledispatch
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.config import initial
+from ispin_mpi.config.model import Model
+from ispin_mpi.errors import BadValueError
+from ispin_mpi.grid import Grid
+from ispin_mpi.initial.from_file import field_from_file
+from ispin_mpi.initial.noise import random_field, vacuum_amplitude, white_noise
+from ispin_mpi.initial.soliton import TooHeavyError, soliton_profile
+from ispin_mpi.initial.spinor import contact_coupling, in_standard_basis
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.physics.expansion import scale_factor_at_start
+from ispin_mpi.physics.external import evaluate
+
+#: A part's values on a slab. The first axis holds every component, or a single profile that the
+#: part's spinor multiplies.
+Shape = Callable[[Slab], Array]
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where a part is built."""
+
+    key: str
+    grid: Grid
+    model: Model
+    psi: Field
+    #: The coordinates along each axis, measured from the part's centre.
+    lines: list[Array]
+
+    def x(self, slab: Slab) -> list[Array]:
+        return self.grid.spread(self.lines, slab.window)
+
+    def components(self, part: initial.Part) -> int:
+        """Noise fills every component, unless it is given a spinor."""
+        return 1 if part.spinor else self.psi.components
+
+
+@singledispatch
+def shape_of(part: initial.Part, site: Site) -> Shape:
+    """Collective. The shape that it returns is not."""
+    raise NotImplementedError(part.type)
+
+
+@shape_of.register
+def _gaussian(part: initial.GaussianPart, site: Site) -> Shape:
+    def values(slab: Slab) -> Array:
+        scaled = zip(site.x(slab), part.width, strict=False)
+        return np.exp(-0.5 * np.array([sum((x / width) ** 2 for x, width in scaled)]))
+
+    return values
+
+
+@shape_of.register
+def _expression(part: initial.ExpressionPart, site: Site) -> Shape:
+    def values(slab: Slab) -> Array:
+        components = (
+            evaluate(expression, f"{site.key}.components[{i}]", site.x(slab), real=False)
+            for i, expression in enumerate(part.components)
+        )
+        return _converted(np.array(np.broadcast_arrays(*components)), part, site)
+
+    return values
+
+
+@shape_of.register
+def _file(part: initial.FilePart, site: Site) -> Shape:
+    count = 1 if part.spinor else initial.entries_in(part.basis, site.model.spin)
+    stored = field_from_file(part, site.key, site.grid, site.psi.pencils, count)
+    return lambda slab: _converted(stored[slab], part, site)
+
+
+def _converted(values: Array, part: initial.Part, site: Site) -> Array:
+    return (
+        values if part.spinor else in_standard_basis(values, part.basis, site.model.spin, site.key)
+    )
+
+
+@shape_of.register
+def _noise(part: initial.NoisePart, site: Site) -> Shape:
+    count = site.components(part)
+    return lambda slab: part.amplitude * white_noise(site.grid, slab.window, count, part.seed)
+
+
+@shape_of.register
+def _wigner(part: initial.WignerPart, site: Site) -> Shape:
+    count, amplitude = site.components(part), vacuum_amplitude(site.grid)
+    return lambda slab: amplitude * white_noise(site.grid, slab.window, count, part.seed)
+
+
+@shape_of.register
+def _random(part: initial.RandomPart, site: Site) -> Shape:
+    field = Field(site.psi.pencils, site.components(part))
+    random_field(field, site.grid, part.spectrum, part.seed, f"{site.key}.spectrum")
+    return field.__getitem__
+
+
+@shape_of.register
+def _soliton(part: initial.SolitonPart, site: Site) -> Shape:
+    profile = soliton_of(part, site.key, site.model, site.grid.ndim)
+    return lambda slab: profile(np.sqrt(sum(x * x for x in site.x(slab))))[None]
+
+
+def soliton_of(
+    part: initial.SolitonPart, key: str, model: Model, ndim: int
+) -> Callable[[Array], Array]:
+    if model.gravity is None:
+        raise BadValueError(key, "a soliton is bound by gravity. Set model.gravity")
+    # In comoving coordinates, gravity is a times stronger and contact a times weaker, each
+    # beside the kinetic term.
+    a = scale_factor_at_start(model)
+    coupling = contact_coupling(part, key, model) / a if part.self_interaction else 0.0
+    try:
+        return soliton_profile(ndim, part.norm, model.gravity.G * a, model.mass, coupling)
+    except TooHeavyError as error:
+        raise BadValueError(
+            f"{key}.norm",
+            f"with this attraction no soliton holds more than N = {error.largest_norm:.5g}. "
+            "Lower the norm or the attraction, or drop self_interaction to watch it collapse",
+        ) from None
+    except ArithmeticError as error:
+        raise BadValueError(key, f"the repulsion is too strong: {error}") from None
+
+
+@shape_of.register
+def _thomas_fermi(part: initial.ThomasFermiPart, site: Site) -> Shape:
+    """ρ = max(μ − U, 0)/g, with the μ that gives the norm."""
+    from scipy.optimize import brentq
+
+    potential, psi = site.model.potential, site.psi
+    coupling = contact_coupling(part, site.key, site.model) / scale_factor_at_start(site.model) ** 3
+    if potential is None or coupling <= 0:
+        raise BadValueError(
+            site.key,
+            "a Thomas-Fermi profile needs model.potential and a repulsive contact interaction",
+        )
+
+    @cache
+    def trap(slab: Slab) -> Array:
+        return np.broadcast_to(evaluate(potential, "model.potential", site.x(slab)), slab.shape)
+
+    def density(mu: float, slab: Slab) -> Array:
+        return np.maximum(mu - trap(slab), 0) / coupling
+
+    def excess(mu: float) -> float:
+        return site.grid.cell_volume * float(psi.total(lambda s: density(mu, s).sum())) - part.norm
+
+    with psi.comm.together():
+        lowest = min(psi.sweep(lambda slab: trap(slab).min()))
+    bottom = -float(psi.comm.max(-lowest))
+    depth = 2 * coupling * part.norm / site.grid.cell_volume  # Enough to hold it all in one cell.
+    mu = brentq(excess, bottom, bottom + depth, xtol=1e-300, maxiter=500)
+    return lambda slab: np.sqrt(density(mu, slab))[None]

@@ -1,0 +1,96 @@
+"""The contents of a snapshot, beyond those of a state file. docs/output.md has the format."""
+
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.config.output import Snapshots
+from ispin_mpi.grid import AXES
+from ispin_mpi.io.hdf5 import Plan, Writer
+from ispin_mpi.io.views import View, flat_views, volume_view
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.maps import map_names, maps_of
+
+
+class SnapshotContents:
+    """Arrays in a view's group are indexed [z, y, x], as XDMF needs. /psi is [m, x, y, z]."""
+
+    def __init__(self, settings: Snapshots, hamiltonian: Hamiltonian) -> None:
+        self._settings = settings
+        self._hamiltonian = hamiltonian
+        self._grid = grid = hamiltonian.grid
+        self._volume = volume_view(settings, grid)
+        self._flat = flat_views(settings, grid)
+        self._has_volume = not self._flat if settings.volume is None else settings.volume
+        self._has_psi = self._has_volume and "psi" in settings.fields
+        #: The coordinates that go with /psi.
+        self.x = self._volume.coordinates(grid)
+
+    def is_state(self, psi: Field) -> bool:
+        """Whether /psi is ψ in full, so that the snapshot is a state file too."""
+        whole = self._has_psi and self._settings.stride == 1
+        return whole and self._type(psi.data.dtype) == psi.data.dtype
+
+    def plans(self, psi: Field) -> dict[str, Plan]:
+        plans: dict[str, Plan] = {}
+        if self._has_psi:
+            plans["psi"] = ((psi.components, *self._volume.shape), self._type(psi.data.dtype))
+        for quantity in self._settings.fields if self._has_volume else ():
+            for name in map_names(quantity, self._grid.ndim):
+                plans[f"volume/{name}"] = (
+                    _zyx(self._volume.shape),
+                    self._type(psi.pencils.team.real),
+                )
+        return plans
+
+    def write(self, writer: Writer, psi: Field, t: float) -> None:
+        """Everything but a full /psi. Collective."""
+        flat: dict[str, Array] = {}
+        if self._has_psi and not self.is_state(psi):
+            values, start = self._volume.share(psi)
+            writer.write("psi", values, (0, *start), lead=1)
+        for view in self._flat if "psi" in self._settings.fields else ():
+            if view.summed is None:
+                flat[f"{view.name}/psi"] = view.collected(psi, self._grid).transpose(0, 3, 2, 1)
+        out = Field(psi.pencils, 1, psi.pencils.team.real, borrowed="modes 0")
+        for quantity in self._settings.fields:
+            for name in maps_of(quantity, psi, self._hamiltonian, t, out):
+                flat |= {f"{v.name}/{name}": v.collected(out, self._grid)[0].T for v in self._flat}
+                if self._has_volume:
+                    self._write_volume(writer, name, out)
+        writer.annotate(lambda file: self._finish(file, flat, psi.pencils.team.real))
+
+    def _write_volume(self, writer: Writer, name: str, out: Field) -> None:
+        out.move_to(out.pencils.far)  # With x whole, each rank writes long runs of the file.
+        values, start = self._volume.share(out)
+        missing = 3 - self._grid.ndim
+        turned = values[0].T[(None,) * missing]
+        writer.write(f"volume/{name}", turned, (0,) * missing + start[::-1], lead=0)
+
+    def _finish(self, file: Any, flat: dict[str, Array], real: np.dtype[Any]) -> None:
+        for name, values in flat.items():
+            kind = np.result_type(real, 1j) if np.iscomplexobj(values) else real
+            file[name] = values.astype(self._type(kind))
+        for view in (self._volume, *self._flat):
+            if view.name in file:
+                self._label(file[view.name], view)
+
+    def _label(self, group: Any, view: View) -> None:
+        arrays, lines = list(group.values()), view.coordinates(self._grid)
+        for axis, name in enumerate(AXES):
+            group[name] = lines[axis] if axis < len(lines) else np.zeros(1)
+            group[name].make_scale(name)
+            for array in arrays:
+                array.dims[array.ndim - 1 - axis].attach_scale(group[name])
+
+    def _type(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        if self._settings.precision is None:
+            return dtype
+        real = np.float32 if self._settings.precision == "single" else np.float64
+        return np.result_type(real, np.complex64) if dtype.kind == "c" else np.dtype(real)
+
+
+def _zyx(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return (*shape, 1, 1)[2::-1]

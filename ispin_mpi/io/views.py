@@ -1,0 +1,79 @@
+"""The parts of the grid that a snapshot keeps: a strided volume, slices and projections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ispin_mpi.arrays import Array, Window
+from ispin_mpi.config.output import Snapshots
+from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.parallel.field import Field
+
+
+@dataclass(frozen=True)
+class View:
+    """The grid points that are kept along each axis. Along `summed` they are integrated over."""
+
+    name: str
+    points: tuple[range, ...]
+    summed: int | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(1 if a == self.summed else len(kept) for a, kept in enumerate(self.points))
+
+    def coordinates(self, grid: Grid) -> list[Array]:
+        lines = enumerate(zip(grid.x, self.points, strict=True))
+        return [np.zeros(1) if a == self.summed else x[kept] for a, (x, kept) in lines]
+
+    def share(self, field: Field) -> tuple[Array, tuple[int, ...]]:
+        """This rank's part of the view, for each component, and the index where it starts."""
+        index, start = _overlap(self.points, field.layout.window)
+        return field.data[(slice(None), *index)], start
+
+    def collected(self, field: Field, grid: Grid) -> Array:
+        """The whole of a slice or projection, on every rank. Collective."""
+        values, start = self.share(field)
+        if self.summed is not None:
+            values = values.sum(self.summed + 1, float, keepdims=True) * grid.spacing[self.summed]
+            start = tuple(0 if a == self.summed else i for a, i in enumerate(start))
+        whole = np.zeros((field.components, *self.shape), np.result_type(values, float))
+        place = (slice(i, i + n) for i, n in zip(start, values.shape[1:], strict=True))
+        whole[(slice(None), *place)] = values
+        return field.comm.sum(whole.view(float)).view(whole.dtype)
+
+
+def volume_view(settings: Snapshots, grid: Grid) -> View:
+    """Every stride-th point, counted from the origin."""
+    stride = settings.stride
+    return View("volume", tuple(range(n // 2 % stride, n, stride) for n in grid.shape))
+
+
+def flat_views(settings: Snapshots, grid: Grid) -> list[View]:
+    """Slices and projections. They are small, so they keep every point."""
+    views = []
+    for axis, position in (plane.axis_and_position for plane in settings.slices):
+        index = int(np.argmin(np.abs(grid.x[axis] - position)))
+        points = [
+            range(index, index + 1) if a == axis else range(n) for a, n in enumerate(grid.shape)
+        ]
+        views.append(View(f"slice_{AXES[axis]}_{index}", tuple(points)))
+    everything = tuple(map(range, grid.shape))
+    views += [View(f"projection_{a}", everything, AXES.index(a)) for a in settings.projections]
+    return list(dict.fromkeys(views))
+
+
+def _overlap(points: Sequence[range], window: Window) -> tuple[list[slice], tuple[int, ...]]:
+    index, start = [], []
+    for kept, held in zip(points, window, strict=True):
+        first, last = (
+            len(range(kept.start, min(edge, kept.stop), kept.step))
+            for edge in (held.start, held.stop)
+        )
+        mine = kept[first:last]
+        index.append(
+            slice(mine[0] - held.start, mine[-1] + 1 - held.start, kept.step) if mine else slice(0)
+        )
+        start.append(first)
+    return index, tuple(start)

@@ -1,0 +1,52 @@
+"""Where a rank's time goes."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+SECTIONS = (
+    "setup",
+    "transforms",
+    "transposes",
+    "kick",
+    "long_range",
+    "reductions",
+    "ground_state",
+    "diagnostics",
+    "io",
+    "other",
+)
+#: These count everything that happens inside them.
+_INCLUSIVE = ("setup", "ground_state", "diagnostics", "io")
+
+
+class Stopwatch:
+    """Charges each moment to the innermost section. Only the thread that made it is timed."""
+
+    def __init__(self) -> None:
+        self._seconds = dict.fromkeys(SECTIONS, 0.0)
+        self._current = "other"
+        self._since = time.perf_counter()
+        self._thread = threading.get_ident()
+
+    @contextmanager
+    def section(self, name: str) -> Iterator[None]:
+        if threading.get_ident() != self._thread or self._current in _INCLUSIVE:
+            yield
+            return
+        outer = self._switch(name)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def seconds(self) -> dict[str, float]:
+        self._switch(self._current)
+        return dict(self._seconds)
+
+    def _switch(self, name: str) -> str:
+        now, previous = time.perf_counter(), self._current
+        self._seconds[previous] += now - self._since
+        self._current, self._since = name, now
+        return previous

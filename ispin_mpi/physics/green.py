@@ -1,0 +1,78 @@
+"""The Green's function of −∇² in Fourier space, for a periodic box or for open space."""
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.grid import Grid
+from ispin_mpi.parallel.pencils import Slab
+
+
+class PeriodicGreen:
+    """1/k². The mode k = 0 is dropped: a periodic box feels no pull from its mean density."""
+
+    is_isolated = False
+
+    def __init__(self, grid: Grid) -> None:
+        #: The grid whose modes the function is given on.
+        self.grid = grid
+
+    def __call__(self, slab: Slab) -> Array:
+        k_squared = self.grid.total_k_squared(slab.window)
+        if holds_zero_mode(slab):
+            k_squared.flat[0] = np.inf
+        return np.reciprocal(k_squared, out=k_squared)
+
+
+class IsolatedGreen:
+    """The transform of 1/4πr, cut off where |x_i| > L_i, on a box of twice the size.
+
+    No two points of the box are further apart than that, so the convolution is that of open
+    space, with spectral accuracy. Cutting off at a box, not a sphere, needs only twofold padding
+    whatever the box's shape. The transform follows from 1/r = (2/√π) ∫ exp(−u²r²) du, whose
+    integrand is a product of one factor for each axis.
+    """
+
+    is_isolated = True
+
+    #: The step in ln u of the trapezoidal rule, whose error goes as exp(−π²/2 step).
+    _STEP = 0.14
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = Grid([2 * n for n in grid.shape], [2 * box for box in grid.lengths])
+        widest, narrowest = 1e-5 / max(grid.lengths), 1e4 * np.pi / min(grid.spacing)
+        u = np.exp(np.arange(np.log(widest), np.log(narrowest), self._STEP))
+        weights = self._STEP * u / (2 * np.pi**1.5)
+        # Beyond the ends the integrand goes as u⁰ and u⁻³, so the rest of the sum is geometric.
+        weights[0] /= 1 - np.exp(-self._STEP)
+        weights[-1] /= 1 - np.exp(-2 * self._STEP)
+        self._factors = [
+            _cut_gaussian(u[:, None], np.sqrt(k_squared), box)
+            for k_squared, box in zip(self.grid.k_squared, grid.lengths, strict=True)
+        ]
+        self._factors[0] *= weights[:, None]
+        self._kept: dict[Slab, Array] = {}
+
+    def __call__(self, slab: Slab) -> Array:
+        if slab not in self._kept:
+            x, y, z = (f[:, part] for f, part in zip(self._factors, slab.window, strict=True))
+            self._kept[slab] = np.tensordot(x[:, :, None] * y[:, None, :], z, (0, 0))
+        return self._kept[slab]
+
+
+Green = PeriodicGreen | IsolatedGreen
+
+
+def green_function(grid: Grid, boundary: str) -> Green:
+    return IsolatedGreen(grid) if boundary == "isolated" else PeriodicGreen(grid)
+
+
+def holds_zero_mode(slab: Slab) -> bool:
+    return all(part.start == 0 for part in slab.window)
+
+
+def _cut_gaussian(u: Array, k: Array, reach: float) -> Array:
+    """∫ exp(−u²x² − ikx) dx from −reach to reach."""
+    from scipy.special import wofz
+
+    tails = np.exp(-((u * reach) ** 2) - 1j * k * reach) * wofz(-k / (2 * u) + 1j * u * reach)
+    return np.sqrt(np.pi) / u * (np.exp(-((k / (2 * u)) ** 2)) - tails.real)

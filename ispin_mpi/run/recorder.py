@@ -1,0 +1,126 @@
+"""Writing a run's files."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.errors import RunError
+from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.io.durable import sync, write_text
+from ispin_mpi.io.hdf5 import Plan, writing
+from ispin_mpi.io.snapshot import SnapshotContents
+from ispin_mpi.io.state import describe, store_fields
+from ispin_mpi.io.table import append_row
+from ispin_mpi.io.xdmf import XdmfIndex
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.simulation import Simulation
+
+
+class Recorder:
+    """Every method is collective."""
+
+    def __init__(self, simulation: Simulation, directory: RunDirectory) -> None:
+        self._simulation = simulation
+        self._comm = simulation.comm
+        self._stopwatch = simulation.pencils.team.stopwatch
+        self._directory = directory
+        self._input = simulation.settings.to_yaml()
+        self._contents = SnapshotContents(
+            simulation.settings.output.snapshots, simulation.hamiltonian
+        )
+        self._index = XdmfIndex(directory.path)
+
+    def begin(self) -> None:
+        """Store the input, and index the snapshots that an earlier job left."""
+
+        def on_root() -> None:
+            write_text(self._directory.input, self._input)
+            for path in self._directory.numbered("snapshot_"):
+                with suppress(OSError, KeyError):
+                    self._index.add(path)
+            self._index.write()
+
+        self._comm.from_root(on_root)
+
+    def row(self, table: Path, values: Mapping[str, float]) -> None:
+        with self._stopwatch.section("io"):
+            self._comm.from_root(lambda: append_row(table, values))
+
+    def snapshot(self) -> None:
+        simulation, contents = self._simulation, self._contents
+        path = self._directory.snapshot(simulation.steps)
+        with self._stopwatch.section("io"):
+            psi = self._finite_psi()
+            with writing(path, self._comm) as writer:
+                writer.lay_out(contents.plans(psi))
+                writer.annotate(lambda f: describe(f, self._input, contents.x, self._attributes()))
+                contents.write(writer, psi, simulation.t)
+                if contents.is_state(psi):
+                    store_fields(writer, {"psi": psi}, simulation.grid, simulation.record())
+            self._comm.from_root(lambda: self._index.add(path))
+            self._comm.from_root(self._index.write)
+
+    def state(
+        self,
+        path: Path,
+        record: Mapping[str, Any],
+        more_fields: Mapping[str, Field] | None = None,
+        attributes: Mapping[str, Any] | None = None,
+    ) -> None:
+        grid, labels = self._simulation.grid, {**self._attributes(), **(attributes or {})}
+        with self._stopwatch.section("io"):
+            fields = {"psi": self._finite_psi(), **(more_fields or {})}
+            plans: dict[str, Plan] = {
+                name: ((field.components, *grid.shape), field.data.dtype)
+                for name, field in fields.items()
+            }
+            with writing(path, self._comm) as writer:
+                self._comm.from_root(self._sync_tables)
+                writer.lay_out(plans)
+                writer.annotate(lambda file: describe(file, self._input, grid.x, labels))
+                store_fields(writer, fields, grid, record)
+
+    def checkpoint(
+        self, path: Path, record: Mapping[str, Any], more_fields: Mapping[str, Field] | None = None
+    ) -> None:
+        """Older checkpoints go only once this one is safely in place."""
+        self.state(path, record, more_fields)
+        self._comm.from_root(self._prune)
+
+    def summary(self, entries: Mapping[str, Any]) -> None:
+        text = json.dumps(entries, indent=2) + "\n"
+        try:
+            self._comm.from_root(lambda: write_text(self._directory.summary, text))
+        except OSError as error:
+            raise RunError(f"cannot write {self._directory.summary}: {error.strerror}") from None
+
+    def _attributes(self) -> dict[str, Any]:
+        simulation, settings = self._simulation, self._simulation.settings
+        return {
+            "t": simulation.t,
+            "step": simulation.steps,
+            "spin": settings.model.spin,
+            "precision": settings.grid.precision,
+            **settings.scale_factors,
+        }
+
+    def _finite_psi(self) -> Field:
+        psi = self._simulation.psi
+        if psi.total(lambda slab: not np.isfinite(psi[slab]).all()):
+            raise self._simulation.not_finite()
+        return psi
+
+    def _sync_tables(self) -> None:
+        """A checkpoint must not outlive the rows that come before it."""
+        for table in (self._directory.diagnostics, self._directory.history):
+            if table.exists():
+                sync(table)
+
+    def _prune(self) -> None:
+        keep = self._simulation.settings.output.checkpoints.keep
+        for old in self._directory.numbered("relax_", "step_")[:-keep]:
+            old.unlink()

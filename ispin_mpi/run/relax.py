@@ -1,0 +1,74 @@
+"""Running a ground-state search to its end, and judging what it found."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from ispin_mpi.config.settings import GroundState
+from ispin_mpi.errors import RunError
+from ispin_mpi.ground_state.search import Search
+from ispin_mpi.physics.observables import measure
+
+log = logging.getLogger(__name__)
+
+#: A bound state with more than this share of its norm in the highest modes has collapsed.
+COLLAPSED_SHARE = 0.02
+
+#: These hold a cloud together by its own doing, and so can collapse it.
+_SELF_ATTRACTION = ("density", "spin", "singlet", "dipolar", "gravity", "lhy")
+
+
+class SearchError(RunError):
+    """The search ended without a ground state. `status` is not_converged or collapsed."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def iterate(search: Search, settings: GroundState, after: Callable[[int], None]) -> None:
+    """Go on until the tolerance or the limit. `after` gets the count before each advance."""
+    began = shown = time.monotonic()
+    stopwatch = search.psi.pencils.team.stopwatch
+    while (
+        search.standing.residual > settings.tolerance
+        and search.iterations < settings.iteration_limit
+    ):
+        before = search.iterations
+        with stopwatch.section("ground_state"):
+            search.advance(settings.iteration_limit)
+        after(before)
+        if (now := time.monotonic()) - shown > min(max((now - began) / 4, 5), 300):
+            shown = now
+            log.info("%s", describe(search))
+
+
+def describe(search: Search) -> str:
+    standing = search.standing
+    return (
+        f"iteration {search.iterations}: E = {standing.energy:.12g}, "
+        f"μ = {standing.chemical_potential:.10g}, residual = {standing.residual:.2e}"
+    )
+
+
+def judge(search: Search, settings: GroundState) -> tuple[SearchError | None, float]:
+    """What is wrong with the search's state, if anything, and its high_k_share. Collective."""
+    standing = search.standing
+    share = measure(search.psi, search.hamiltonian, 0.0)["high_k_share"]
+    attraction = -sum(standing.energies.get(name, 0.0) for name in _SELF_ATTRACTION)
+    # By the virial theorem, a cloud that binds itself has an attraction near its kinetic energy.
+    if share > COLLAPSED_SHARE and attraction > standing.energies["kinetic"] / 2:
+        message = (
+            f"the field collapsed to the grid scale: {share:.1%} of the norm is in the highest "
+            "wave numbers, so this is no ground state. Weaken the attraction or lower the norm; "
+            "a metastable state may need a wider starting field, and a narrow one more points"
+        )
+        return SearchError("collapsed", message), share
+    if standing.residual > settings.tolerance:
+        message = (
+            f"the ground-state search did not converge: the residual is {standing.residual:.2e} "
+            f"after {search.iterations} iterations, above the tolerance {settings.tolerance:g}. "
+            "Raise ground_state.max_iterations and pass --restart to go on"
+        )
+        return SearchError("not_converged", message), share
+    return None, share

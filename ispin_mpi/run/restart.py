@@ -1,0 +1,125 @@
+"""Finding the state to go on from, and winding the output directory back to it."""
+
+import logging
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from ispin_mpi.config.comparison import differences
+from ispin_mpi.config.document import parse_document
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.validation import validate
+from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.ground_state.search import Search
+from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
+from ispin_mpi.io.durable import UNFINISHED
+from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
+from ispin_mpi.io.table import cut_after
+from ispin_mpi.simulation import Simulation
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Resumed:
+    path: Path
+    #: search: a ground-state search is under way. relaxed: it has converged. evolve: time runs.
+    stage: str
+    search: Search | None
+    #: Newer files that failed their checks.
+    damaged: list[Path]
+
+
+def candidates_in(directory: RunDirectory) -> list[Path]:
+    """The states of the latest stage that the run reached, newest first."""
+    evolving = [*directory.numbered("step_"), directory.final]
+    relaxing = [*directory.numbered("relax_"), directory.ground_state]
+    return [f for f in evolving if f.exists()][::-1] or [f for f in relaxing if f.exists()][::-1]
+
+
+def resume(simulation: Simulation, candidates: list[Path]) -> Resumed:
+    """Load the first sound one. Collective, and it writes nothing."""
+    problems = []
+    for index, path in enumerate(candidates):
+        try:
+            header = simulation.comm.from_root(lambda p=path: read_header(p))  # type: ignore[misc]
+            search = _load(simulation, path, header)
+        except DamagedFileError as error:
+            problems.append(f"{path}: {error}")
+            continue
+        for problem in problems:
+            log.warning("skipping %s", problem)
+        return Resumed(path, header.record["stage"], search, candidates[:index])
+    listed = "".join(f"\n  {problem}" for problem in problems)
+    raise RunError(
+        f"there is no sound checkpoint to restart from, and nothing was changed:{listed}\n"
+        "Pass --restart FILE for a snapshot or other state file, or --overwrite to start over"
+    )
+
+
+def require_same_run(stored_input: str, source: Path, settings: Settings, searching: bool) -> None:
+    changes = differences(validate(parse_document(stored_input, str(source))), settings, searching)
+    if changes:
+        listed = "".join(f"\n  {change}" for change in changes)
+        advice = (
+            f"To start a new run from its field, use initial: {{type: file, path: {source}}} and "
+            "another --output. That also resamples it onto other grid.points"
+            if source.suffix == ".h5"
+            else "Pass --overwrite to replace that run, or another --output"
+        )
+        raise InputError(
+            f"cannot restart: the input differs from that of {source}:{listed}\n{advice}"
+        )
+
+
+def _load(simulation: Simulation, path: Path, header: Header) -> Search | None:
+    settings, record = simulation.settings, header.record
+    require_same_run(header.input_text, path, settings, searching=record["stage"] == "search")
+    read_field(path, header, "psi", simulation.psi, simulation.grid)
+    if record["stage"] == "evolve":
+        simulation.restore(record)
+        return None
+    simulation.perturb(dry_run=True)
+    if record["stage"] == "relaxed" or settings.ground_state is None:
+        return None
+    search = simulation.search(settings.ground_state, record["norm"])
+    for name, field in search.saved_fields().items():
+        if name in header.checksums:
+            read_field(path, header, name, field, simulation.grid)
+    search.restore(record)
+    return search
+
+
+def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | None:
+    """Remove what was written after the resumed state. Returns the step of the last row kept.
+
+    For rank 0. It may be killed at any point, and then simply runs again.
+    """
+    for path in resumed.damaged:
+        names = (path.with_name(f"{path.name}{DAMAGED}{n or ''}") for n in count())
+        path.rename(next(name for name in names if not name.exists()))
+    iteration = resumed.search.iterations if resumed.search else None
+    last_step = step if resumed.stage == "evolve" else -1
+    own_place = (
+        directory.checkpoint(step) if iteration is None else directory.search_checkpoint(iteration)
+    )
+    results = [directory.final] if iteration is None else [directory.final, directory.ground_state]
+    for path in results:
+        if path.exists() and path.samefile(resumed.path):
+            own_place.parent.mkdir(exist_ok=True)
+            path.rename(own_place)  # No longer a result, but still a checkpoint.
+            break
+    later = [f for f in directory.numbered("step_", "snapshot_") if number_of(f) > last_step]
+    if iteration is not None:
+        later += [f for f in directory.numbered("relax_") if number_of(f) > iteration]
+    leftovers = [f for f in directory.own_files() if f.suffix in (UNFINISHED, ".xdmf")]
+    # Newest first, so that a later state never outlives the output that leads up to it.
+    for path in (
+        results
+        + sorted(later, key=lambda f: (f.name.startswith("snap"), -number_of(f)))
+        + leftovers
+    ):
+        path.unlink(missing_ok=True)
+    if iteration is not None:
+        cut_after(directory.history, iteration)
+    return cut_after(directory.diagnostics, last_step)

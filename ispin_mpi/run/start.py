@@ -1,0 +1,163 @@
+"""Deciding how a job starts, and taking the output directory. Until then no file is touched."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from ispin_mpi.config.initial import FilePart
+from ispin_mpi.errors import BadValueError, InputError
+from ispin_mpi.ground_state.search import Search
+from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.io.lock import DirectoryLock
+from ispin_mpi.run.restart import Resumed, candidates_in, require_same_run, resume, wind_back
+from ispin_mpi.run.schedule import SAME_TIME
+from ispin_mpi.simulation import Simulation
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    #: True for the newest sound checkpoint, or the file to go on from.
+    restart: bool | Path = False
+    overwrite: bool = False
+    #: When the job must have exited, on the monotonic clock.
+    deadline: float | None = None
+
+
+@dataclass(frozen=True)
+class Start:
+    #: search, relaxed or evolve, as in a state file; or done, where nothing is left to do.
+    stage: str
+    search: Search | None = None
+    #: The step of the last row in the table.
+    last_row: int | None = None
+    #: Whether the state came from another run's file.
+    is_branch: bool = False
+
+
+class Starter:
+    """Every method is collective."""
+
+    def __init__(
+        self, simulation: Simulation, directory: RunDirectory, lock: DirectoryLock, options: Options
+    ) -> None:
+        self._simulation = simulation
+        self._on_root = simulation.comm.from_root
+        self._directory = directory
+        self._lock = lock
+        self._options = options
+
+    def start(self) -> Start:
+        restart, directory = self._options.restart, self._directory
+        self._on_root(self._lock_if_present)
+        if isinstance(restart, Path):
+            if not self._on_root(restart.is_file):
+                raise InputError(f"--restart {restart}: there is no such file")
+            if self._on_root(lambda: directory.holds(restart)):
+                return self._go_on(resume(self._simulation, [restart]))
+            return self._branch(restart)
+        if restart and (candidates := self._on_root(lambda: candidates_in(directory))):
+            return self._go_on(resume(self._simulation, candidates))
+        return self._afresh()
+
+    def _afresh(self) -> Start:
+        simulation, settings = self._simulation, self._simulation.settings
+        sources = [part.path for part in settings.initial if isinstance(part, FilePart)]
+        self._on_root(lambda: self._check_replaceable(sources))
+        if self._options.restart:
+            log.info("there is no checkpoint in %s, so the run starts afresh", self._directory.path)
+        simulation.initialize()
+        search = simulation.begin_search(settings.ground_state) if settings.ground_state else None
+        self._on_root(lambda: self._clear(sources))
+        return Start("search" if search else "relaxed", search)
+
+    def _branch(self, source: Path) -> Start:
+        self._on_root(lambda: self._check_replaceable([]))
+        resumed = resume(self._simulation, [source])
+        self._require_time_left(resumed)
+        self._on_root(lambda: self._clear([]))
+        log.info("branching from %s", source)
+        return Start(resumed.stage, resumed.search, is_branch=True)
+
+    def _go_on(self, resumed: Resumed) -> Start:
+        simulation, directory = self._simulation, self._directory
+        evolve = simulation.settings.evolve
+        if resumed.path.name == directory.final.name:
+            is_done = not evolve or simulation.t >= evolve.until * (1 - SAME_TIME)
+        else:
+            is_done = (
+                resumed.stage == "relaxed"
+                and not evolve
+                and self._on_root(directory.diagnostics.exists)
+            )
+        if is_done:
+            return Start("done")
+        self._require_time_left(resumed)
+        log.info(
+            "restarting from %s, at step %d, t = %g", resumed.path, simulation.steps, simulation.t
+        )
+        self._on_root(self._forget_obeyed_stop)
+        last_row = self._on_root(lambda: wind_back(directory, resumed, simulation.steps))
+        return Start(resumed.stage, resumed.search, last_row)
+
+    def _require_time_left(self, resumed: Resumed) -> None:
+        simulation = self._simulation
+        if resumed.stage == "evolve" and (
+            not simulation.settings.evolve
+            or simulation.t > simulation.evolve.until * (1 + SAME_TIME)
+        ):
+            raise BadValueError(
+                "evolve.until",
+                f"{resumed.path} is already at t = {simulation.t:g}. Give a later time",
+            )
+
+    # The rest is for rank 0.
+
+    def _lock_if_present(self) -> None:
+        path = self._directory.path
+        if path.exists() and not path.is_dir():
+            raise BadValueError("output.directory", f"{path} is a file, not a directory")
+        if path.exists():
+            self._take()
+
+    def _take(self) -> None:
+        try:
+            self._directory.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except OSError as error:
+            raise BadValueError(
+                "output.directory", f"cannot write to {self._directory.path}: {error.strerror}"
+            ) from None
+
+    def _check_replaceable(self, sources: list[Path]) -> None:
+        directory, options = self._directory, self._options
+        if directory.own_files() and not options.overwrite:
+            if options.restart is not True:
+                raise InputError(
+                    f"{directory.path} already holds a run. Pass --restart to continue it, "
+                    "--overwrite to replace it, or another --output"
+                )
+            if directory.input.exists():
+                stored = directory.input.read_text("utf-8")
+                require_same_run(stored, directory.input, self._simulation.settings, searching=True)
+        for source in filter(directory.holds, sources):
+            raise InputError(
+                f"starting over would delete {source}, which this run starts from. "
+                "Pass another --output"
+            )
+
+    def _clear(self, sources: list[Path]) -> None:
+        self._take()
+        self._check_replaceable(sources)  # Another job may have been here since the first look.
+        self._forget_obeyed_stop()
+        # States first: were this cut short, a restart must not find one without its table.
+        for file in sorted(self._directory.own_files(), key=lambda f: f.suffix != ".h5"):
+            file.unlink()
+
+    def _forget_obeyed_stop(self) -> None:
+        """Remove a STOP file that ended the last job. One placed since then still counts."""
+        stop = self._directory.stop
+        obeyed = self._directory.read_summary().get("stop_file_time")
+        if stop.exists() and stop.stat().st_mtime_ns == obeyed:
+            stop.unlink()

@@ -1,0 +1,71 @@
+"""What a job cost: the contents of summary.json, and the closing lines of the log."""
+
+import logging
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ispin_mpi.simulation import Simulation
+from ispin_mpi.version import __version__
+
+log = logging.getLogger(__name__)
+
+
+class Statistics:
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._team = simulation.pencils.team
+        self._steps = self._transposes = self._bytes = 0
+        self._seconds = 0.0
+        self.ground_state: dict[str, Any] = {}
+
+    @contextmanager
+    def stepping(self) -> Iterator[None]:
+        team = self._team
+        began, transposes, sent = time.perf_counter(), team.transposes, team.bytes_sent
+        yield
+        self._steps += 1
+        self._seconds += time.perf_counter() - began
+        self._transposes += team.transposes - transposes
+        self._bytes += team.bytes_sent - sent
+
+    def summary(self) -> dict[str, Any]:
+        """Collective."""
+        simulation, team, steps = self._simulation, self._team, max(self._steps, 1)
+        comm, seconds = team.comm, team.stopwatch.seconds()
+        *totals, sent = comm.sum([*seconds.values(), self._bytes]).tolist()
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return {
+            "steps": simulation.steps,
+            "t": simulation.t,
+            "ranks": comm.size,
+            "processes": team.processes,
+            "threads": team.threads.count,
+            "seconds_per_step": self._seconds / steps,
+            "seconds": {name: s / comm.size for name, s in zip(seconds, totals, strict=True)},
+            "transposes_per_step": self._transposes / steps,
+            "bytes_sent_per_step": sent / steps,
+            "peak_memory_bytes": int(comm.max(peak)) * (1 if sys.platform == "darwin" else 1024),
+            **({"ground_state": self.ground_state} if self.ground_state else {}),
+            **simulation.settings.scale_factors,
+            "version": __version__,
+        }
+
+    def report(self, summary: dict[str, Any]) -> None:
+        total = sum(summary["seconds"].values())
+        shares = (f"{name} {s / total:.1%}" for name, s in summary["seconds"].items() if s)
+        log.info("time: %.1f s, of which %s", total, ", ".join(shares))
+        if self._steps:
+            log.info(
+                "a step took %.3g ms, with %.3g transposes that sent %.3g MB in all",
+                1e3 * summary["seconds_per_step"],
+                summary["transposes_per_step"],
+                summary["bytes_sent_per_step"] / 1e6,
+            )
+        outcome = f"{summary['status']} at step {summary['steps']}, t = {summary['t']:g}"
+        if reason := summary.get("stop_reason"):
+            outcome += f" ({reason}). A checkpoint is in place: pass --restart to go on"
+        log.info("%s", outcome)
