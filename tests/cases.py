@@ -45,3 +45,80 @@ def every_term(points, lengths, s, lattice=False, moving=True, spin_orbit=True, 
     return {"grid": grid, "model": model}, Dense(
         points, lengths, s, lattice, 1.3, (c0, c1, c2), **terms
     )
+
+
+def _ramp(x, half_box, width):
+    return np.sin(np.pi / 2 * np.maximum(abs(x) - half_box + width, 0) / width) ** 2
+
+
+#: Further terms for `every_term`, in a box that is 5 long along x and 6 along y.
+MORE = {
+    "quadratic Zeeman": {
+        "quadratic_zeeman": (
+            {"q": "0.8*cos(x + 2*t)", "axis": ["sin(t + y)", "0.3*x", 1]},
+            {
+                "q": lambda x, y, z, t: 0.8 * np.cos(x + 2 * t),
+                "axis": lambda x, y, z, t: [np.sin(t + y), 0.3 * x, 1],
+            },
+        )
+    },
+    "uniform q": {
+        "quadratic_zeeman": ({"q": 0.9}, {"q": lambda *_: 0.9, "axis": lambda *_: [0, 0, 1]})
+    },
+    "dipoles": {"dipolar": ({"c_dd": 0.4}, {"c_dd": 0.4})},
+    "cut dipoles": {"dipolar": ({"c_dd": 0.4, "cutoff": 2}, {"c_dd": 0.4, "cutoff": 2})},
+    "longitudinal dipoles": {
+        "dipolar": ({"c_dd": 0.2, "kernel": "longitudinal"}, {"c_dd": 0.2, "longitudinal": True})
+    },
+    "fixed dipoles": {
+        "dipolar": (
+            {"c_dd": 0.4, "polarization": [2, -3, 6], "cutoff": 2.5},
+            {"c_dd": 0.4, "polarization": np.array([2, -3, 6]) / 7, "cutoff": 2.5},
+        )
+    },
+    "rotation": {"rotation": (0.6, {"omega": 0.6})},
+    "expansion": {
+        "expansion": ({"scale_factor": "0.9 + sin(t)"}, {"a": lambda t: 0.9 + np.sin(t)})
+    },
+    "LHY": {"lhy": (0.3, {"lhy": 0.3})},
+    "loss": {"three_body_loss": (0.05, {"K3": 0.05})},
+    "absorbing": {
+        "walls": (
+            {"type": "absorbing", "width": [2, 2.5, 0], "strength": 1.5},
+            {"absorber": lambda x, y, z: 1.5 * (_ramp(x, 2.5, 2) + _ramp(y, 3, 2.5))},
+        )
+    },
+    "reflecting": {
+        "walls": (
+            {"type": "reflecting", "width": [2, 2.5, 0], "strength": 3},
+            {"wall": lambda x, y, z: 3 * np.maximum(_ramp(x, 2.5, 2), _ramp(y, 3, 2.5))},
+        )
+    },
+}
+
+
+def with_terms(s, *names, points=(4, 5, 4), **options):
+    more = {key: value for name in names for key, value in MORE[name].items()}
+    return every_term(points, [5, 6, 4][: len(points)], s, **options, **more)
+
+
+#: A run that leans on all that a checkpoint holds: a changing step, moving fields and a tally.
+RESTLESS = {
+    "constants": {"drive": 3},
+    "grid": {"points": [13, 10, 9], "length": [9, 8, 7]},
+    "model": {
+        "spin": 1,
+        "potential": "r**2*(1 + 0.3*sin(drive*t))/4",
+        "zeeman": {"field": ["0.2*x", 0, 1], "modulation": "cos(2*t)"},
+        "interaction": {"c0": 30, "c1": -2},
+        "gravity": {"G": 0.02},
+        "walls": {"type": "absorbing", "width": 2, "strength": 2},
+    },
+    "initial": {"type": "gaussian", "norm": 10, "center": [1, 0, 0], "spinor": {"axis": [1, 0, 1]}},
+    "evolve": {"until": 0.9, "resolution": {"limit": 1}},
+    "output": {
+        "diagnostics": {"every_steps": 3},
+        "snapshots": {"every": 0.3},
+        "checkpoints": {"every_steps": 5},
+    },
+}

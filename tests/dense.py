@@ -85,36 +85,70 @@ class Dense:
 
     def parts(self, t, psi):
         """Hψ by term, each with the share of ⟨ψ|Hψ⟩ that is its energy."""
-        s, terms, (c0, c1, c2) = self.s, self.terms, self.couplings
+        s, terms = self.s, self.terms
+        a = terms["a"](t) if "a" in terms else 1.0
+        c0, c1, c2 = np.divide(self.couplings, a**3)
         modes, rho = self.forward(psi), (abs(psi) ** 2).sum(0)
-        parts = {"kinetic": (self.backward(self.k2 / (2 * self.mass) * modes), 1)}
+        parts = {"kinetic": (self.backward(self.k2 / (2 * self.mass * a**2) * modes), 1)}
         if "g" in terms:
             turned = np.einsum("ij,jp,iab,bp->ap", terms["g"], self.k, self.matrices, modes)
-            parts["spin_orbit"] = self.backward(turned), 1
+            parts["spin_orbit"] = self.backward(turned) / a, 1
+        if "omega" in terms:
+            px, py = (self.backward(k * modes) for k in self.k[:2])
+            parts["rotation"] = -terms["omega"] * (self.x[0] * py - self.x[1] * px), 1
         if "potential" in terms:
             parts["potential"] = terms["potential"](*self.x, t) * psi, 1
+        if "wall" in terms:
+            parts["walls"] = terms["wall"](*self.x) * psi, 1
         if "field" in terms:
             field = np.array([b + 0 * rho for b in terms["field"](*self.x, t)])
             parts["zeeman"] = local_action(s, psi, field=field), 1
-        for name, coupling in (
-            ("density", {"c0": c0}),
-            ("spin", {"c1": c1}),
-            ("singlet", {"c2": c2}),
-        ):
-            if any(coupling.values()):
-                parts[name] = local_action(s, psi, **coupling), 1 / 2
+        if "q" in terms:
+            n = np.array([component + 0 * rho for component in terms["axis"](*self.x, t)])
+            n /= np.linalg.norm(n, axis=0)
+            twice = local_action(s, local_action(s, psi, field=n), field=n)
+            parts["quadratic_zeeman"] = terms["q"](*self.x, t) * twice, 1
+        for name, given in (("density", {"c0": c0}), ("spin", {"c1": c1}), ("singlet", {"c2": c2})):
+            if any(given.values()):
+                parts[name] = local_action(s, psi, **given), 1 / 2
+        if "lhy" in terms:
+            parts["lhy"] = terms["lhy"] * (rho / a**3) ** 1.5 * psi, 2 / 5
         if "G" in terms:
             green = -4 * np.pi * terms["G"] * self.mass / np.where(self.k2, self.k2, np.inf)
             phi = self.backward(green * self.forward(rho)).real
-            parts["gravity"] = self.mass * phi * psi, 1 / 2
+            parts["gravity"] = self.mass * phi / a * psi, 1 / 2
+        if "c_dd" in terms:
+            e = terms.get("polarization")
+            source = self.spin_density(psi) if s else np.outer(e, rho)
+            field = self.backward(np.einsum("ijp,jp->ip", self.dipolar(), self.forward(source)))
+            field = field.real / a**3
+            parts["dipolar"] = local_action(s, psi, field=field) if s else e @ field * psi, 1 / 2
         return parts
+
+    def dipolar(self):
+        outer = np.einsum("ip,jp->ijp", self.k, self.k)
+        outer[range(3), range(3)] = self.k_even**2
+        k2, third = np.where(self.k2, self.k2, 1.0), np.eye(3)[:, :, None] / 3
+        kernel = outer / k2 - third
+        if "cutoff" in self.terms:
+            kr = np.sqrt(k2) * self.terms["cutoff"]
+            kernel *= 1 + 3 * np.cos(kr) / kr**2 - 3 * np.sin(kr) / kr**3
+        if "longitudinal" in self.terms:
+            kernel += third
+        return 4 * np.pi * self.terms["c_dd"] * kernel * (self.k2 > 0)
 
     def action(self, t, psi):
         return sum(part for part, _ in self.parts(t, psi).values())
 
     def evolve(self, psi, until):
-        flat = psi.reshape(len(psi), -1)
-        return solve(lambda t, y: -1j * self.action(t, y), flat, 0, until).reshape(psi.shape)
+        def derivative(t, y):
+            a = self.terms["a"](t) if "a" in self.terms else 1.0
+            decay = self.terms.get("K3", 0) / 2 * ((abs(y) ** 2).sum(0) / a**3) ** 2
+            if "absorber" in self.terms:
+                decay = decay + self.terms["absorber"](*self.x)
+            return -1j * self.action(t, y) - decay * y
+
+        return solve(derivative, psi.reshape(len(psi), -1), 0, until).reshape(psi.shape)
 
     def observables(self, psi, t):
         psi = psi.reshape(len(psi), -1)

@@ -150,6 +150,12 @@ def assert_same_run(first, second, tolerance=1e-12):
         np.testing.assert_allclose(ours[name], column, 0, tolerance * scale, err_msg=name)
 
 
+def relaxed(tree, **search):
+    """The attributes of the ground state, with its diagnostics."""
+    run({"initial": {"type": "gaussian"}} | tree | {"ground_state": search}, "--overwrite").ok()
+    return attributes("out/ground_state.h5") | {name: v[0] for name, v in table().items()}
+
+
 def observed_order(errors):
     """From errors at steps that halve."""
     return np.log2(np.divide(errors[:-1], errors[1:]))

@@ -7,6 +7,7 @@ from scipy.integrate import simpson
 from scipy.linalg import expm
 
 from dense import random_field, spin_matrices
+from ispin_mpi.errors import InputError
 from ispin_mpi.initial.soliton import soliton_profile
 from support import advance, distance, field, run, simulation_of
 
@@ -113,3 +114,63 @@ def test_files_are_read_as_given_and_relative_to_the_input(tmp_path):
     expected = np.roll(psi, (2, -1), (1, 2))
     expected[1] += psi[0].real
     assert distance(field(), expected) < 1e-14
+
+
+@pytest.mark.parametrize("points", [[40, 27], [9, 8], [31, 8]])
+def test_a_state_file_is_resampled_spectrally(points):
+    waves = {"type": "expression", "components": "exp(3j*x)*cos(2*y + 1) + 0.5*sin(x - 3*y)"}
+    run(
+        {"grid": {"points": [12, 11], "length": "2*pi"}, "initial": waves, "evolve": {"until": 0}}
+    ).ok()
+    resampled = start({"type": "file", "path": "out/final.h5"}, points, "2*pi")
+    assert distance(resampled.psi.data, start(waves, points, "2*pi").psi.data) < 1e-13
+    with pytest.raises(InputError, match=r"box is 6\.28319 long"):
+        start({"type": "file", "path": "out/final.h5"}, points, 7)
+
+
+@pytest.mark.parametrize(("coupling", "m"), [(0.035, 0), (0.05, 1), (-1.0, 1)])
+def test_a_soliton_with_self_interaction_obeys_the_virial_theorem(coupling, m):
+    """2K + W + 3U = 0. The same soliton without its interaction does not."""
+    model = {"spin": 1, "interaction": {"lambda": coupling, "alpha": -coupling / 3}}
+    model["gravity"] = {"G": "1/(8*pi)", "boundary": "isolated"}
+    for included in (True, False):
+        part = {"type": "soliton", "norm": 70, "spinor": {"m": m}, "self_interaction": included}
+        e = start(part, [48] * 3, 26 if coupling < 0 else 16, **model).measure()
+        virial = 2 * e["E_kinetic"] + e["E_gravity"] + 3 * (e["E_density"] + e["E_spin"])
+        assert (abs(virial / e["E_gravity"]) < 1e-4) == included
+
+
+def test_no_soliton_exists_past_the_maximum_mass():
+    """N = 1.012/√(G|a|), with λ = 4π|a| (Chavanis 2011)."""
+    part = {"type": "soliton", "norm": 1.02, "self_interaction": True}
+    with pytest.raises(InputError, match=r"initial\[0\].norm.*N = 1\.012"):
+        start(part, [8] * 3, gravity={"G": 1}, interaction={"lambda": "4*pi"})
+
+
+def test_thomas_fermi_profile():
+    """In 2D, μ = √(gN/π) for U = r²/2."""
+    model = {"spin": 1, "potential": "r**2/2", "interaction": {"c0": 50, "c1": -10}}
+    simulation = start({"type": "thomas_fermi", "norm": 10}, [200, 200], **model)
+    x, y = np.meshgrid(*simulation.grid.x, indexing="ij")
+    expected = np.maximum(np.sqrt(400 / np.pi) - (x**2 + y**2) / 2, 0) / 40
+    assert distance(abs(simulation.psi.data[0]) ** 2, expected) < 1e-5
+
+
+def test_wigner_noise_is_half_a_particle_in_each_mode():
+    found = start({"type": "wigner", "seed": 3}, [200, 150], [7, 3], spin=1).measure()
+    assert [found[f"N_{m}"] for m in ("+1", "0", "-1")] == pytest.approx([15000] * 3, rel=0.02)
+
+
+def test_a_random_field_has_its_spectrum():
+    part = {"type": "random", "spectrum": "3*exp(-k**2/8)*(1 + kx**2)", "seed": 1}
+    psi = start(part, [256, 200], [80, 60]).psi.data[0]
+    kx, ky = np.meshgrid(
+        *(2 * np.pi * np.fft.fftfreq(n, b / n) for n, b in [(256, 80), (200, 60)]), indexing="ij"
+    )
+    k = np.hypot(kx, ky)
+    ratio = (
+        abs(np.fft.fft2(psi) / psi.size) ** 2 * 80 * 60 / (3 * np.exp(-(k**2) / 8) * (1 + kx**2))
+    )
+    assert [ratio[(low < k) & (k < low + 3)].mean() for low in (0, 3, 6)] == pytest.approx(
+        [1] * 3, abs=0.05
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cases import every_term
+from cases import every_term, with_terms
 from dense import random_field
 from support import (
     SERIAL_HDF5,
@@ -66,6 +66,35 @@ def test_any_split_gives_the_answer_of_one_process(points, processes, spin_orbit
     assert len(snapshots[0]) == 2
     for ours, theirs in zip(*snapshots, strict=True):
         assert distance(field(ours), field(theirs)) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("s", "terms", "changes", "processes"),
+    [
+        (1, ["dipoles", "quadratic Zeeman", "absorbing", "loss", "expansion"], [], [2, 2]),
+        (1.5, ["rotation", "reflecting", "LHY"], ["model.spin_orbit="], [2, 3]),
+        (2, ["rotation"], ["ground_state.method=imaginary_time"], [3, 1]),
+        (1, ["dipoles"], ["model.dipolar.boundary=isolated", "model.spin_orbit="], [3, 2]),
+        (0, ["fixed dipoles"], ["model.gravity.boundary=isolated"], [1, 2]),
+    ],
+)
+def test_every_further_term_relaxes_and_evolves_alike_on_any_split(s, terms, changes, processes):
+    tree, _ = with_terms(s, *terms, points=(7, 9, 6))
+    np.save("coarse.npy", random_field((round(2 * s) + 1, 2, 12, 3), seed=0, scale=0.01))
+    tree["initial"] = [
+        {"type": "thomas_fermi", "norm": 2},
+        {"type": "random", "spectrum": "0.1*exp(-k**2)"},
+        {"type": "file", "path": "coarse.npy", "resample": True},
+    ]
+    tree["ground_state"] = {"tolerance": 0.2}
+    tree["perturb"] = [{"phase": "x"}, {"noise": {"amplitude": 0.01}}]
+    tree |= {"evolve": {"until": 0.1, "order": 4}, "output": {"diagnostics": {"every_steps": 2}}}
+    options = [word for change in changes for word in ("--set", change)]
+    run(tree, *options, output="one").ok()
+    split = ["--set", f"grid.processes={processes}"]
+    launch("input.yaml", "--output", "many", *options, *split, ranks=np.prod(processes)).ok()
+    assert summary("many")["ground_state"]["iterations"] > 1
+    assert_same_run("many", "one")
 
 
 @needs_parallel_hdf5
