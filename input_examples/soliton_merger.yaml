@@ -1,4 +1,11 @@
-# The merger of two spin-1 solitons: figure 3 of Jain, Amin and Pu, with every interaction on.
+# The paper's soliton merger, with gravity and both contact interactions.
+#
+# Figure 3 of Jain, Amin and Pu, right panels. Two solitons of N = 60, bound by gravity alone,
+# start at rest on the box diagonal with their spins along x. The paper gives no separation or end
+# time, so those are ours. The lattice derivative is the paper's.
+#
+# Cost: about 1000 steps, or three minutes on two cores.
+# Look for: the merger near t = 9, with N and Sx constant to round-off.
 grid:
   points: [101, 101, 101]
   length: 25
@@ -12,7 +19,7 @@ initial:
   - {type: soliton, norm: 60, center: [2, 2, 2], spinor: {m: 1, axis: [1, 0, 0]}}
   - {type: soliton, norm: 60, center: [-2, -2, -2], spinor: {m: 1, axis: [1, 0, 0]}}
 evolve:
-  until: 20
+  until: 12
 output:
   diagnostics: {every: 0.5}
-  snapshots: {every: 5}
+  snapshots: {every: 2}

@@ -1,9 +1,27 @@
 """Spinor Gross-Pitaevskii solver with self-gravity, on MPI pencils.
 
-The supported interface is the command line, the input keys and the output files. The modules of
-this package are internal and may change between releases.
+The names in `__all__` are the public interface. The modules behind them are internal, and may
+change between releases.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.version import __version__
 
-__all__ = ["__version__"]
+if TYPE_CHECKING:
+    from ispin_mpi.analysis import open_run
+    from ispin_mpi.api import Simulation
+    from ispin_mpi.spin.bases import convert_basis
+
+__all__ = ["InputError", "RunError", "Simulation", "__version__", "convert_basis", "open_run"]
+
+# Loaded on first use: the command line must set up the environment before numpy and MPI start.
+_HOMES = {"Simulation": "api", "open_run": "analysis", "convert_basis": "spin.bases"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ispin_mpi' has no attribute '{name}'")
+    return getattr(import_module(f"ispin_mpi.{_HOMES[name]}"), name)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.settings import Evolve, GroundState, Settings
-from ispin_mpi.errors import RunError
+from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import Grid
 from ispin_mpi.ground_state.conjugate_gradient import ConjugateGradient
 from ispin_mpi.ground_state.constraint import Constraint, inner
@@ -19,6 +19,7 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.process_grid import choose_process_grid
 from ispin_mpi.parallel.team import Team
+from ispin_mpi.parallel.threads import available_cores
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.observables import measure
 from ispin_mpi.solvers.stepper import Stepper
@@ -29,7 +30,7 @@ class Simulation:
     """Every method is collective."""
 
     def __init__(
-        self, settings: Settings, comm: Communicator | None = None, threads: int = 1
+        self, settings: Settings, comm: Communicator | None = None, threads: int | None = None
     ) -> None:
         self.settings = settings
         self.evolve = settings.evolve or Evolve(until=0)
@@ -37,9 +38,11 @@ class Simulation:
         box = settings.grid
         self.grid = Grid(box.points, box.length, box.derivative)
         processes = choose_process_grid(box.points, self.comm.size, box.processes)
+        threads = threads or (1 if self.comm.size > 1 else available_cores())
         self.pencils = Pencils(Team(self.comm, processes, threads, box.precision), box.points)
-        model = settings.model if settings.evolve else settings.first_model
-        self.hamiltonian = Hamiltonian(model, self.grid, self.pencils)
+        self._model = settings.model if settings.evolve else settings.first_model
+        key = "model" if self._model is settings.model else "ground_state.model"
+        self.hamiltonian = Hamiltonian(self._model, self.grid, self.pencils, key)
         self._psi = Field(self.pencils, self.hamiltonian.spin.components)
         self._stepper = Stepper(self._psi, self.hamiltonian, self.evolve.order)
         self.t = 0.0
@@ -76,7 +79,7 @@ class Simulation:
     def search(self, settings: GroundState, norm: float | None = None) -> Search:
         """A ground-state search that works on this field. It has not yet touched it."""
         hamiltonian = self.hamiltonian
-        if settings.model and self.settings.evolve:
+        if settings.model and settings.model is not self._model:
             hamiltonian = Hamiltonian(settings.model, self.grid, self.pencils, "ground_state.model")
         norm = norm or settings.norm or inner(self.psi, self.psi) * self.grid.cell_volume
         method = ConjugateGradient if settings.method == "cg" else ImaginaryTime
@@ -134,6 +137,7 @@ class Simulation:
     def restore(self, record: Mapping[str, Any]) -> None:
         self.t, self.steps, self.dt = record["t"], record["step"], record["dt"]
         self._removed |= record["removed"]
+        self.has_field = True
         self.survey()  # This compiles the kernels, and covers terms that the record lacks.
         self.rates |= {name: rate for name, rate in record["rates"].items() if name in self.rates}
 
@@ -149,7 +153,11 @@ class Simulation:
             found["a"] = expansion.scale_factor(self.t).item()
         if not math.isfinite(found["N"] + found["E"]):
             raise self.not_finite()
-        return found | {name: float(compute()) for name, compute in self.diagnostics.items()}
+        for name, compute in self.diagnostics.items():
+            if name in found:
+                raise InputError(f"the diagnostic '{name}' has the name of a built-in column")
+            found[name] = float(compute())
+        return found
 
     def not_finite(self) -> RunError:
         message = f"the field is no longer finite at step {self.steps}, t = {self.t:g}."

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 
 from ispin_mpi.errors import RunError
 from ispin_mpi.parallel.launcher import Launch, detect_launch
+from ispin_mpi.run.stopping import catch_warning_signal
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    launch = detect_launch()
+    started, launch = time.monotonic(), detect_launch()
+    catch_warning_signal()
     _configure_libraries(launch)
     # These load numpy and MPI, which read the environment as they start.
     from ispin_mpi.parallel.communicator import connect
@@ -24,16 +26,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             time.sleep(3)  # The launcher would kill rank 0 before it had spoken.
         return error.exit_status
+    catch_warning_signal()  # Again, as some MPI libraries install a handler of their own.
     try:
         from ispin_mpi.cli.commands import dispatch
 
-        return dispatch(sys.argv[1:] if arguments is None else arguments, comm)
+        return dispatch(sys.argv[1:] if arguments is None else arguments, comm, started)
     except (Exception, KeyboardInterrupt) as error:
         failure = error
     return comm.fail(lambda: _report(failure, comm.rank), getattr(failure, "exit_status", 1))
 
 
 def _configure_libraries(launch: Launch) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A batch node's locale may lack μ and ×.
+            stream.reconfigure(errors="replace")
     # The program has threads of its own, and those of BLAS would only compete with them.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[name] = "1"

@@ -1,73 +1,88 @@
-"""The commands and their options."""
+"""What each command does. Each imports only what it needs, as the solver is slow to load."""
 
-import argparse
 import logging
-import time
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
-from typing import NoReturn
 
+from ispin_mpi.cli.arguments import parse_arguments
 from ispin_mpi.cli.logs import start_logging
-from ispin_mpi.config.document import read_document
-from ispin_mpi.config.duration import parse_duration
+from ispin_mpi.config.document import Document, read_document
 from ispin_mpi.config.validation import validate
-from ispin_mpi.errors import BadValueError, InputError
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
-from ispin_mpi.run.start import Options
-from ispin_mpi.run.stopping import deadline_of
-from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
 
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See '{self.prog} --help'")
+#: EX_TEMPFAIL of sysexits.h: try again later.
+STOPPED = 75
 
 
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not '{text}'")
-    return int(text)
-
-
-def dispatch(arguments: Sequence[str], comm: Communicator) -> int:
-    parser = _Parser("ispin-mpi", description="Run a simulation.", allow_abbrev=False)
-    parser.add_argument("input", type=Path, help="the YAML input file")
-    parser.add_argument("--output", metavar="DIR", type=Path, help="overrides output.directory")
-    parser.add_argument("--set", metavar="KEY=VALUE", action="append", default=[])
-    parser.add_argument("--overwrite", action="store_true")
-    parser.add_argument("--restart", nargs="?", const=True, default=False, type=Path)
-    parser.add_argument("--max-walltime", type=parse_duration)
-    parser.add_argument("--threads", metavar="N", type=_count)
-    parser.add_argument("--version", action="version", version=f"ispin-mpi {__version__}")
+def dispatch(arguments: Sequence[str], comm: Communicator, started: float) -> int:
     try:
         with redirect_stdout(StringIO()) as printed:
-            options = parser.parse_args(arguments)
+            options = parse_arguments(arguments)
     except SystemExit:
-        if comm.is_root:
-            print(printed.getvalue(), end="")
+        comm.from_root(lambda: print(printed.getvalue(), end=""))
         return 0
     start_logging(comm.is_root)
-    document = comm.from_root(lambda: read_document(options.input))
+    if options.command == "run":
+        return _run(options, comm, started)
+    comm.from_root(lambda: print(*_report(options, comm.size), sep="\n"))
+    return 0
+
+
+def load_input(options: Namespace) -> Document:
+    document = read_document(options.input)
     for assignment in options.set:
         document.override(assignment)
+    return document
+
+
+def _run(options: Namespace, comm: Communicator, started: float) -> int:
+    document = comm.from_root(lambda: load_input(options))
     settings = validate(document)
 
     from ispin_mpi.io.directory import RunDirectory
+    from ispin_mpi.run.resources import require_memory
     from ispin_mpi.run.run import Run
+    from ispin_mpi.run.start import Options
+    from ispin_mpi.run.stopping import deadline_of
     from ispin_mpi.simulation import Simulation
 
-    threads = options.threads or (1 if comm.size > 1 else available_cores())
-    path = options.output or settings.output.directory or Path("output", options.input.stem)
-    try:
-        how = Options(
-            options.restart, options.overwrite, deadline_of(time.monotonic(), options.max_walltime)
+    if (options.threads or 1) > available_cores():
+        log.warning(
+            "--threads %d, but a rank may use only %d core(s). Under mpirun, pass --bind-to none",
+            *(options.threads, available_cores()),
         )
-        status = Run(Simulation(settings, comm, threads), RunDirectory(path), how).execute()
-    except BadValueError as error:
-        raise InputError(f"{document.locate(error.key)}: {error}") from None
-    return 75 if status == "stopped" else 0
+    path = options.output or settings.output.directory or Path("output", options.input.stem)
+    how = Options(options.restart, options.overwrite, deadline_of(started, options.max_walltime))
+    with document.locating():
+        require_memory(settings, comm)
+        status = Run(Simulation(settings, comm, options.threads), RunDirectory(path), how).execute()
+    return STOPPED if status == "stopped" else 0
+
+
+def _report(options: Namespace, ranks: int) -> list[str]:
+    if options.command == "check":
+        from ispin_mpi.cli.check import check
+
+        document = load_input(options)
+        settings = validate(document)
+        p, q = settings.grid.processes or (ranks, 1)
+        with document.locating():
+            return check(settings, options.ranks or p * q)
+    if options.command == "plot":
+        from ispin_mpi.analysis.plots import plot_run
+
+        drawn = plot_run(options.directory, options.movie, options.axis, options.project)
+        return [str(path) for path in drawn]
+    if options.command == "example":
+        from ispin_mpi.cli.examples import copy_example, list_examples
+
+        return copy_example(options.name) if options.name else list_examples()
+    from ispin_mpi.cli.info import installation
+
+    return installation()

@@ -6,13 +6,15 @@ Scalars stay text, because YAML's own guesses are wrong for physics: it reads 1e
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from ispin_mpi.errors import InputError
+from ispin_mpi.errors import BadValueError, InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 30
@@ -50,6 +52,14 @@ class Document:
         while path and path not in self.origins:
             path = path[:-1]
         return self.origins.get(path, self.name)
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Add the file and the line to an error that blames a key."""
+        try:
+            yield
+        except BadValueError as error:
+            raise InputError(f"{self.locate(error.key)}: {error}") from None
 
     def override(self, assignment: str) -> None:
         """Apply the `a.b=VALUE` of a --set option."""

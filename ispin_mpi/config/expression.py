@@ -4,8 +4,6 @@ import ast
 import difflib
 import operator
 import re
-import unicodedata
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from typing import Any
@@ -13,17 +11,11 @@ from typing import Any
 import numpy as np
 
 from ispin_mpi.arrays import Array
-
-MAX_LENGTH = 10_000
-MAX_DEPTH = 200
+from ispin_mpi.config.syntax import ExpressionError, parse
 
 VARIABLES = ("x", "y", "z", "r", "t")
 
 Evaluator = Callable[[Mapping[str, Any]], Any]
-
-
-class ExpressionError(ValueError):
-    pass
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -81,19 +73,6 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.NotEq: operator.ne,
 }
 
-_TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[ed][+-]?[0-9]+)?)(?P<imaginary>j)?
-      | (?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*)
-      | (?P<sign>\*\*|//|[<>=!]=|&&?|\|\|?|[-+*/%^<>(),])
-      | \s+""",
-    re.VERBOSE | re.IGNORECASE,
-)
-_SIGNS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or"}
-_TYPOGRAPHY = str.maketrans(
-    {"−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">=", "π": "pi"}
-)
-_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-
 
 class Expression:
     """A checked expression. Comparisons give 1 or 0, and all arithmetic is floating point."""
@@ -109,8 +88,8 @@ class Expression:
         self._allowed = variables
         #: The variables that the expression holds.
         self.variables: set[str] = set()
-        tree = _parse(text)
-        self._evaluate = self._build(tree, 0)
+        tree = parse(text)
+        self._evaluate = self._build(tree)
         #: The same for all spellings of one expression, with the values of its constants.
         self.meaning = re.sub(
             r"(?<!\w)_(\w+)", lambda name: self._spell(name[1]), ast.unparse(tree)
@@ -137,12 +116,9 @@ class Expression:
         is_constant = name in self._constants and name not in self._allowed
         return repr(self._constants[name]) if is_constant else name.lower()
 
-    def _build(self, node: ast.AST, depth: int) -> Evaluator:
-        if depth > MAX_DEPTH:
-            raise ExpressionError(f"the expression is nested more than {MAX_DEPTH} deep")
-
+    def _build(self, node: ast.AST) -> Evaluator:
         def combine(function: Callable[..., Any], *operands: ast.AST) -> Evaluator:
-            parts = [self._build(operand, depth + 1) for operand in operands]
+            parts = [self._build(operand) for operand in operands]
             return lambda values: function(*[part(values) for part in parts])
 
         match node:
@@ -211,39 +187,3 @@ def _chain(comparisons: list[Callable[..., Any]]) -> Callable[..., Any]:
 def _nearest(name: str, known: Collection[str]) -> str:
     close = difflib.get_close_matches(name, known, 1)
     return f" Did you mean '{close[0]}'?" if close else ""
-
-
-def _parse(text: str) -> ast.AST:
-    """Respell the text as Python, with floats for numbers and marked names, and parse that."""
-    if len(text) > MAX_LENGTH:
-        raise ExpressionError(f"the expression is longer than {MAX_LENGTH} characters")
-    if text.count("(") != text.count(")"):
-        raise ExpressionError(
-            f"the parentheses of '{text}' do not match. Inside [...] or {{...}} a comma ends the "
-            'value, so put such an expression in quotes: "atan2(y, x)"'
-        )
-    plain = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), text)
-    plain = plain.translate(_TYPOGRAPHY)
-    words, position = [], 0
-    while position < len(plain):
-        if not (token := _TOKEN.match(plain, position)):
-            raise ExpressionError(f"cannot read '{text}': unexpected {plain[position]!r}")
-        words.append(_respell(token))
-        position = token.end()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return ast.parse(" ".join(words).strip(), mode="eval").body
-    except (RecursionError, MemoryError):
-        raise ExpressionError(f"the expression is nested more than {MAX_DEPTH} deep") from None
-    except SyntaxError:
-        raise ExpressionError(f"cannot read '{text}'. Is a * or an operand missing?") from None
-
-
-def _respell(token: re.Match[str]) -> str:
-    if token["number"]:
-        value = float(token["number"].lower().replace("d", "e"))
-        return (repr(value) if np.isfinite(value) else "1e999") + (token["imaginary"] or "")
-    if name := token["name"]:
-        return name if name in ("and", "or", "not") else f"_{name}"
-    return _SIGNS.get(token["sign"], token["sign"] or "")

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from ispin_mpi.config.initial import AnyPart, Perturbation
 from ispin_mpi.config.model import Model
 from ispin_mpi.config.output import Output
+from ispin_mpi.config.units.block import ScaleFactors
 from ispin_mpi.config.values import (
     CHOICE,
     LISTED,
@@ -26,11 +27,17 @@ from ispin_mpi.config.values import (
     whole_number,
 )
 
+MAX_POINTS = 2**27
+
 _AUTO = BeforeValidator(lambda value: None if choice(value) == "auto" else value)
 
 
 class GridSettings(Block):
-    points: Annotated[tuple[Count, ...], Field(min_length=1, max_length=3), LISTED]
+    points: Annotated[
+        tuple[Annotated[Count, Field(le=MAX_POINTS)], ...],
+        Field(min_length=1, max_length=3),
+        LISTED,
+    ]
     length: Sizes
     derivative: Annotated[Literal["spectral", "lattice"], CHOICE] = "spectral"
     precision: Precision = "double"
@@ -90,6 +97,7 @@ class Settings(Block):
     perturb: Annotated[tuple[Perturbation, ...], LISTED] = ()
     evolve: Evolve | None = None
     output: Output = Output()
+    scale_factors: ScaleFactors | None = None
 
     @model_validator(mode="after")
     def _has_something_to_do(self) -> "Settings":
@@ -105,8 +113,9 @@ class Settings(Block):
         return (self.ground_state and self.ground_state.model) or self.model
 
     @property
-    def scale_factors(self) -> dict[str, float]:
-        return {}
+    def unit_attributes(self) -> dict[str, Any]:
+        """The scale factors, as files and the summary record them."""
+        return dict(self.scale_factors or {})
 
     def to_yaml(self) -> str:
         """An input that gives these settings again, with defaults and numbers filled in."""

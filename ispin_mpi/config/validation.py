@@ -1,17 +1,19 @@
 """Checking a document, and reporting all of its mistakes in one message."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from ispin_mpi.config.document import Document, join_key
+from ispin_mpi.config.document import Document, KeyPath, join_key
 from ispin_mpi.config.expression import RESERVED
 from ispin_mpi.config.model import spin_number
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.units.block import Units
 from ispin_mpi.config.values import Context, Misplaced, choice, complex_number, listed
-from ispin_mpi.errors import InputError
+from ispin_mpi.errors import BadValueError, InputError
 
 MAX_REPORTED = 20
 
@@ -24,29 +26,48 @@ def validate(document: Document) -> Settings:
     def report(key: str, problem: str) -> None:
         problems.append(": ".join(filter(None, (document.locate(key), key, problem))))
 
-    context = _context(document, report)
-    tree = {key: value for key, value in document.tree.items() if choice(key) != "constants"}
-    _lay_over_model(tree)
+    tree, settings = document.tree, None
     try:
+        if _entry(tree, "units") is not None:
+            tree = _without_units(tree, report)
+        context = _context(tree, document.folder, report)
+        tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "units")}
+        _lay_over_model(tree)
         settings = Settings.model_validate(tree | {"constants": context.constants}, context=context)
+    except BadValueError as error:
+        report(error.key, error.problem)
     except ValidationError as failure:
-        errors = failure.errors()
-        # The model to relax in repeats the mistakes of the model itself.
-        inherited = {("ground_state", *error["loc"]) for error in errors}
-        errors = [error for error in errors if error["loc"] not in inherited]
-        for error in errors:
-            # A list whose entries failed is also reported as too short.
-            inner = (
-                e["loc"][: len(error["loc"])] == error["loc"] for e in errors if e is not error
-            )
-            if error["type"] != "too_short" or not any(inner):
-                report(join_key(error["loc"]), _explain(error))
-    if len(problems) > 1:
-        shown = "\n  ".join(problems[:MAX_REPORTED])
-        raise InputError(f"{len(problems)} mistakes in the input:\n  {shown}")
-    if problems:
-        raise InputError(problems[0])
-    return settings
+        for path, problem in _problems(failure):
+            report(join_key(("units", *path) if failure.title == "Units" else path), problem)
+    if settings and not problems:
+        return settings
+    problems = list(dict.fromkeys(problems))
+    shown = "\n  ".join(problems[:MAX_REPORTED])
+    raise InputError(
+        f"{len(problems)} mistakes in the input:\n  {shown}" if problems[1:] else shown
+    )
+
+
+def _problems(failure: ValidationError) -> Iterator[tuple[KeyPath, str]]:
+    errors = failure.errors()
+    places = [error["loc"] for error in errors]
+    for error, place in zip(errors, places, strict=True):
+        # A list whose entries failed counts as too short, and the model to relax in repeats the
+        # mistakes of the model itself.
+        has_failed_entries = any(other[: len(place)] == place != other for other in places)
+        is_inherited = (
+            place[:1] == ("ground_state",) and place[1:2] == ("model",) and place[1:] in places
+        )
+        if not is_inherited and not (error["type"] == "too_short" and has_failed_entries):
+            yield place, _explain(error)
+
+
+def _without_units(tree: dict[str, Any], report: Callable[[str, str], None]) -> dict[str, Any]:
+    from ispin_mpi.config.units.resolution import without_units
+
+    units = Units.model_validate(_entry(tree, "units"))
+    context = _context(tree, Path(), lambda *_: None)
+    return without_units(tree, units, context.ndim or 3, context.spin or 0.0, report)
 
 
 def _lay_over_model(tree: dict[str, Any]) -> None:
@@ -66,16 +87,16 @@ def _merged(base: Any, changes: Any) -> Any:
     return kept | {key: _merged(_entry(base, choice(key)), value) for key, value in changes.items()}
 
 
-def _context(document: Document, report: Callable[[str, str], None]) -> Context:
+def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], None]) -> Context:
     """Read ahead the keys that the others are checked against."""
-    context = Context(folder=document.folder)
-    _read_constants(_entry(document.tree, "constants") or {}, context, report)
-    points = _entry(_entry(document.tree, "grid"), "points")
+    context = Context(folder=folder)
+    _read_constants(_entry(tree, "constants") or {}, context, report)
+    points = _entry(_entry(tree, "grid"), "points")
     if points is not None and 1 <= len(listed(points)) <= 3:
         context.ndim = len(listed(points))
-    context.lattice = choice(_entry(_entry(document.tree, "grid"), "derivative")) == "lattice"
+    context.lattice = choice(_entry(_entry(tree, "grid"), "derivative")) == "lattice"
     with suppress(ValueError):
-        context.spin = spin_number(_entry(_entry(document.tree, "model"), "spin") or 0, context)
+        context.spin = spin_number(_entry(_entry(tree, "model"), "spin") or 0, context)
     return context
 
 

@@ -1,5 +1,6 @@
 """Writing distributed arrays into one HDF5 file, with or without parallel HDF5."""
 
+import io
 import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping
@@ -19,6 +20,9 @@ from ispin_mpi.parallel.communicator import Communicator
 
 #: The most points in one write. It bounds the buffers, and stays far below MPI's 2 GiB limit.
 PIECE_POINTS = 2**20
+
+# From this format on, HDF5 checksums its own metadata.
+_FORMAT = ("v108", "v108")
 
 #: The shape and type of a dataset.
 Plan = tuple[tuple[int, ...], DTypeLike]
@@ -116,7 +120,7 @@ class Writer:
         box, failure = boxes[self._comm.rank], None
         # A collective write needs the same number of calls on each rank, and h5py skips empty ones.
         common = min(other.piece_count for other in boxes)
-        with self._open("r+", driver="mpio", comm=self._comm.mpi) as file:
+        with h5py.File(self.path, "r+", driver="mpio", comm=self._comm.mpi, libver=_FORMAT) as file:
             dataset = file[name]
             with dataset.collective if common else nullcontext():
                 for here, there in box.pieces(common or box.piece_count):
@@ -149,14 +153,36 @@ class Writer:
                 pass
 
     @contextmanager
-    def _open(self, mode: str, **options: Any) -> Iterator[Any]:
-        # From format 1.8 on, HDF5 checksums its own metadata. Its locks fail on some file systems.
-        locking = {} if options else {"locking": False}
+    def _open(self, mode: str) -> Iterator[Any]:
+        with _PatientFile(self.path, "w+" if mode == "w" else "r+") as stream:
+            try:
+                with h5py.File(stream, mode, libver=_FORMAT) as file:
+                    yield file
+            finally:
+                if stream.failure:
+                    raise stream.failure
+
+
+class _PatientFile(io.FileIO):
+    """Hides a failed write until HDF5 has closed the file. HDF5 crashes if closing one fails."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
         try:
-            with h5py.File(self.path, mode, libver=("v108", "v108"), **locking, **options) as file:
-                yield file
-        except RuntimeError as error:  # How h5py reports a failure to flush or close.
-            raise OSError(str(error)) from None
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
 
 
 @contextmanager

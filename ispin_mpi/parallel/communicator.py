@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -108,6 +109,15 @@ def _completes(request: Any, seconds: float) -> bool:
     return True
 
 
+def mpi_library() -> str | None:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0").split())
+
+
+@cache
 def connect(launch: Launch) -> Communicator:
     """Join the job that the launcher started, or refuse if MPI cannot see all of it."""
     if launch.size == 1:
@@ -127,10 +137,9 @@ def connect(launch: Launch) -> Communicator:
         ) from None
     world = MPI.COMM_WORLD
     if launch.size not in (None, world.size) or launch.rank >= world.size:
-        library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ")
         raise InputError(
             f"the launcher started {launch.size or 'several'} ranks (it set {launch.variable}), "
-            f"but the MPI library ({library}) sees {world.size}, so each would run the whole job. "
-            "Use the mpirun of the MPI that mpi4py was built for, or srun --mpi=pmix."
+            f"but the MPI library ({mpi_library()}) sees {world.size}, so each would run the whole "
+            "job. Use the mpirun of the MPI that mpi4py was built for, or srun --mpi=pmix."
         )
     return Communicator(world)

@@ -49,13 +49,17 @@ def _options(shape: Sequence[int], ranks: int) -> list[tuple[int, int]]:
     ]
 
 
-def _cost(shape: Sequence[int], p: int, q: int) -> tuple[float, int]:
-    """The points that the busiest rank sends in a drift. Of equals, the smaller Q wins."""
+def largest_share(shape: Sequence[int], p: int, q: int) -> int:
+    """The most points that any rank holds in any layout."""
     nx, ny, nz = (*shape, 1, 1)[:3]
     x_p, y_p, y_q, z_q = (math.ceil(n / r) for n, r in ((nx, p), (ny, p), (ny, q), (nz, q)))
-    largest = max(x_p * y_q * nz, x_p * ny * z_q, nx * y_p * z_q)
+    return max(x_p * y_q * nz, x_p * ny * z_q, nx * y_p * z_q)
+
+
+def _cost(shape: Sequence[int], p: int, q: int) -> tuple[float, int]:
+    """The points that the busiest rank sends in a drift. Of equals, the smaller Q wins."""
     # A transpose among n ranks sends all but 1/n of what each holds.
-    return largest * ((1 - 1 / p) + (1 - 1 / q)), q
+    return largest_share(shape, p, q) * ((1 - 1 / p) + (1 - 1 / q)), q
 
 
 def _too_many(shape: Sequence[int], ranks: int) -> str:

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.expression import Expression, ExpressionError
+from ispin_mpi.config.expression import Expression
+from ispin_mpi.config.syntax import ExpressionError
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.physics.sample import Sample
 

@@ -21,12 +21,12 @@ class Guards:
     def check_step(self, dt: float) -> None:
         simulation = self._simulation
         limit = simulation.cfl_step()
-        if simulation.evolve.dt and dt > limit * (1 + 2 * SLACK):
+        if abs(dt) > limit * (1 + 2 * SLACK):
             self._warn(
                 "dt",
-                f"evolve.dt = {simulation.evolve.dt:g} exceeds the CFL step {limit:.3g}, which "
-                f"the {simulation.fastest_process} term sets at t = {simulation.t:g}. The result "
-                "may be inaccurate or unstable: use a smaller dt, or dt: auto",
+                f"evolve.dt = {simulation.evolve.dt or dt:g} exceeds the CFL step {limit:.3g}, "
+                f"which the {simulation.fastest_process} term sets at t = {simulation.t:g}. The "
+                "result may be inaccurate or unstable: use a smaller dt, or dt: auto",
             )
 
     def check_resolution(self, share: float, may_stop: bool = True) -> None:

@@ -105,7 +105,7 @@ class Recorder:
             "step": simulation.steps,
             "spin": settings.model.spin,
             "precision": settings.grid.precision,
-            **settings.scale_factors,
+            **settings.unit_attributes,
         }
 
     def _finite_psi(self) -> Field:

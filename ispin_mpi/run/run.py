@@ -11,6 +11,7 @@ from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.hdf5 import describe_writer
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.run import relax
+from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
@@ -19,6 +20,7 @@ from ispin_mpi.run.start import Options, Start, Starter
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
 from ispin_mpi.simulation import Simulation
+from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +69,13 @@ class Run:
 
     def _work(self, start: Start) -> str:
         simulation = self._simulation
+        team = simulation.pencils.team
+        log.info(
+            "ispin-mpi %s on %d rank(s), arranged %d×%d, with %d thread(s) each",
+            *(__version__, team.comm.size, *team.processes, team.threads.count),
+        )
+        for line in describe_settings(simulation.settings):
+            log.info("%s", line)
         log.info("writing to %s with %s", self._directory.path, describe_writer(simulation.comm))
         self._last_row = start.last_row
         arrays = simulation.psi.components * (3 if start.search else 1)

@@ -50,7 +50,7 @@ class Statistics:
             "bytes_sent_per_step": sent / steps,
             "peak_memory_bytes": int(comm.max(peak)) * (1 if sys.platform == "darwin" else 1024),
             **({"ground_state": self.ground_state} if self.ground_state else {}),
-            **simulation.settings.scale_factors,
+            **simulation.settings.unit_attributes,
             "version": __version__,
         }
 

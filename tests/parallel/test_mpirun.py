@@ -82,7 +82,7 @@ def test_every_further_term_relaxes_and_evolves_alike_on_any_split(s, terms, cha
     tree, _ = with_terms(s, *terms, points=(7, 9, 6))
     np.save("coarse.npy", random_field((round(2 * s) + 1, 2, 12, 3), seed=0, scale=0.01))
     tree["initial"] = [
-        {"type": "thomas_fermi", "norm": 2},
+        {"type": "thomas_fermi", "norm": 2, "spinor": {"m": s % 1}},
         {"type": "random", "spectrum": "0.1*exp(-k**2)"},
         {"type": "file", "path": "coarse.npy", "resample": True},
     ]

@@ -1,0 +1,26 @@
+# The paper's soliton merger, with gravity and a spin-independent attraction.
+#
+# Figure 3 of Jain, Amin and Pu, centre panels. Two solitons of N = 60, bound by gravity alone,
+# start at rest on the box diagonal with their spins along x. The paper gives no separation or end
+# time, so those are ours. The lattice derivative is the paper's.
+#
+# Cost: about 1000 steps, or three minutes on two cores.
+# Look for: the resolution warning near t = 9. No soliton holds more than N = 104 at this
+# attraction, so the merged core collapses to the grid scale.
+grid:
+  points: [101, 101, 101]
+  length: 25
+  derivative: lattice
+model:
+  spin: 1
+  mass: 1
+  interaction: {lambda: 0.03}
+  gravity: {G: 1/(8*pi)}
+initial:
+  - {type: soliton, norm: 60, center: [2, 2, 2], spinor: {m: 1, axis: [1, 0, 0]}}
+  - {type: soliton, norm: 60, center: [-2, -2, -2], spinor: {m: 1, axis: [1, 0, 0]}}
+evolve:
+  until: 12
+output:
+  diagnostics: {every: 0.5}
+  snapshots: {every: 2}

@@ -1,0 +1,228 @@
+"""The Python interface. docs/python.md introduces it."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ispin_mpi import simulation
+from ispin_mpi.arrays import Array
+from ispin_mpi.config.document import Document, read_document
+from ispin_mpi.config.validation import validate
+from ispin_mpi.errors import InputError
+from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.parallel.communicator import connect
+from ispin_mpi.parallel.launcher import detect_launch
+from ispin_mpi.run import relax
+from ispin_mpi.run.guards import Guards
+from ispin_mpi.run.resources import require_memory
+from ispin_mpi.run.run import Run
+from ispin_mpi.run.schedule import SAME_TIME
+from ispin_mpi.run.start import Options
+from ispin_mpi.run.stopping import deadline_of
+
+# Stands in the stored input where the field comes from Python.
+_NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
+
+
+class Simulation:
+    """A field on a grid, and the model that moves it.
+
+    `source` is an input file, or a mapping with the same keys; `initial` and `evolve` may be left
+    out. Under mpirun every rank must make the same calls, and holds its own part of the field.
+    Mistakes raise `InputError`, and other failures `RunError`.
+    """
+
+    def __init__(
+        self, source: Mapping[str, Any] | str | PathLike[str], *, threads: int | None = None
+    ) -> None:
+        comm = connect(detect_launch())
+        if isinstance(source, Mapping):
+            self._document = Document(copy.deepcopy(dict(source)))
+        else:
+            self._document = comm.from_root(lambda: read_document(Path(source)))
+        given = {key.lower() for key, value in self._document.tree.items() if value is not None}
+        self._has_initial = "initial" in given
+        if not self._has_initial:
+            self._document.tree["initial"] = _NO_FIELD
+        if not given & {"evolve", "ground_state"}:
+            self._document.tree["evolve"] = {"until": 0}
+        settings = validate(self._document)
+        with self._document.locating():
+            require_memory(settings, comm)
+            self._core = simulation.Simulation(settings, comm, threads)
+        self._guards = Guards(self._core)
+
+    @property
+    def t(self) -> float:
+        """The time."""
+        return self._core.t
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken."""
+        return self._core.steps
+
+    @property
+    def rank(self) -> int:
+        """This process's rank, which is 0 without MPI."""
+        return self._core.comm.rank
+
+    @property
+    def coordinates(self) -> tuple[Array, ...]:
+        """x, y, z of this rank's points, one array for each axis, shaped to broadcast."""
+        grid = self._core.grid
+        return tuple(
+            x.copy() for x in grid.spread(grid.x, self._core.pencils.home.window)[: grid.ndim]
+        )
+
+    @property
+    def psi(self) -> Array:
+        """A copy of this rank's part of the field, with components m = s … −s on the first axis."""
+        return self._ready().psi.data.copy()
+
+    def set_field(self, field: Callable[..., Sequence[ArrayLike] | Array] | ArrayLike) -> None:
+        """Replace the field.
+
+        Give an array of shape (2s+1, *points), or one of the shape of `psi`, or a function of the
+        coordinates that returns the 2s+1 components. At spin 0 the first axis may be left out.
+        """
+        core = self._core
+        psi, grid = core.psi, core.grid
+        with core.comm.together():
+            if callable(field):
+                for slab in psi.layout.slabs:
+                    x = grid.spread(grid.x, slab.window)[: grid.ndim]
+                    psi[slab] = self._components(field(*(a.copy() for a in x)), slab.shape)
+            else:
+                psi.data[...] = self._own_part(np.asarray(field))
+            if not np.isfinite(psi.data).all():
+                raise InputError("set_field: the field is not finite everywhere")
+        core.has_field = True
+        with self._document.locating():
+            core.survey()
+
+    def relax(self, **settings: Any) -> dict[str, float]:
+        """Replace the field by the ground state that a search from it finds.
+
+        The keywords are those of the input's `ground_state` block, and override it. Returns the
+        energy, chemical_potential, residual and iterations.
+        """
+        document = copy.deepcopy(self._document)
+        key = next((k for k in document.tree if k.lower() == "ground_state"), "ground_state")
+        document.tree[key] = (document.tree.get(key) or {}) | settings
+        wanted = validate(document).ground_state
+        assert wanted is not None
+        with document.locating():
+            search = self._ready().begin_search(wanted)
+            relax.iterate(search, wanted, after=lambda _: None)
+            failure, share = relax.judge(search, wanted)
+            self._core.survey()
+        if failure:
+            raise failure
+        self._guards.check_resolution(share, may_stop=False)
+        results = search.results()
+        search.release()
+        return results
+
+    def step(self, count: int = 1, dt: float | None = None) -> None:
+        """Take steps of `dt`, or else of the input's `evolve.dt`, or else of the CFL step."""
+        core = self._ready()
+        for _ in range(count):
+            self._take(dt or core.evolve.dt or core.cfl_step(), None)
+
+    def evolve(self, until: float) -> None:
+        """Step to the time `until`, landing on it exactly. This writes no files."""
+        core = self._ready()
+        if not core.t * (1 - SAME_TIME) <= until < np.inf:
+            raise InputError(f"evolve: until = {until} is not a time at or after t = {core.t}")
+        while core.t < until * (1 - SAME_TIME):
+            self._take(*core.plan(until))
+
+    def observables(self) -> dict[str, float]:
+        """The columns of diagnostics.csv, for the present field. All ranks get the same."""
+        found = self._ready().measure()
+        self._guards.check_resolution(found["high_k_share"])
+        return {"step": self.steps, "t": self.t, **found}
+
+    def integrate(self, values: ArrayLike) -> float:
+        """The integral over the whole box of real values on this rank's points."""
+        if np.iscomplexobj(values):
+            raise InputError("integrate: the values are complex. Integrate each part on its own")
+        own = np.broadcast_to(values, self._core.pencils.home.shape).sum(dtype=float)
+        return float(self._core.comm.sum(own)) * self._core.grid.cell_volume
+
+    def add_callback(self, function: Callable[["Simulation"], Any], every_steps: int = 1) -> None:
+        """Call `function(simulation)` after every so many steps, in `step`, `evolve` and `run`."""
+        if every_steps < 1:
+            raise InputError("add_callback: every_steps must be 1 or more")
+        self._core.callbacks.append(lambda: None if self.steps % every_steps else function(self))
+
+    def add_diagnostic(self, name: str, function: Callable[["Simulation"], float]) -> None:
+        """Add `function(simulation)` to the observables, and as a column of diagnostics.csv."""
+        if not name.isidentifier() or name in (*self._core.diagnostics, "step", "t", "dt"):
+            raise InputError(f"add_diagnostic: '{name}' must be a plain word that is not in use")
+        self._core.diagnostics[name] = lambda: function(self)
+
+    def run(
+        self,
+        output: str | PathLike[str] | None = None,
+        *,
+        restart: bool | str | PathLike[str] = False,
+        overwrite: bool = False,
+    ) -> str:
+        """Do all that the input asks and write the output directory, as the command line does.
+
+        It starts from the present field. Returns "finished", or "stopped" after a stop request.
+        """
+        core = self._core
+        if core.steps and not restart:
+            raise InputError("run: this simulation has taken steps. Make a new one, or restart")
+        if not restart:
+            self._ready()
+        path = Path(
+            output
+            or core.settings.output.directory
+            or Path("output", Path(self._document.name).stem)
+        )
+        source = restart if isinstance(restart, bool) else Path(restart)
+        with self._document.locating():
+            return Run(
+                core, RunDirectory(path), Options(source, overwrite, deadline_of(0, None))
+            ).execute()
+
+    def _ready(self) -> simulation.Simulation:
+        if not self._core.has_field:
+            if not self._has_initial:
+                raise InputError("there is no field yet. Give `initial`, or call set_field")
+            with self._document.locating():
+                self._core.initialize()
+        return self._core
+
+    def _take(self, dt: float, end: float | None) -> None:
+        self._guards.check_step(dt)
+        self._core.step(dt, end)
+        self._core.notify()
+
+    def _components(self, values: Any, shape: tuple[int, ...]) -> list[Array]:
+        count = self._core.psi.components
+        is_bare = not isinstance(values, list | tuple) and np.ndim(values) <= len(shape)
+        components = [values] if is_bare else list(values)
+        if len(components) != count:
+            raise InputError(
+                f"set_field: the function must return {count} component(s), not {len(components)}"
+            )
+        return [np.broadcast_to(component, shape) for component in components]
+
+    def _own_part(self, values: Array) -> Array:
+        psi, whole = self._core.psi, (self._core.psi.components, *self._core.grid.shape)
+        values = values[None] if values.ndim < len(whole) else values
+        if values.shape == whole:
+            return values[(slice(None), *psi.layout.window)]
+        if values.shape != psi.data.shape:
+            raise InputError(f"set_field: the array must have shape {whole}, not {values.shape}")
+        return values

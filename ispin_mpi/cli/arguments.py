@@ -1,0 +1,111 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from ispin_mpi.config.duration import parse_duration
+from ispin_mpi.errors import InputError
+from ispin_mpi.version import __version__
+
+_COMMANDS = {
+    "check": "validate an input, and estimate its memory, disk use and time step",
+    "plot": "draw the figures of an output directory",
+    "example": "list the example inputs, or copy one here",
+    "info": "show versions, the MPI library, and whether HDF5 is parallel",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'")
+
+
+def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
+    """`command` is run unless the first argument names another. --help raises SystemExit."""
+    if not arguments or arguments[0] not in _COMMANDS:
+        return _run_parser().parse_args(arguments, argparse.Namespace(command="run"))
+    command = arguments[0]
+    parser = _Parser(f"ispin-mpi {command}", description=_COMMANDS[command], allow_abbrev=False)
+    add = parser.add_argument
+    if command == "check":
+        _add_input(parser)
+        add("--ranks", metavar="N", type=_count, help="the ranks to plan for (default: 1)")
+    elif command == "plot":
+        add("directory", metavar="DIR", type=Path)
+        add("--movie", action="store_true", help="also animate the snapshots")
+        add("--axis", choices="xyz", default="z", help="the axis to look along (default: z)")
+        add("--project", action="store_true", help="integrate along the axis; do not slice")
+    elif command == "example":
+        add("name", metavar="NAME", nargs="?")
+    return parser.parse_args(arguments[1:], argparse.Namespace(command=command))
+
+
+def _run_parser() -> _Parser:
+    others = "".join(f"\n  {name:9}{summary}" for name, summary in _COMMANDS.items())
+    parser = _Parser(
+        "ispin-mpi",
+        description="Run a spinor Gross-Pitaevskii simulation. Use mpirun for several ranks.",
+        epilog=f"other commands:{others}\n\nexit status: 0 finished, 2 bad input, 75 stopped "
+        "with a checkpoint, 1 any other failure",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _add_input(parser)
+    add = parser.add_argument
+    add("--output", metavar="DIR", type=_path, help="overrides output.directory")
+    add(
+        "--restart",
+        metavar="FILE",
+        nargs="?",
+        const=True,
+        default=False,
+        type=_path,
+        help="go on from FILE, else from the newest sound checkpoint, else start afresh",
+    )
+    add("--overwrite", action="store_true", help="replace an earlier run's own files")
+    add(
+        "--max-walltime",
+        metavar="T",
+        type=_duration,
+        help="checkpoint and stop within T: 11:50:00, 1-00:00:00, 90m or 45s",
+    )
+    add(
+        "--threads",
+        metavar="N",
+        type=_count,
+        help="threads for each rank (default: 1 under several ranks, else every core)",
+    )
+    add("--version", action="version", version=f"ispin-mpi {__version__}")
+    return parser
+
+
+def _add_input(parser: _Parser) -> None:
+    parser.add_argument("input", type=_path, help="the YAML input file")
+    parser.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="override an input key, as in evolve.until=5; may be repeated",
+    )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 10**7:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not '{text}'")
+    return int(text)
+
+
+def _path(text: str) -> Path:
+    if not text:  # An unset shell variable would otherwise mean the current directory.
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text)
+
+
+def _duration(text: str) -> float:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

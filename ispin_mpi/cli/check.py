@@ -1,0 +1,175 @@
+"""`check`: what can be told of a run without allocating its grid."""
+
+import logging
+import math
+
+import numpy as np
+
+from ispin_mpi.config import initial
+from ispin_mpi.config.model import Model
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.errors import BadValueError
+from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.initial.from_file import stored_points
+from ispin_mpi.initial.parts import check_fits
+from ispin_mpi.initial.shapes import soliton_of
+from ispin_mpi.io.views import flat_views, volume_view
+from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.parallel.pencils import Layout, Pencils, Slab
+from ispin_mpi.parallel.process_grid import choose_process_grid
+from ispin_mpi.parallel.team import Team
+from ispin_mpi.physics.external import evaluate
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.maps import map_names
+from ispin_mpi.run.description import describe_settings
+from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, node_memory, size_text
+from ispin_mpi.solvers.time_step import cfl_step
+from ispin_mpi.spin.algebra import Peaks
+
+log = logging.getLogger(__name__)
+
+#: Expressions are tried on about this many points: all of a small grid, planes of a large one.
+_PROBED_POINTS = 2**24
+
+
+def check(settings: Settings, ranks: int) -> list[str]:
+    """The lines of the report. Warnings go to the log, and mistakes are raised."""
+    box = settings.grid
+    p, q = choose_process_grid(box.points, ranks, box.processes)
+    grid, memory = Grid(box.points, box.length, box.derivative), array_bytes(settings, ranks)
+    slabs = _probes(grid)
+    _check_parts(settings, grid, slabs)
+    if settings.first_model is not settings.model:
+        _known_rates(settings.first_model, "ground_state.model", grid, slabs)
+    rates = _known_rates(settings.model, "model", grid, slabs)
+    _warn_of_slow_sizes(grid)
+    if memory > node_memory():
+        log.warning(
+            "a rank needs %s of memory, and this machine has %s. Check with more --ranks",
+            size_text(memory),
+            size_text(node_memory()),
+        )
+    lines = [
+        *describe_settings(settings),
+        f"process grid: {p}×{q} on {ranks} rank(s)",
+        f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank",
+    ]
+    steps = 0.0
+    if evolve := settings.evolve:
+        limit, fastest = cfl_step(rates.values(), evolve.cfl), max(rates, key=rates.__getitem__)
+        steps = evolve.until / (evolve.dt or limit)
+        lines.append(
+            f"time step: the CFL step is at most {limit:.3g}, set by the {fastest} term; "
+            f"terms that depend on the field may shorten it. That makes {math.ceil(steps - 1e-6)} "
+            f"steps{f' of dt = {evolve.dt:g}' if evolve.dt else ' or more'}"
+        )
+        if evolve.dt and evolve.dt > limit:
+            log.warning("evolve.dt = %g exceeds the CFL step, %.3g or less", evolve.dt, limit)
+    return [*lines, _disk_use(settings, grid, steps), "the input is valid"]
+
+
+def _probes(grid: Grid) -> list[Slab]:
+    """Slabs that include the origin and both faces, where expressions tend to fail."""
+    layout = Layout(0, [0] * grid.ndim, grid.shape)
+    if grid.size <= _PROBED_POINTS:
+        return layout.slabs
+    n = grid.shape[0]
+    spread = np.linspace(0, n - 1, min(max(2, _PROBED_POINTS * n // grid.size), 1000))
+    return [layout.slab(0, i, i + 1) for i in sorted({n // 2, *map(round, spread)})]
+
+
+def _known_rates(model: Model, key: str, grid: Grid, slabs: list[Slab]) -> dict[str, float]:
+    """The rates that do not depend on the field."""
+    local = model.model_copy(update={"gravity": None, "dipolar": None})
+    pencils = Pencils(Team(Communicator(), (1, 1), 1, "double"), grid.shape)
+    rates: dict[str, float] = {}
+    for index, slab in enumerate(slabs):
+        if index % 16 == 0:  # A Hamiltonian keeps the values that it computes.
+            hamiltonian = Hamiltonian(local, grid, pencils, key)
+        at = hamiltonian.sample(slab, np.empty(0), 0.0)
+        at.peaks = Peaks(0.0, 0.0, 0.0)
+        for process in hamiltonian.processes:
+            rates[process.name] = max(rates.get(process.name, 0.0), process.rate(at))
+        for term in hamiltonian.kick_terms:
+            term.conserves_sz(at)  # This evaluates any axis.
+    return rates
+
+
+def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab]) -> None:
+    model, may_be_nonzero = settings.first_model, grid.size > _PROBED_POINTS
+    for index, part in enumerate(settings.initial):
+        key = f"initial[{index}]"
+        check_fits(part, key, grid, model)
+        may_be_nonzero |= not isinstance(part, initial.ExpressionPart)
+        if isinstance(part, initial.FilePart):
+            count = 1 if part.spinor else initial.entries_in(part.basis, model.spin)
+            stored_points(part, key, grid, count)
+        elif isinstance(part, initial.SolitonPart):
+            _check_soliton(part, key, model, grid)
+        elif isinstance(part, initial.ExpressionPart):
+            lines = [x - c for x, c in zip(grid.x, part.center or (0, 0, 0), strict=False)]
+            for i, expression in enumerate(part.components):
+                for x in (grid.spread(lines, slab.window) for slab in slabs):
+                    values = evaluate(expression, f"{key}.components[{i}]", x, real=False)
+                    may_be_nonzero |= bool(values.any())
+    if not may_be_nonzero:
+        raise BadValueError("initial", "the starting field is zero everywhere")
+
+
+def _check_soliton(part: initial.SolitonPart, key: str, model: Model, grid: Grid) -> None:
+    profile, dx = soliton_of(part, key, model, grid.ndim), max(grid.spacing)
+    r = np.geomspace(1e-6 * dx, 1e6 * dx, 4000)
+    density = profile(r) ** 2
+    core = r[np.argmax(density < density[0] / 2)]
+    if core < 1.5 * dx:
+        log.warning(
+            "%s: the soliton is too narrow for the grid. Its density halves at r = %.3g, and the "
+            "points are %.3g apart. Use more points, a smaller box or a smaller norm",
+            *(key, core, dx),
+        )
+    elif 6 * core > min(grid.lengths):
+        log.warning(
+            "%s: the soliton's density halves only at r = %.3g. Use a larger box", key, core
+        )
+
+
+def _warn_of_slow_sizes(grid: Grid) -> None:
+    from ducc0.fft import good_size
+
+    for n in sorted(set(grid.shape)):
+        rest = n
+        for prime in (2, 3, 5, 7, 11, 13):
+            while rest % prime == 0:
+                rest //= prime
+        if rest > 1:
+            axes = ", ".join(a for a, size in zip(AXES, grid.shape, strict=False) if size == n)
+            log.warning(
+                "grid.points: %d (along %s) has a large prime factor and is slow to transform. "
+                "%d is faster",
+                *(n, axes, good_size(n, True)),
+            )
+
+
+def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:
+    output, state = settings.output, field_bytes(settings)
+    # One more checkpoint than is kept exists for a moment, and those of CG hold three fields.
+    searches = bool(settings.ground_state and settings.ground_state.method == "cg")
+    checkpoints = (output.checkpoints.keep + 1) * (3 if searches else 1)
+    total = state * (checkpoints + bool(settings.ground_state) + bool(settings.evolve))
+    text = f"{size_text(state)} for each state file"
+    if (shots := output.snapshots).is_set and settings.evolve:
+        count = 1 + (settings.evolve.until / shots.every if shots.every else 0)
+        count = int(count + (steps / shots.every_steps if shots.every_steps else 0) + 1e-6)
+        flat = flat_views(shots, grid)
+        has_volume = not flat if shots.volume is None else shots.volume
+        points = sum(
+            math.prod(view.shape) for view in flat + [volume_view(shots, grid)] * has_volume
+        )
+        reals = sum(len(map_names(quantity, grid.ndim)) for quantity in shots.fields)
+        reals += round(4 * settings.model.spin + 2) * ("psi" in shots.fields)
+        each = (
+            points * reals * (4 if (shots.precision or settings.grid.precision) == "single" else 8)
+        )
+        total += count * each
+        text += f", {count} snapshots of {size_text(each)}"
+    return f"disk: up to {size_text(total)} ({text})"

@@ -1,0 +1,55 @@
+"""A JSON Schema of the input, for editors."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from ispin_mpi.config.model import SpinOrbitPreset
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.units.block import Units
+from ispin_mpi.config.values import Block, choice, listed
+
+
+class _Input(Settings):
+    units: Units | None = None
+
+
+class _AsTyped(GenerateJsonSchema):
+    """Describes what may be written, which is more than what it is read into."""
+
+    def function_before_schema(self, schema: Any) -> Any:
+        inner, function = super().function_before_schema(schema), schema["function"]["function"]
+        if function is listed:
+            return {"anyOf": [inner, inner["items"]]}
+        if function is choice or "properties" in inner or "$ref" in inner:
+            return inner
+        # Any number may be an expression.
+        return {"anyOf": [inner, {"type": ["string", "number"]}]}
+
+    def default_schema(self, schema: Any) -> Any:
+        described = self.generate_inner(schema["schema"])
+        default = schema.get("default")
+        is_plain = isinstance(default, str | int | float)
+        return {
+            "anyOf": [described, {"type": "null"}],
+            **({"default": default} if is_plain else {}),
+        }
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def input_schema() -> dict[str, Any]:
+    schema = _describe(_Input)
+    schema |= {"$schema": _AsTyped.schema_dialect, "title": "ispin-mpi input"}
+    blocks = schema["$defs"]
+    model = blocks["Model"]["properties"]
+    model["spin_orbit"]["anyOf"].append(_describe(SpinOrbitPreset))
+    # With units, a model may have a trap of its own, and these two keys have defaults.
+    model["trap"] = blocks["Units"]["properties"]["trap"]
+    del blocks["Gravity"]["required"], blocks["Dipolar"]["required"]
+    return schema
+
+
+def _describe(block: type[Block]) -> dict[str, Any]:
+    return block.model_json_schema(schema_generator=_AsTyped)

@@ -1,0 +1,34 @@
+"""A run's settings in a few lines, for the log and for `check`."""
+
+import yaml
+
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.values import plain
+
+
+def describe_settings(settings: Settings) -> list[str]:
+    grid = settings.grid
+    lines = [
+        f"grid: {'×'.join(map(str, grid.points))} points in a box of "
+        f"{'×'.join(f'{length:g}' for length in grid.length)}, {grid.derivative}, "
+        f"{grid.precision} precision"
+    ]
+    if scales := settings.scale_factors:
+        number = f", N in {scales.number_unit}" if scales.number_unit else ""
+        lines.append(
+            f"units: lengths in {scales.length_unit}, times in {scales.time_unit}{number}, and "
+            "ħ = 1. The values below are in these"
+        )
+    models = {"model": settings.model}
+    if settings.first_model is not settings.model:
+        models["ground_state.model"] = settings.first_model
+    for title, model in models.items():
+        couplings = zip(("c0", "c1", "c2"), model.interaction.couplings(model.mass), strict=True)
+        terms = plain(model) | {"interaction": {name: c for name, c in couplings if c}}
+        for key, value in terms.items():
+            if value or key == "spin":
+                text = yaml.safe_dump(
+                    [value], default_flow_style=True, width=10**6, sort_keys=False
+                )
+                lines.append(f"{title}.{key}: {text.strip()[1:-1]}")
+    return lines

@@ -1,0 +1,95 @@
+"""The public Python interface."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ispin_mpi
+from ispin_mpi import InputError, RunError, Simulation
+from support import environment, field, needs_mpi, run, table, write_input
+
+TRAP = {"grid": {"points": [32, 30], "length": 14}, "model": {"spin": 0.5, "potential": "r**2/2"}}
+
+
+def test_the_public_names():
+    assert ispin_mpi.__all__ == [
+        "InputError",
+        "RunError",
+        "Simulation",
+        "__version__",
+        "convert_basis",
+        "open_run",
+    ]
+    assert all(getattr(ispin_mpi, name) for name in ispin_mpi.__all__)
+
+
+def test_relax_push_and_watch():
+    simulation, times = Simulation(TRAP | {"evolve": {"until": 0, "order": 4}}), []
+    simulation.set_field(lambda x, y: [np.exp(-(x**2) - y**2), 0])
+    assert simulation.relax(norm=2)["energy"] == pytest.approx(2)
+    x, _ = simulation.coordinates
+    simulation.set_field(simulation.psi * np.exp(0.5j * x))
+    simulation.add_callback(lambda s: times.append(s.t), every_steps=2)
+    simulation.add_diagnostic("moment", lambda s: s.integrate(x * abs(s.psi[0]) ** 2))
+    simulation.step(4, dt=0.01)
+    assert times == pytest.approx([0.02, 0.04])
+    simulation.evolve(1.0)
+    found = simulation.observables()
+    assert (found["t"], found["moment"]) == (1.0, pytest.approx(np.sin(1), abs=1e-7))
+
+
+def test_run_writes_what_the_command_line_does():
+    tree = TRAP | {"initial": {"type": "gaussian", "width": 2}, "evolve": {"until": 0.2}}
+    run(tree, output="cli").ok()
+    simulation = Simulation(write_input(tree, "mine.yaml"))
+    simulation.add_diagnostic("twice_t", lambda s: 2 * s.t)
+    assert simulation.run() == "finished"
+    assert np.array_equal(field("output/mine"), field("cli"))
+    assert table("output/mine")["twice_t"][-1] == 0.4
+
+
+def test_mistakes_raise_the_public_errors():
+    with pytest.raises(InputError, match=r"grid\.lenght"):
+        Simulation({"grid": {"points": 8, "lenght": 1}})
+    simulation = Simulation(TRAP)
+    with pytest.raises(InputError, match="set_field"):
+        simulation.step()
+    for wrong in (np.ones((32, 30)), lambda x, y: x * y, np.full((2, 32, 30), np.nan)):
+        with pytest.raises(InputError, match="set_field"):
+            simulation.set_field(wrong)
+    simulation.set_field(np.ones((2, 32, 30)))
+    with pytest.raises(RunError, match="did not converge"):
+        simulation.relax(max_iterations=1)
+
+
+SCRIPT = """
+import json, numpy as np, ispin_mpi
+model = {"potential": "r**2/2", "interaction": {"c0": 5}, "gravity": {"G": 0.1}}
+simulation = ispin_mpi.Simulation({"grid": {"points": [13, 11, 9], "length": 8}, "model": model})
+simulation.set_field(lambda x, y, z: np.exp(-x**2 - y**2 - z**2 + 1j * x))
+simulation.add_diagnostic("mine", lambda s: s.integrate(abs(s.psi[0]) ** 2 * s.coordinates[0] ** 3))
+simulation.evolve(0.5)
+first = simulation.observables()
+simulation.set_field(1 + np.arange(13 * 11 * 9).reshape(13, 11, 9) / 1e3)
+first["relaxed"] = simulation.relax(norm=1)["energy"]
+if simulation.rank == 0:
+    print(json.dumps(first))
+"""
+
+
+@needs_mpi
+def test_a_script_gives_the_same_answers_under_mpirun():
+    Path("script.py").write_text(SCRIPT)
+    one, three = (
+        json.loads(
+            subprocess.check_output(
+                [*launcher, sys.executable, "script.py"], env=environment(n), timeout=200
+            )
+        )
+        for n, launcher in ((1, []), (3, ["mpirun", "--oversubscribe", "-n", "3"]))
+    )
+    assert three == pytest.approx(one, rel=1e-12, abs=1e-12)
