@@ -93,7 +93,7 @@ class Run:
                 self._relax(start.search, start.is_branch)
             self._evolve(start)
         except _Stop as stop:
-            return self._finish("stopped", stop_reason=str(stop), **self._obeyed_stop_file())
+            return self._finish("stopped", stop_reason=str(stop), **self._obeyed_stop_file(str(stop)))
         except RunError as error:
             with suppress(RunError):  # The disk may be what failed.
                 self._summarize(getattr(error, "status", "failed"), error=str(error))
@@ -203,9 +203,10 @@ class Run:
                 self._directory.checkpoint(simulation.steps), simulation.record()
             )
 
-    def _obeyed_stop_file(self) -> dict[str, int]:
+    def _obeyed_stop_file(self, reason: str) -> dict[str, int]:
         with suppress(OSError):
-            return {"stop_file_time": self._directory.stop.stat().st_mtime_ns}
+            if reason == "STOP file":
+                return {"stop_file_time": self._directory.stop.stat().st_mtime_ns}
         return {}
 
     def _finish(self, status: str, **more: Any) -> str:

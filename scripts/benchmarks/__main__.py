@@ -1,0 +1,34 @@
+"""Each section times its contenders in turn, several times over, and prints medians and ratios."""
+
+import argparse
+
+from benchmarks import accuracy, peers, runs, steps
+
+SECTIONS = {
+    "step": steps.against_the_floor,
+    "parallel": steps.two_cores,
+    "growth": steps.growth,
+    "peers": peers.against_peers,
+    "memory": runs.memory,
+    "diagnostics": runs.diagnostics,
+    "launch": runs.launch,
+    "scale": runs.scale,
+    "ground-state": accuracy.ground_state,
+    "orders": accuracy.orders,
+    "single": accuracy.single_precision,
+    "kernels": steps.vectorisation,
+}
+
+parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+parser.add_argument(
+    "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; default: step"
+)
+parser.add_argument("--sizes", type=int, nargs="+", default=[128], help="points along each axis")
+parser.add_argument("--rounds", type=int, default=7, help="how often each contender is timed")
+parser.add_argument("--peers", default=".venv/peers", help="the environment for PyGPE and jaxion")
+options = parser.parse_args()
+if unknown := set(options.sections) - set(SECTIONS):
+    parser.error(f"there is no section {unknown.pop()}")
+for name in options.sections or ["step"]:
+    print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
+    SECTIONS[name](options)

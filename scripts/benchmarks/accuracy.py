@@ -1,0 +1,83 @@
+"""Accuracy for a given cost: ground-state methods, orders, and single precision."""
+
+import time
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import problem, race, simulation_of, stepping, timed
+
+_TRAPS = {
+    "2D, c0 = 12.5484": ([96, 96], 20, "r**2/2", 12.5484, 1.707862082),
+    "2D, c0 = 313.71": ([96, 96], 20, "r**2/2", 313.71, 6.782924696),
+    "3D, c0 = 188.1": ([48, 48, 32], [18, 18, 6], "(x**2 + y**2 + 16*z**2)/2", 188.1, 6.434609393),
+}
+
+
+def ground_state(_: Namespace) -> None:
+    """the time to come within 1e-8 of the ground-state energy"""
+    for name, (points, length, potential, c0, energy) in _TRAPS.items():
+        found = {}
+        for method in ("cg", "imaginary_time") * 2:  # The first round warms up.
+            simulation = simulation_of(
+                {
+                    "grid": {"points": points, "length": length},
+                    "model": {"potential": potential, "interaction": {"c0": c0}},
+                    "initial": {"type": "gaussian"},
+                    "ground_state": {"method": method},
+                }
+            )
+            search = simulation.begin_search(simulation.settings.ground_state)
+            started = time.perf_counter()
+            while search.standing.energy > energy + 1e-8:
+                search.advance(10**6)
+            found[method] = time.perf_counter() - started, search.iterations
+        (fast, few), (slow, many) = found.values()
+        print(
+            f"{name:17} cg {fast:.3f} s ({few} iterations)   imaginary time {slow:.3f} s "
+            f"({many} steps)   {slow / fast:.1f}× sooner",
+            flush=True,
+        )
+
+
+def orders(_: Namespace) -> None:
+    """error against cost for orders 2, 4 and 6, drawn to docs/images/orders.png"""
+    from matplotlib.figure import Figure
+
+    def evolved(order: int, steps: int) -> tuple[float, np.ndarray]:
+        tree = problem("spin 1, trap", 32) | {"evolve": {"until": 1, "order": order}}
+        tree["initial"]["width"] = [1.3, 1.1, 1.2]
+        simulation = simulation_of(tree)
+        return steps * timed(lambda: simulation.step(1 / steps), steps)(), simulation.psi.data
+
+    exact, figure = evolved(6, 200)[1], Figure((5, 3.6), layout="constrained")
+    axes = figure.add_subplot(xlabel="seconds", ylabel="relative error of ψ at t = 1")
+    for order, first, marker in ((2, 32, "o"), (4, 8, "s"), (6, 6, "^")):
+        runs = [evolved(order, first * 2**doubling) for doubling in range(7 - order // 2)]
+        errors = [np.linalg.norm(psi - exact) / np.linalg.norm(exact) for _, psi in runs]
+        axes.loglog([seconds for seconds, _ in runs], errors, marker=marker, label=f"order {order}")
+        print(
+            order,
+            *(f"{seconds:.2f} s: {e:.1e}" for (seconds, _), e in zip(runs, errors, strict=True)),
+            sep="   ",
+        )
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(Path(__file__).parents[2] / "docs" / "images" / "orders.png", dpi=100)
+
+
+def single_precision(options: Namespace) -> None:
+    """single precision against double: speed, and the drift in 1000 steps at 32³"""
+    precisions = ("double", "single")
+    for n in options.sizes:
+        contenders = {p: stepping(simulation_of(problem("spin 1, trap", n, p))) for p in precisions}
+        times = race(contenders, options.rounds)
+        print(f"{n}³ single is {times['double'] / times['single']:.2f}× faster", flush=True)
+    double, single = (simulation_of(problem("spin 1, trap", 32, p)) for p in precisions)
+    for simulation in (double, single):
+        for _ in range(1000):
+            simulation.step(0.002)
+    error = np.linalg.norm(single.psi.data - double.psi.data) / np.linalg.norm(double.psi.data)
+    drifts = [abs(simulation.measure()["N"] - 1) for simulation in (single, double)]
+    print(f"N drifts by {drifts[0]:.1e} (double: {drifts[1]:.1e}), and ψ differs by {error:.1e}")

@@ -1,0 +1,22 @@
+"""The contender that runs under mpirun."""
+
+import sys
+import time
+
+from benchmarks.harness import problem, simulation_of, stepping
+from ispin_mpi.parallel.communicator import connect
+from ispin_mpi.parallel.launcher import detect_launch
+
+comm = connect(detect_launch())
+contender = stepping(simulation_of(problem(sys.argv[1], int(sys.argv[2])), comm=comm))
+while True:
+    line = sys.stdin.readline() if comm.is_root else ""
+    woken = comm.mpi.Ibarrier()
+    while not woken.Test():  # A blocking wait would spin, and slow the other contenders.
+        time.sleep(0.005)
+    if not comm.mpi.bcast(line):
+        break
+    comm.mpi.Barrier()
+    seconds = contender()
+    if comm.is_root:
+        print(seconds, flush=True)

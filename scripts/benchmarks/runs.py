@@ -1,0 +1,117 @@
+"""Whole runs from the command line: memory, diagnostics, start-up and size."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import yaml
+
+from benchmarks.harness import MPI_ENVIRONMENT, problem
+
+
+def _run(
+    tree: dict[str, Any], folder: str, ranks: int = 1, *options: str, **variables: str
+) -> dict[str, Any]:
+    """The summary, with the wall time of the whole job added."""
+    Path(folder, "input.yaml").write_text(yaml.safe_dump(tree))
+    launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
+    arguments = ["input.yaml", "--output", "out", "--threads", "1", *(options or ["--overwrite"])]
+    started = time.perf_counter()
+    done = subprocess.run(
+        [*launcher, sys.executable, "-m", "ispin_mpi", *arguments],
+        cwd=folder,
+        env=os.environ | (MPI_ENVIRONMENT if ranks > 1 else {}) | variables,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    wall = time.perf_counter() - started
+    summary = Path(folder, "out", "summary.json")
+    found = json.loads(summary.read_text()) if summary.exists() else {}
+    if found.get("status") not in ("finished", "stopped", "not_converged"):
+        raise SystemExit(done.stderr)
+    return found | {"wall": wall}
+
+
+def _steps(count: int) -> dict[str, Any]:
+    return {"evolve": {"until": count * 1e-4, "dt": 1e-4}}
+
+
+def memory(options: Namespace) -> None:
+    """the peak memory of a rank, for spin 1 with gravity, with snapshots and checkpoints"""
+    output = {"snapshots": {"every_steps": 100}, "checkpoints": {"every_steps": 2}}
+    tasks = {
+        "evolving": _steps(3) | {"output": output},
+        "searching": {"ground_state": {"max_iterations": 1}},
+    }
+    for n in options.sizes:
+        for ranks in (1, 2):
+            for name, task in tasks.items():
+                with tempfile.TemporaryDirectory() as folder:
+                    peak = _run(problem("spin 1, gravity", n) | task, folder, ranks)[
+                        "peak_memory_bytes"
+                    ]
+                share = 48 * n**3 / ranks
+                print(
+                    f"{n}³ {name:9} on {ranks} rank(s): {peak / 1e6:5.0f} MB = 300 MB + "
+                    f"{(peak - 3e8) / share:.2f} × its share of {share / 1e6:.0f} MB",
+                    flush=True,
+                )
+
+
+def diagnostics(options: Namespace) -> None:
+    """one row of diagnostics, with its half drift, as a share of the default 50 steps and itself"""
+    for n in options.sizes:
+        for case in ("spin 1, trap", "spin 0, gravity", "spin 1, gravity"):
+            rows = {"output": {"diagnostics": {"every_steps": 2}}}
+            with tempfile.TemporaryDirectory() as folder:
+                found = _run(problem(case, n) | _steps(10) | rows, folder)
+            in_steps = found["seconds"]["diagnostics"] / 5.5 / found["seconds_per_step"]
+            print(
+                f"{n}³ {case:16} {in_steps:.1f} steps, or {in_steps / (50 + in_steps):.1%}",
+                flush=True,
+            )
+
+
+def launch(_: Namespace) -> None:
+    """a whole run of one step on a 16³ grid, from launch to exit"""
+    tree = problem("spin 1, gravity", 16) | _steps(1)
+    with tempfile.TemporaryDirectory() as folder:
+        for state, ranks in (("without", 1), ("with", 1), ("with", 2)):
+            wall = _run(tree, folder, ranks, NUMBA_CACHE_DIR=f"{folder}/cache")["wall"]
+            print(f"{state} cached kernels, on {ranks} rank(s): {wall:.1f} s", flush=True)
+
+
+def scale(_: Namespace) -> None:
+    """64 oversubscribed ranks against one, and 512³ with a checkpoint and a restart"""
+    tree = problem("spin 1, gravity", 30) | _steps(4)
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as many:
+        _run(tree, one)
+        found = _run(tree, many, 64)
+        ours, theirs = (h5py.File(Path(f, "out", "final.h5"))["psi"][...] for f in (many, one))
+        difference = np.abs(ours - theirs).max() / np.abs(theirs).max()
+        print(f"64 ranks as {found['processes']} differ from one by {difference:.1e}", flush=True)
+    tree = problem("spin 1, trap", 512) | _steps(3)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "out").mkdir()
+        Path(folder, "out", "STOP").touch()
+        for name in ("to a checkpoint", "from it"):
+            found = _run(tree, folder, 2, "--restart")
+            print(
+                f"512³ on 2 ranks {name}: {found['status']} at step {found['steps']}, "
+                f"{found['seconds_per_step']:.1f} s a step, "
+                f"{found['seconds']['io']:.0f} s of output, "
+                f"{found['peak_memory_bytes'] / 1e9:.1f} GB a rank",
+                flush=True,
+            )
+        rows = np.genfromtxt(Path(folder, "out", "diagnostics.csv"), delimiter=",", names=True)
+        print(f"N changed by {np.ptp(rows['N']):.1e} and E by {np.ptp(rows['E']):.1e}")

@@ -1,0 +1,75 @@
+"""The time of a step."""
+
+import re
+import sys
+from argparse import Namespace
+
+from benchmarks.harness import (
+    MODELS,
+    floors,
+    in_another_process,
+    problem,
+    race,
+    simulation_of,
+    stepping,
+)
+from ispin_mpi.kernels import blocks, densities, flow, rotation
+
+
+def _step_and_floor(case: str, n: int, rounds: int) -> tuple[float, float, str]:
+    times = race({"step": stepping(simulation_of(problem(case, n))), **floors(case, n)}, rounds)
+    step, library = times.pop("step"), min(times, key=times.__getitem__)
+    return step, times[library], library
+
+
+def against_the_floor(options: Namespace) -> None:
+    """a whole step beside its bare FFTs, on one core"""
+    for n in options.sizes:
+        for case in MODELS:
+            step, floor, library = _step_and_floor(case, n, options.rounds)
+            print(
+                f"{n}³ {case:23} step {1e3 * step:7.1f} ms   floor {1e3 * floor:7.1f} ms "
+                f"({library:5})   ratio {step / floor:.2f}",
+                flush=True,
+            )
+
+
+def growth(options: Namespace) -> None:
+    """the time for each point as the grid grows, for spin 1 in a trap"""
+    for n in (64, 96, 128, 192, 256, 384):
+        step, floor, library = _step_and_floor("spin 1, trap", n, min(options.rounds, 5 * 256 // n))
+        print(
+            f"{n:3}³ step {1e9 * step / n**3:4.0f} ns   floor {1e9 * floor / n**3:4.0f} ns "
+            f"({library:5})   ratio {step / floor:.2f}",
+            flush=True,
+        )
+
+
+def two_cores(options: Namespace) -> None:
+    """two threads and two ranks against one"""
+    for n in options.sizes:
+        for case in ("spin 1, trap", "spin 1, gravity"):
+            command = ["mpirun", "-n", "2", sys.executable, "-m", "benchmarks.ranks", case, str(n)]
+            with in_another_process(command) as ranks:
+                threads = {str(k): stepping(simulation_of(problem(case, n), k)) for k in (1, 2)}
+                times = race({**threads, "ranks": ranks}, options.rounds)
+            print(
+                f"{n}³ {case:16} one core {1e3 * times['1']:7.1f} ms   two threads "
+                f"{times['1'] / times['2']:.2f}×   two ranks {times['1'] / times['ranks']:.2f}×",
+                flush=True,
+            )
+
+
+def vectorisation(_: Namespace) -> None:
+    """arithmetic instructions on whole SIMD registers, in the code compiled for each loop"""
+    flow.flow.build("D", cached=False)
+    packed = re.compile(
+        r"\bv?(?:fn?m\w+|mul|add|unpck.)pd\b|\b(?:fml.|fmul|fadd|ld2)\s+\{?\s*v\d+\.2d"
+    )
+    for module in (blocks, densities, rotation, flow):
+        for name, helper in vars(module).items():
+            is_own = (
+                getattr(helper, "signatures", None) and helper.py_func.__module__ == module.__name__
+            )
+            if is_own and "n" in helper.py_func.__code__.co_varnames:
+                print(f"{name:20} {len(packed.findall(helper.inspect_asm(helper.signatures[0])))}")
