@@ -1,0 +1,142 @@
+"""The pictures of a run: which are drawn, and under what names."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from operator import or_
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ispin_mpi.analysis.run_output import RunOutput, open_run
+from ispin_mpi.analysis.saved_state import SavedState
+from ispin_mpi.analysis.scene import Scales, Scene, read_scene
+from ispin_mpi.analysis.units import Units
+from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.grid import AXES
+from ispin_mpi.io.directory import RunDirectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+#: The most snapshots that get a picture, and the most frames of a movie.
+PICTURES = 6
+FRAMES = 200
+
+DPI = 150
+MOVIE_DPI = 80
+
+
+def plot_run(
+    directory: Path, movie: bool = False, axis: str = "z", project: bool = False
+) -> list[Path]:
+    """Draw what the run has written so far into `directory`/plots, and list the new files.
+
+    A 3D run is cut across `axis` at the origin or, with `project`, integrated along it.
+    """
+    if axis not in list(AXES):
+        raise InputError(f"the axis must be x, y or z, not {axis!r}")
+    run = open_run(directory)
+    try:
+        import matplotlib.style
+    except ImportError:
+        raise InputError("plotting needs matplotlib: pip install 'ispin-mpi[plot]'") from None
+    snapshots, files = run.snapshots, RunDirectory(run.directory)
+    if movie and not snapshots:
+        raise InputError(
+            f"a movie needs snapshots, and {directory} has none. Set output.snapshots in the input"
+        )
+    ends = [SavedState(path) for path in (files.ground_state, files.final) if path.exists()]
+    states = [*_spread(snapshots, PICTURES), *ends]
+    is_3d = bool(states) and len(states[0].coordinates) == 3
+    view = f"_{'projection' if project else 'slice'}_{axis}" if is_3d else ""
+    folder, written = Path(directory, "plots"), []
+
+    def save(name: str, figure: "Figure") -> None:
+        folder.mkdir(exist_ok=True)
+        written.append(folder / f"{name}.png")
+        figure.savefig(written[-1], dpi=DPI)
+
+    def scene_of(state: SavedState) -> Scene:
+        return read_scene(state, axis, project)
+
+    try:
+        # A user's own style could ask for TeX, or for a font that lacks ħ and ☉.
+        with matplotlib.style.context(["default", {"axes.titlesize": 11}]):
+            for name, figure in _table_figures(run):
+                save(name, figure)
+            for state in states:
+                for kind, figure in _state_figures(scene_of(state), in_detail=state in ends):
+                    save(f"{state.path.stem}{view}{kind}", figure)
+            if movie:
+                written.append(folder / f"movie{view}.gif")
+                _write_movie(written[-1], snapshots, scene_of)
+    except OSError as error:
+        raise RunError(f"cannot write in {folder}: {error.strerror or error}") from None
+    if not written:
+        raise InputError(f"the run in {directory} has written nothing to plot yet")
+    return written
+
+
+def _spread(states: Sequence[SavedState], most: int) -> list[SavedState]:
+    """Evenly, from the first to the last."""
+    picks = np.linspace(0, len(states) - 1, min(most, len(states)))
+    return [states[round(pick)] for pick in picks]
+
+
+def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
+    from ispin_mpi.analysis import table_figures
+
+    table, history, units = run.diagnostics, run.ground_state_history, Units.of(run.summary)
+    if table:
+        if table["t"].size > 1:
+            yield "conservation", table_figures.conservation(table, units)
+        yield "energies", table_figures.energies(table, units)
+        yield "populations", table_figures.populations(table, units)
+    if history:
+        yield "ground_state_search", table_figures.search(history, units)
+
+
+def _state_figures(scene: Scene, in_detail: bool) -> Iterator[tuple[str, "Figure"]]:
+    from ispin_mpi.analysis import state_figures
+
+    if not scene.layers:
+        log.warning("the snapshot at %s holds no density, phase or spin to draw", scene.title)
+        return
+    scales = Scales.of(scene)
+    yield "", state_figures.overview(scene, scales)
+    if in_detail and scene.spin.s and scene.psi and len(scene.psi.map.coordinates) == 2:
+        yield "_components", state_figures.components(scene, scales)
+
+
+def _write_movie(
+    path: Path, snapshots: Sequence[SavedState], scene_of: Callable[[SavedState], Scene]
+) -> None:
+    """Each snapshot is read twice, as the first frame needs the scales of them all."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    from ispin_mpi.analysis import state_figures
+
+    # Every n-th snapshot, so that time runs evenly.
+    states = snapshots[:: -(-len(snapshots) // FRAMES)]
+    found = {state: Scales.of(scene) for state in states if (scene := scene_of(state)).layers}
+    if not found:
+        raise InputError("a movie needs psi, density or spin_density in output.snapshots.fields")
+    scales = reduce(or_, found.values())
+    frames: list[Image.Image] = []
+    for state in found:
+        figure = state_figures.overview(scene_of(state), scales)
+        figure.set_dpi(MOVIE_DPI)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        figure.clear()  # Its reference cycles would hold the planes until the next collection.
+        frame = Image.frombytes("RGBA", size, pixels).convert("RGB")
+        # A restart may have changed what the snapshots hold, and with it the figure's size.
+        frame = frame.resize(frames[0].size if frames else size)
+        frames.append(frame.quantize(method=Image.Quantize.MAXCOVERAGE))
+    milliseconds = min(max(6000 // len(frames), 50), 400)
+    path.parent.mkdir(exist_ok=True)
+    frames[0].save(path, save_all=True, append_images=frames[1:], duration=milliseconds, loop=0)

@@ -1,0 +1,167 @@
+"""One saved state of a run: a snapshot, the final state or the ground state."""
+
+import math
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ispin_mpi.analysis import shells
+from ispin_mpi.analysis.results import Map, Profile, Spectrum
+from ispin_mpi.analysis.stored import SCALARS, Block, Contents
+from ispin_mpi.arrays import Array
+from ispin_mpi.errors import InputError
+from ispin_mpi.grid import AXES
+
+
+class SavedState:
+    """A file of a run, read on demand and a few planes at a time.
+
+    The quantities are "density" and "potential", which are scalars; "psi" and "phase", with one
+    component for each m = s … −s; "spin_density", with three; and "current", with one for each
+    axis. The current and the potential are known only where a snapshot stores them.
+
+    Results are in double precision and in the units of the run. Those from a strided snapshot
+    rest on the points that it keeps. Asking for what the file does not hold raises InputError.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+
+    def __repr__(self) -> str:
+        return f"SavedState({str(self.path)!r})"
+
+    @cached_property
+    def _contents(self) -> Contents:
+        return Contents(self.path)
+
+    @property
+    def t(self) -> float:
+        return float(self._contents.attributes["t"])
+
+    @property
+    def step(self) -> int:
+        return int(self._contents.attributes["step"])
+
+    @property
+    def spin(self) -> float:
+        return self._contents.spin.s
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        """The positions along each axis of the run's whole grid."""
+        return {a: x.copy() for a, x in zip(AXES, self._contents.grid.x, strict=False)}
+
+    def slice(
+        self,
+        quantity: str = "density",
+        *,
+        x: float | None = None,
+        y: float | None = None,
+        z: float | None = None,
+    ) -> Map:
+        """The quantity on the plane or line of grid points nearest to the given coordinates.
+
+        With none given, this is the plane z = 0 in 3D, and the whole field in 1D and 2D.
+        """
+        grid = self._contents.grid
+        given = {a: value for a, value in zip(AXES, (x, y, z), strict=True) if value is not None}
+        if not given and grid.ndim == 3:
+            given = {"z": 0.0}
+        cuts = {self._axis(a): value for a, value in given.items()}
+        for axis, value in cuts.items():
+            if not abs(value) <= (half := grid.lengths[axis] / 2) * (1 + 1e-12):
+                raise InputError(f"{AXES[axis]} = {value:g} is outside the box, of ±{half:g}")
+
+        def is_there(block: Block) -> bool:
+            axis = block.flat
+            if axis is None or axis not in cuts or block.is_projection:
+                return False
+            return abs(block.x[axis][0] - cuts[axis]) <= grid.spacing[axis] * (0.5 + 1e-9)
+
+        slices = [block for block in self._contents.blocks if is_there(block)]
+        where = "".join(f" at {a} = {value:g}" for a, value in given.items())
+        block = self._contents.first(quantity, f"a slice{where}", slices)
+        window, position = list(block.whole), {}
+        for axis, value in cuts.items():
+            i = int(np.argmin(np.abs(block.x[axis] - value)))
+            window[axis], position[AXES[axis]] = np.s_[i : i + 1], float(block.x[axis][i])
+        return _map(block, quantity, block.read(quantity, tuple(window)), list(cuts), position)
+
+    def projection(self, quantity: str = "density", *, axis: str = "z") -> Map:
+        """The integral of the quantity along an axis. ψ and its phase have none."""
+        _refuse(quantity, ("psi", "phase"), "projection")
+        along = self._axis(axis)
+        stored = [b for b in self._contents.blocks if b.is_projection and b.flat == along]
+        block = self._contents.first(quantity, f"a projection along {axis}", stored)
+        if block.is_projection:
+            return _map(block, quantity, block.read(quantity, block.whole), [along], {})
+        # A stride that does not divide the grid leaves a different gap across the box's edge.
+        x = block.x[along]
+        gaps = np.diff(x, append=x[0] + self._contents.grid.lengths[along])
+        widths = (gaps + np.roll(gaps, 1)) / 2
+        shape = [1 if a == along else n for a, n in enumerate(block.shape)]
+        total = np.zeros((block.components(quantity), *shape))
+        for window, values in block.sweep(quantity):
+            place = [np.s_[:], *window]
+            place[along + 1] = np.s_[:]
+            part = np.moveaxis(values, along + 1, -1) @ widths[window[along]]
+            total[tuple(place)] += np.expand_dims(part, along + 1)
+        return _map(block, quantity, total, [along], {})
+
+    def radial_profile(
+        self, quantity: str = "density", *, center: Sequence[float] | None = None
+    ) -> Profile:
+        """The mean of the quantity on shells about `center`, by default the densest grid point.
+
+        Shells are as wide as the finest grid spacing. Distances are to the nearest periodic image
+        of the centre, so every point counts once. Vectors are averaged in Cartesian components.
+        """
+        _refuse(quantity, ("phase",), "radial profile")
+        grid = self._contents.grid
+        block = self._contents.first(quantity, "a radial profile")
+        if center is None:
+            center = shells.density_peak(self._contents.first("density", "finding the peak"))
+        if np.shape(center) != (grid.ndim,) or not all(map(math.isfinite, center)):
+            raise InputError(f"center must be a list of {grid.ndim} finite numbers, not {center}")
+        return shells.radial_profile(block, quantity, grid, tuple(map(float, center)))
+
+    def power_spectrum(self, quantity: str = "density") -> Spectrum:
+        """P(k), the mean of |f̂|²/V on shells of width 2π/L, for the longest side L of the box.
+
+        Here f̂(k) = ∫ f exp(−i k·x) dV over the box of volume V, and components are summed. So
+        Σ counts × power = ∫|f|² dV, which for ψ is the particle number.
+
+        A large field passes through a temporary file of 16 bytes a grid point, in TMPDIR.
+        """
+        _refuse(quantity, ("phase",), "power spectrum")
+        grid = self._contents.grid
+        block = self._contents.first(quantity, "a power spectrum")
+        for x, box in zip(block.x, grid.lengths, strict=True):
+            if x.size > 1 and not math.isclose(x.size * (x[1] - x[0]), box, rel_tol=1e-9):
+                raise InputError(
+                    f"{self.path} has no power spectrum: its stride does not divide the number "
+                    "of grid points, so the points that it keeps are not evenly spaced in the box"
+                )
+        return shells.power_spectrum(block, quantity, grid)
+
+    def _axis(self, name: str) -> int:
+        axes = list(AXES[: self._contents.grid.ndim])
+        if name not in axes:
+            raise InputError(f"this run has no axis {name!r}, only {', '.join(axes)}")
+        return axes.index(name)
+
+
+def _refuse(quantity: str, without: Sequence[str], what: str) -> None:
+    if quantity in without:
+        raise InputError(f"{quantity} has no {what}. Take a slice of it, or use density")
+
+
+def _map(
+    block: Block, quantity: str, values: Array, gone: list[int], position: dict[str, float]
+) -> Map:
+    values = values.squeeze(tuple(axis + 1 for axis in gone))
+    coordinates = {AXES[a]: x.copy() for a, x in enumerate(block.x) if a not in gone}
+    return Map(values[0] if quantity in SCALARS else values, coordinates, position)

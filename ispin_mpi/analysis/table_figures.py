@@ -1,0 +1,164 @@
+"""Figures of the tables: conservation, energies, populations and the ground-state search."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ispin_mpi.analysis.colors import component_styles
+from ispin_mpi.analysis.units import Units, label
+from ispin_mpi.arrays import Array
+from ispin_mpi.grid import AXES
+
+Table = dict[str, Array]
+
+_REMOVED = ("absorbed", "lost")
+_STYLES = ("-", "--", ":")
+
+
+def conservation(table: Table, units: Units) -> Figure:
+    """How far each integral has moved from its first value. Not every model conserves them all."""
+    counted = ["N", *(name for name in _REMOVED if name in table)]
+    number = np.sum([table[name] for name in counted], axis=0)
+    energy, size = table["E"], sum(abs(column[0]) for column in _terms(table).values())
+    # The terms can cancel, and then E is no measure of the error.
+    cancels = abs(energy[0]) < 1e-3 * size
+    scale, divisor = (size, " / Σ|terms|") if cancels else (abs(energy[0]), " / |E₀|")
+    total = "N" if len(counted) == 1 else f"({' + '.join(counted)})"
+    panels = [
+        ("Particle number", f"|Δ{total}| / N₀", {"": _change(number) / number[0]}),
+        (
+            "Energy",
+            f"|ΔE|{divisor}" if scale else label("|ΔE|", units.energy),
+            {"": _change(energy) / (scale or 1.0)},
+        ),
+    ]
+    for title, vector, unit in (
+        ("Spin", "S", units.hbar),
+        ("Momentum", "P", units.momentum_per_particle),
+        ("Orbital angular momentum", "L", units.hbar),
+    ):
+        lines = {a: _change(table[vector + a]) / number[0] for a in AXES if table[vector + a].any()}
+        if lines:
+            panels.append((title, label(f"|Δ{vector}| / N₀", unit), lines))
+    if "high_k_share" in table:
+        panels.append(("Resolution", "share of N at high k", {"": table["high_k_share"]}))
+    figure, axes = _panels(len(panels))
+    for ax, (title, name, lines) in zip(axes, panels, strict=True):
+        _logarithmic(ax, table["t"], lines)
+        ax.set(title=title, xlabel=label("t", units.time), ylabel=name)
+    return figure
+
+
+def energies(table: Table, units: Units) -> Figure:
+    terms, name = _terms(table), label("energy", units.energy)
+    if table["t"].size == 1:
+        return _bars(terms | {"total": table["E"]}, "Energies", "", name)
+    figure, axes = _panels(2 if "a" in table else 1)
+    for i, (term, column) in enumerate(terms.items()):
+        axes[0].plot(table["t"], column, _STYLES[i // 10 % 3], label=term)
+    axes[0].plot(table["t"], table["E"], "k", linewidth=2, label="total")
+    axes[0].set(title="Energies", xlabel=label("t", units.time), ylabel=name)
+    _legend_beside(axes[0])
+    if "a" in table:
+        axes[1].plot(table["t"], table["a"])
+        axes[1].set(title="Scale factor", xlabel=label("t", units.time), ylabel="a")
+    return figure
+
+
+def populations(table: Table, units: Units) -> Figure:
+    parts = {n[2:].replace("-", "−"): c for n, c in table.items() if re.fullmatch(r"N_[-+\d/]+", n)}
+    name = label("N", units.number)
+    if table["t"].size == 1:
+        return _bars(parts, "Populations", "m", name)
+    figure, (ax,) = _panels(1)
+    # Above many small populations, a constant total would leave them no room.
+    if len(parts) <= 5 or any(removed in table for removed in _REMOVED):
+        ax.plot(table["t"], table["N"], "k", linewidth=2, label="total")
+    if len(parts) > 1:
+        for (m, column), style in zip(parts.items(), component_styles(len(parts)), strict=True):
+            ax.plot(table["t"], column, label=f"m = {m}", **style)
+    for removed, dashes in zip(_REMOVED, (":", "-."), strict=True):
+        if removed in table:
+            ax.plot(table["t"], table[removed], dashes, color="0.4", label=removed)
+    top = 1.05 * ax.dataLim.y1
+    ax.set(title="Populations", xlabel=label("t", units.time), ylabel=name, ylim=(-top / 50, top))
+    _legend_beside(ax)
+    return figure
+
+
+def search(history: Table, units: Units) -> Figure:
+    figure, axes = _panels(3)
+    steps, energy = history["iteration"], history["energy"]
+    axes[0].plot(steps, energy, marker="." if steps.size < 50 else "")
+    axes[0].set(title=f"Energy, ending at {energy[-1]:.8g}", ylabel=label("E", units.energy))
+    _logarithmic(axes[1], steps, {"": np.abs(energy - energy[-1])})
+    axes[1].set(title="Approach to the last energy", ylabel=label("|ΔE|", units.energy))
+    _logarithmic(axes[2], steps, {"": history["residual"]})
+    axes[2].set(title="Residual", ylabel=label("|Hψ − μψ| / |ψ|", units.energy_per_particle))
+    for ax in axes:
+        ax.set_xlabel("iteration")
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return figure
+
+
+def _terms(table: Table) -> Table:
+    return {n[2:].replace("_", " "): c for n, c in table.items() if n.startswith("E_")}
+
+
+def _change(column: Array) -> Array:
+    return np.abs(column - column[0])
+
+
+def _panels(count: int) -> tuple[Figure, list[Any]]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    size = (6.0 * count + 1, 4.2) if count < 3 else (4.2 * columns, 3.3 * rows)
+    figure = Figure(size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for ax in axes:
+        ax.grid(color="0.92")
+        ax.set_axisbelow(True)
+        ax.margins(x=0)
+    return figure, axes
+
+
+def _logarithmic(ax: Any, x: Array, lines: Table) -> None:
+    """Zeros are left out."""
+    if x[-1] > x[0]:
+        ax.set_xlim(x[0], x[-1])
+    shown = {name: y for name, y in lines.items() if np.any(y > 0)}
+    for name, y in shown.items():
+        i = AXES.index(name) if name else 0
+        kept, marker = y > 0, "." if np.sum(y > 0) < 50 else ""
+        ax.semilogy(x[kept], y[kept], f"C{i}{marker}{_STYLES[i]}", label=name, clip_on=False)
+    if not shown:
+        ax.text(0.5, 0.5, "exactly zero", ha="center", transform=ax.transAxes)
+        ax.set_yticks([])
+        return
+    # Whole decades, so that the ticks are plain powers of ten.
+    low, high = np.log10(ax.get_ylim())
+    ax.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
+    ax.tick_params(axis="y", which="minor", labelleft=False)
+    if any(shown):
+        ax.legend(fontsize="small")
+
+
+def _bars(columns: Table, title: str, xlabel: str, ylabel: str) -> Figure:
+    figure, (ax,) = _panels(1)
+    bars = ax.bar(list(columns), [column[0] for column in columns.values()], width=0.6)
+    ax.bar_label(bars, fmt="%.3g" if len(columns) > 9 else "%.5g", fontsize="small", padding=2)
+    ax.axhline(0, color="k", linewidth=0.8)
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel, xlim=(-1, len(columns)))
+    ax.margins(y=0.1)
+    figure.set_figwidth(max(7, 0.7 * len(columns), 0.11 * len(columns) * max(map(len, columns))))
+    return figure
+
+
+def _legend_beside(ax: Any) -> None:
+    columns = math.ceil(len(ax.lines) / 14)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, frameon=False)
+    ax.figure.set_figwidth(ax.figure.get_figwidth() + 1.3 * (columns - 1))
