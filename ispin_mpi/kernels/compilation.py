@@ -19,28 +19,14 @@ from typing import Any
 import llvmlite.binding
 import numba
 
-# Fused multiply-add is the only licence taken, so NaN and infinity stay detectable.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+# Kernels allocate nothing, so they need no reference counts.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _compiling = threading.Lock()
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that kernels call. It cannot allocate, and so counts no references."""
-    return numba.njit(
-        function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-    )
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """A helper for use inside a loop over points, where a call would prevent vectorisation."""
-    return numba.njit(
-        function,
-        _nrt=False,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        **_OPTIONS,
-    )
+    """A function that kernels call. It is inlined, so that SIMD numbers stay in registers."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 class Kernel:

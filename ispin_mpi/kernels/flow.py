@@ -11,83 +11,49 @@ with ρ, S and Θ taken at the start. With V = k²/2μ, b = g·k and no contact 
 the drift in Fourier space.
 """
 
-import numpy as np
-
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.blocks import (
-    POINTS,
-    WIDTH,
+from ispin_mpi.kernels.compilation import helper, kernel
+from ispin_mpi.kernels.densities import load_spinor, singlet_amplitude, spin_density
+from ispin_mpi.kernels.memory import load, save, store_in
+from ispin_mpi.kernels.rotation import composed, rotate, rotor_about
+from ispin_mpi.kernels.simd import (
+    LANES,
+    Reals,
+    Store,
     abs2,
-    get,
-    load,
-    put,
-    scaled,
-    store,
+    conj,
+    everywhere,
+    if_less,
+    join,
+    lane,
     times_i,
 )
-from ispin_mpi.kernels.compilation import helper, kernel
-from ispin_mpi.kernels.densities import number_density, singlet_amplitude, spin_density
-from ispin_mpi.kernels.rotation import ROTOR_ROWS, follow_with, rotate, rotor_about
 from ispin_mpi.kernels.trigonometry import cos_sin, cos_sinc
 
-# Rows of running maxima, one lane for each point of a block. _POISON is 0, or NaN if any ρ is bad.
-_RHO, _SPIN_SQUARED, _RHO_Q_SQUARED, _POISON = range(4)
+
+@helper
+def _mix_singlet(spinor: Store, count: int, rho: Reals, angle: float) -> Reals:
+    """Apply the square bracket of the solution, where `angle` is g τ. Returns ρ_q²."""
+    theta = singlet_amplitude(spinor, count)
+    square = rho * rho - abs2(theta)
+    cosine, sinc = cos_sinc(angle * angle * square)
+    own, paired = join(cosine, angle * sinc * rho), -angle * sinc * times_i(theta)
+    for c in range(count // 2 + 1):
+        upper, lower = spinor[c], spinor[count - 1 - c]
+        spinor[c] = own * upper + paired * conj(lower)
+        spinor[count - 1 - c] = own * lower + paired * conj(upper)
+        paired *= -1.0
+    return square
 
 
 @helper
-def _phase(
-    potential: Array, rho: Array, tau: float, coupling: float, n: int, phase: Array, peaks: Array
-) -> None:
-    for p in range(n):
-        cosine, sine = cos_sin(-tau * (potential[p] + coupling * rho[p]))
-        put(phase, 0, p, complex(cosine, sine))
-    for p in range(n):
-        peaks[_RHO, p] = rho[p] if rho[p] > peaks[_RHO, p] else peaks[_RHO, p]
-        peaks[_POISON, p] += 0.0 * rho[p]
-
-
-@helper
-def _note_spin(spin: Array, n: int, peaks: Array) -> None:
-    for p in range(n):
-        square = spin[0, p] ** 2 + spin[1, p] ** 2 + spin[2, p] ** 2
-        peak = peaks[_SPIN_SQUARED, p]
-        peaks[_SPIN_SQUARED, p] = square if square > peak else peak
-
-
-@helper
-def _mix_singlet(block: Array, rho: Array, angle: float, n: int, work: Array, peaks: Array) -> None:
-    """The square bracket of the solution, as `own` ψ + `paired` A ψ*. `angle` is g τ."""
-    singlet_amplitude(block, n, work)
-    for p in range(n):
-        theta = get(work, 0, p)
-        square, peak = rho[p] * rho[p] - abs2(theta), peaks[_RHO_Q_SQUARED, p]
-        peaks[_RHO_Q_SQUARED, p] = square if square > peak else peak
-        cosine, sinc = cos_sinc(angle * angle * square)
-        put(work, 0, p, complex(cosine, angle * sinc * rho[p]))
-        put(work, 1, p, scaled(-angle * sinc, times_i(theta)))
-    last = len(block) - 1
-    for c in range(last // 2):
-        sign = 1.0 - 2.0 * (c % 2)
-        for p in range(n):
-            own, paired = get(work, 0, p), scaled(sign, get(work, 1, p))
-            upper, lower = get(block, c, p), get(block, last - c, p)
-            put(block, c, p, own * upper + paired * lower.conjugate())
-            put(block, last - c, p, own * lower + paired * upper.conjugate())
-    c = last // 2
-    sign = 1.0 - 2.0 * (c % 2)
-    for p in range(n):
-        zero = get(block, c, p)
-        put(block, c, p, get(work, 0, p) * zero + scaled(sign, get(work, 1, p)) * zero.conjugate())
-
-
-@helper
-def _rotor_of_field(field: Array, start: int, tau: float, n: int, rotor: Array) -> None:
-    rotor_about(field[0][start:], field[1][start:], field[2][start:], tau, n, rotor)
+def _higher(peak: Reals, values: Reals) -> Reals:
+    return if_less(peak, values, values, peak)
 
 
 @kernel(
     "UniTuple(float64, 3)(COMPLEX[:, :], float64, float64[::1], float64[:, ::1],"
-    " UniTuple(float64, 3), float64[::1], float64[:, ::1])"
+    " UniTuple(float64, 3), float64[::1], float64[:, ::1], float64[::1])"
 )
 def flow(
     psi: Array,
@@ -97,46 +63,43 @@ def flow(
     couplings: tuple[float, float, float],
     ladder: Array,
     x_basis: Array,
+    memory: Array,
 ) -> tuple[float, float, float]:
     """Advance `psi` in place by τ. `potential` (V) and `field` (b) may be empty.
 
     Returns the largest ρ (NaN if any is not finite), and the largest |S| and ρ_q where their
     couplings are on. With τ = 0 it only measures them.
     """
-    c0, c1, c2 = couplings
-    g = c2 / len(psi)
-    block, work = np.empty((len(psi), 2, WIDTH)), np.empty((len(psi), 2, WIDTH))
-    rotor, pair = np.empty((ROTOR_ROWS, 2, WIDTH)), np.empty((2, 2, WIDTH))
-    rho, spin, zeros = np.empty(WIDTH), np.empty((3, WIDTH)), np.zeros(WIDTH)
-    peaks = np.zeros((4, WIDTH))
-    for start in range(0, psi.shape[1], POINTS):
-        n = min(POINTS, psi.shape[1] - start)
-        load(psi, start, n, block)
-        number_density(block, n, rho)
+    count, (c0, c1, c2) = len(psi), couplings
+    g = c2 / count
+    spinor, work = store_in(memory, 0), store_in(memory, count)
+    peak_rho = peak_spin = peak_rho_q = poison = everywhere(0.0)
+    for start in range(0, psi.shape[1], LANES):
+        rho = load_spinor(psi, start, spinor)
+        peak_rho, poison = _higher(peak_rho, rho), poison + 0.0 * rho
+        energy = (c0 + g) * rho
+        if len(potential):
+            energy += load(potential, (start,))
+        cosine, sine = cos_sin(-tau * energy)
+        rotor = everywhere(1 + 0j), everywhere(0j)
         if c1:
-            spin_density(block, n, ladder, spin)
-            _note_spin(spin, n, peaks)
-            rotor_about(spin[0], spin[1], spin[2], tau * c1, n, rotor)
+            x, y, z = spin_density(spinor, ladder)
+            peak_spin = _higher(peak_spin, x * x + y * y + z * z)
+            rotor = rotor_about((x, y, z), tau * c1)
         if c2:
-            _mix_singlet(block, rho, tau * g, n, pair, peaks)
+            peak_rho_q = _higher(peak_rho_q, _mix_singlet(spinor, count, rho, tau * g))
         if len(field):
-            _rotor_of_field(field, start, tau, n, pair if c1 else rotor)
-            if c1:
-                follow_with(pair, n, rotor)
+            b = load(field, (0, start)), load(field, (1, start)), load(field, (2, start))
+            rotor = composed(rotor_about(b, tau), rotor)
         if c1 or len(field):
-            rotate(block, n, rotor, x_basis, work)
-        _phase(potential[start:] if len(potential) else zeros, rho, tau, c0 + g, n, pair, peaks)
-        if tau:
-            store(block, n, pair, psi, start)
-    return _largest(peaks)
+            rotate(spinor, rotor, x_basis, work)
+        for c in range(count if tau else 0):
+            save(psi, (c, start), join(cosine, sine) * spinor[c])
 
-
-@helper
-def _largest(peaks: Array) -> tuple[float, float, float]:
-    rho = spin = rho_q = poison = 0.0
-    for p in range(POINTS):
-        rho = max(rho, peaks[_RHO, p])
-        spin = max(spin, peaks[_SPIN_SQUARED, p])
-        rho_q = max(rho_q, peaks[_RHO_Q_SQUARED, p])
-        poison += peaks[_POISON, p]
-    return rho + poison, spin**0.5, rho_q**0.5
+    top_rho = top_spin = top_rho_q = poisoned = 0.0
+    for i in range(LANES):
+        top_rho = max(top_rho, lane(peak_rho, i))
+        top_spin = max(top_spin, lane(peak_spin, i))
+        top_rho_q = max(top_rho_q, lane(peak_rho_q, i))
+        poisoned += lane(poison, i)
+    return top_rho + poisoned, top_spin**0.5, top_rho_q**0.5

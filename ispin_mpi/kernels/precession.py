@@ -1,31 +1,19 @@
 """The precession of a vector, dS/dt = b × S."""
 
-import numpy as np
-
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.blocks import POINTS, WIDTH
-from ispin_mpi.kernels.compilation import helper, kernel
-from ispin_mpi.kernels.rotation import A, B, rotor_about
-
-
-@helper
-def _turn(rotor: Array, n: int, x: Array, y: Array, z: Array) -> None:
-    """With the rotor as the quaternion (w, u): S ← S + w t + u × t, where t = 2 u × S."""
-    for p in range(n):
-        w, ux, uy, uz = rotor[A, 0, p], -rotor[B, 1, p], rotor[B, 0, p], -rotor[A, 1, p]
-        tx = 2 * (uy * z[p] - uz * y[p])
-        ty = 2 * (uz * x[p] - ux * z[p])
-        tz = 2 * (ux * y[p] - uy * x[p])
-        x[p] += w * tx + uy * tz - uz * ty
-        y[p] += w * ty + uz * tx - ux * tz
-        z[p] += w * tz + ux * ty - uy * tx
+from ispin_mpi.kernels.compilation import kernel
+from ispin_mpi.kernels.memory import load, save
+from ispin_mpi.kernels.rotation import rotor_about
+from ispin_mpi.kernels.simd import LANES, abs2, conj, imag, join, real
 
 
 @kernel("void(float64[:, ::1], float64[:, ::1], float64)")
 def precess(vector: Array, field: Array, tau: float) -> None:
-    """Advance `vector` in place by τ, as exp(−iτ b·Ŝ) advances the spin density."""
-    rotor = np.empty((2, 2, WIDTH))
-    for i in range(0, vector.shape[1], POINTS):
-        n = min(POINTS, vector.shape[1] - i)
-        rotor_about(field[0][i:], field[1][i:], field[2][i:], tau, n, rotor)
-        _turn(rotor, n, vector[0][i:], vector[1][i:], vector[2][i:])
+    """Advance `vector` in place by τ, as exp(−iτ b·Ŝ) advances the spin density: U (S·σ) U†."""
+    for i in range(0, vector.shape[1], LANES):
+        a, b = rotor_about((load(field, (0, i)), load(field, (1, i)), load(field, (2, i))), tau)
+        plus, z = join(load(vector, (0, i)), load(vector, (1, i))), load(vector, (2, i))
+        turned = conj(a * a) * plus - b * b * conj(plus) + 2.0 * z * (conj(a) * b)
+        save(vector, (0, i), real(turned))
+        save(vector, (1, i), imag(turned))
+        save(vector, (2, i), (abs2(a) - abs2(b)) * z - 2.0 * real(conj(a * b) * plus))

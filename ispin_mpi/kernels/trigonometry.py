@@ -1,10 +1,11 @@
-"""Sine and cosine without branches or library calls, so that loops over them vectorise."""
+"""Sine and cosine of SIMD numbers, to round-off."""
 
 import math
 
 import numpy as np
 
-from ispin_mpi.kernels.compilation import inlined
+from ispin_mpi.kernels.compilation import helper
+from ispin_mpi.kernels.simd import Reals, any_above, everywhere, fabs, if_less, rint, sqrt
 
 # π in three parts. The first is short enough that its multiples are exact.
 _PI_HIGH = float(np.float32(math.pi))
@@ -12,28 +13,36 @@ _PI_MIDDLE = math.pi - _PI_HIGH
 _PI_LOW = math.sin(math.pi)
 
 # Taylor series in x², highest power first. On |x| ≤ π/2 the first term left out is below 2e-17.
-_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, 0, -1))
-_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, 0, -1))
+_SINC = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(10, 0, -1)])
+_COS = np.array([(-1) ** n / math.factorial(2 * n) for n in range(10, 0, -1)])
 
 
-@inlined
-def cos_sin(angle: float) -> tuple[float, float]:
-    half_turns = np.rint(angle * (1 / math.pi))
+@helper
+def _series(square: Reals) -> tuple[Reals, Reals]:
+    """cos x − 1 and sin x / x − 1."""
+    cosine, sinc = everywhere(_COS[0]), everywhere(_SINC[0])
+    for n in range(1, len(_SINC)):
+        cosine, sinc = cosine * square + _COS[n], sinc * square + _SINC[n]
+    return cosine * square, sinc * square
+
+
+@helper
+def cos_sin(angle: Reals) -> tuple[Reals, Reals]:
+    half_turns = rint(angle * (1 / math.pi))
     x = angle - half_turns * _PI_HIGH - half_turns * _PI_MIDDLE - half_turns * _PI_LOW
     # An angle beyond 1e15 has no digits left, but must still give a unit phase. NaN passes.
-    x = 0.0 if abs(x) > 1.6 else x
-    square = x * x
-    sine, cosine = _SIN[0], _COS[0]
-    for n in range(1, len(_SIN)):
-        sine = sine * square + _SIN[n]
-        cosine = cosine * square + _COS[n]
-    sign = 1.0 - 2.0 * abs(half_turns - 2.0 * np.rint(0.5 * half_turns))
-    return sign * (1.0 + square * cosine), sign * (x + x * square * sine)
+    x = if_less(1.6, fabs(x), 0.0, x)
+    cosine, sinc = _series(x * x)
+    sign = 1.0 - 2.0 * fabs(half_turns - 2.0 * rint(0.5 * half_turns))
+    return sign * (1.0 + cosine), sign * (x + x * sinc)
 
 
-@inlined
-def cos_sinc(square: float) -> tuple[float, float]:
-    """cos x and sin x / x from x². Both are smooth at zero."""
-    x = math.sqrt(1e-40 if square < 1e-40 else square)
-    cosine, sine = cos_sin(x)
-    return cosine, sine / x
+@helper
+def cos_sinc(square: Reals) -> tuple[Reals, Reals]:
+    """cos x and sin x / x from x². Both are smooth at zero, and x² may round below it."""
+    if any_above(square, (math.pi / 2) ** 2):
+        x = sqrt(if_less(square, 1e-40, 1e-40, square))
+        cosine, sine = cos_sin(x)
+        return cosine, sine / x
+    cosine, sinc = _series(square)
+    return 1.0 + cosine, 1.0 + sinc

@@ -23,8 +23,10 @@ from numpy.typing import DTypeLike
 from ispin_mpi.arrays import Array, Window
 from ispin_mpi.parallel.team import Team
 
-#: Work is done slab by slab. One of about this many points stays in a core's cache.
-SLAB_POINTS = 16384
+#: Work is done slab by slab. The largest still stay in cache, and the smallest still outweigh the
+#: cost of a call. Between these, there are enough slabs for several threads.
+_SLAB_POINTS = (8192, 65536)
+_SLABS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,8 @@ class Layout:
 
     def cut(self, axis: int) -> list[Slab]:
         planes = self.shape[axis]
-        thickness = max(1, round(SLAB_POINTS * planes / self.size))
+        points = min(max(self.size / _SLABS, _SLAB_POINTS[0]), _SLAB_POINTS[1])
+        thickness = max(1, round(points * planes / self.size))
         return [self.slab(axis, i, min(i + thickness, planes)) for i in range(0, planes, thickness)]
 
     def slab(self, axis: int, first: int, last: int) -> Slab:

@@ -9,6 +9,7 @@ from ducc0 import fft
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.lines import transform
 from ispin_mpi.parallel.pencils import Layout, Pencils, Slab, paired_slabs
 from ispin_mpi.parallel.threads import scratch
 from ispin_mpi.parallel.transforms import Multiplier
@@ -106,17 +107,19 @@ class RealFilter:
             whole[tuple(map(slice, values.shape))] = values
         shifted = [axis + 1 for axis in axes]
         if np.iscomplexobj(values):
-            fft.c2c(whole, shifted, out=modes)
+            transform(whole, shifted, True, modes)
         else:
-            fft.r2c(whole, shifted, out=self._without_spares(modes, axes[-1]))
+            half = fft.r2c(whole, shifted[-1:], out=self._without_spares(modes, axes[-1]))
+            transform(half, shifted[:-1], True, half)
 
     def _backward(self, modes: Array, axes: Sequence[int], values: Array) -> None:
         whole, shifted = self._padded(values, axes), [axis + 1 for axis in axes]
         if np.iscomplexobj(values):
-            fft.c2c(modes, shifted, False, 2, whole)
+            transform(modes, shifted, False, whole)
         else:
             half, length = self._without_spares(modes, axes[-1]), self._lengths[axes[-1]]
-            fft.c2r(half, shifted, length, False, 2, whole, allow_overwriting_input=True)
+            transform(half, shifted[:-1], False, half)
+            fft.c2r(half, shifted[-1:], length, False, 2, whole)
         if whole is not values:
             values[...] = whole[tuple(map(slice, values.shape))]
 

@@ -1,14 +1,12 @@
-"""Distributed Fourier operators, built from ducc0's serial transforms on slabs in cache."""
+"""Distributed Fourier operators, built from serial transforms on slabs in cache."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-from ducc0 import fft
-
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.lines import Convolution, transform
 from ispin_mpi.parallel.pencils import Slab, Stage
 from ispin_mpi.parallel.threads import scratch
 
@@ -27,12 +25,12 @@ def multiply_separably(
     Each line is transformed, multiplied and transformed back in one go. The field makes only
     half a round trip: from home it ends in the far layout, and from there it ends at home.
     """
-    kernels = [_convolution_kernel(factor, field.data.dtype) for factor in factors]
+    convolutions = [Convolution(factor) for factor in factors]
 
     def convolve(stage: Stage, slab: Slab) -> None:
-        for component in field[slab]:
+        for part in _in_cache(field[slab], stage):
             for axis in stage.axes:
-                fft.convolve_axis(component, component, axis, kernels[axis])
+                convolutions[axis](part, axis + 1)
 
     stages = field.pencils.stages_from(field.layout)
     if field.pencils.far is field.pencils.home:
@@ -40,11 +38,6 @@ def multiply_separably(
     for stage in stages[:-1]:
         _run(field, stage, convolve)
     return _run(field, stages[-1], convolve, then)
-
-
-def _convolution_kernel(factor: Array, dtype: np.dtype[Any]) -> Array:
-    # Its rounding errors repeat at every step and add up in N, so it is rounded only once.
-    return fft.c2c(factor.astype(np.clongdouble), forward=False, inorm=2).astype(dtype)
 
 
 def multiply(field: Field, multiplier: Multiplier, then: FollowUp | None = None) -> list[Any]:
@@ -80,16 +73,11 @@ def filtered_along(
     _run(field, _stage_of(field, axis), task)
 
 
-def along_each_axis(field: Field, task: Callable[[int, Slab, Array], Any]) -> list[Any]:
-    """Call `task(axis, slab, values)` on the field transformed along that one axis alone.
-
-    The transform is unitary, and the field is left as it was.
-    """
+def along_each_axis(field: Field, task: Callable[[int, Slab], Any]) -> list[Any]:
+    """Call `task(axis, slab)` on slabs that hold that axis whole. The field is left as it was."""
 
     def visit(stage: Stage, slab: Slab) -> list[Any]:
-        psi = field[slab]
-        out = scratch("spectrum", psi.shape, psi.dtype)
-        return [task(a, slab, fft.c2c(psi, (a + 1,), inorm=1, out=out)) for a in stage.axes]
+        return [task(axis, slab) for axis in stage.axes]
 
     start = field.layout
     results = [_run(field, stage, visit) for stage in field.pencils.stages_from(start)]
@@ -97,20 +85,24 @@ def along_each_axis(field: Field, task: Callable[[int, Slab, Array], Any]) -> li
     return [result for stage in results for slab in stage for result in slab]
 
 
+def modes_along(values: Array, axis: int) -> Array:
+    """The unitary transform of a slab along one axis, in this thread's scratch memory."""
+    modes = scratch("spectrum", values.shape, values.dtype)
+    return transform(values, (axis + 1,), True, modes, unitary=True)
+
+
 def sum_over_axes(field: Field, out: Field, task: Callable[[int, Slab, Array], Any]) -> list[Any]:
-    """Like `along_each_axis`, and set `out` to the sum of what `task` makes of the values."""
+    """Set `out` to the sum over axes of what `task` makes of the modes along that axis alone."""
 
     def visit(stage: Stage, slab: Slab) -> list[Any]:
         psi, results = field[slab], []
         for axis in stage.axes:
-            modes = fft.c2c(
-                psi, (axis + 1,), inorm=1, out=scratch("spectrum", psi.shape, psi.dtype)
-            )
+            modes = modes_along(psi, axis)
             results.append(task(axis, slab, modes))
             if stage is stages[0] and axis == stage.axes[0]:
-                fft.c2c(modes, (axis + 1,), False, 1, out[slab])
+                transform(modes, (axis + 1,), False, out[slab], unitary=True)
             else:
-                out[slab] += fft.c2c(modes, (axis + 1,), False, 1, modes)
+                out[slab] += transform(modes, (axis + 1,), False, modes, unitary=True)
         return results
 
     stages, results = field.pencils.stages_from(field.layout)[::-1], []
@@ -132,8 +124,13 @@ def _run(
 
 
 def _transform(field: Field, forward: bool, stage: Stage, slab: Slab) -> None:
-    for component in field[slab]:
-        fft.c2c(component, stage.axes, forward, 0 if forward else 2, component)
+    for part in _in_cache(field[slab], stage):
+        transform(part, [axis + 1 for axis in stage.axes], forward, part)
+
+
+def _in_cache(values: Array, stage: Stage) -> Array:
+    """Pieces to finish one by one: single components, if the stage passes over them twice."""
+    return values[:, None] if len(stage.axes) > 1 else values[None]
 
 
 def _stage_of(field: Field, axis: int) -> Stage:
@@ -152,6 +149,6 @@ def _filtered(
     out: Array | None = None,
 ) -> Array:
     axes = [axis + 1 for axis in along]
-    modes = fft.c2c(values, axes, out=scratch("spectrum", values.shape, values.dtype))
+    modes = transform(values, axes, True, scratch("spectrum", values.shape, values.dtype))
     multiplier(slab, modes)
-    return fft.c2c(modes, axes, False, 2, modes if out is None else out)
+    return transform(modes, axes, False, modes if out is None else out)

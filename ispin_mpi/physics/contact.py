@@ -38,6 +38,9 @@ class SpinInteraction(Contact, VectorTerm):
     def field(self, at: Sample) -> Vector:
         return self.coupling(at) * at.spin_density
 
+    def energy(self, at: Sample) -> float:
+        return self.share * self.coupling(at) * float(np.vdot(at.spin_density, at.spin_density))
+
     def rate(self, at: Sample) -> float:
         return abs(self.coupling(at)) * at.spin.s * at.peaks.spin
 

@@ -55,7 +55,7 @@ class _Kernel:
         if holds_zero_mode(slab) and not self.green.is_isolated:
             isotropic.flat[0] = 0
         strength = 4 * np.pi * settings.c_dd
-        return strength * cut * self.green(slab), strength * isotropic
+        return cut * self.green(slab, strength), strength * isotropic
 
 
 class FixedDipoles(DensityPotential):

@@ -21,4 +21,4 @@ class Gravity(DensityPotential):
         self._strength = -4 * np.pi * settings.G * mass**2
 
     def respond(self, slab: Slab, modes: Array, scale: float) -> None:
-        modes *= scale * self._strength * self.green(slab)
+        modes *= self.green(slab, scale * self._strength)

@@ -16,11 +16,11 @@ class PeriodicGreen:
         #: The grid whose modes the function is given on.
         self.grid = grid
 
-    def __call__(self, slab: Slab) -> Array:
+    def __call__(self, slab: Slab, factor: float) -> Array:
         k_squared = self.grid.total_k_squared(slab.window)
         if holds_zero_mode(slab):
             k_squared.flat[0] = np.inf
-        return np.reciprocal(k_squared, out=k_squared)
+        return np.divide(factor, k_squared, out=k_squared)
 
 
 class IsolatedGreen:
@@ -52,11 +52,11 @@ class IsolatedGreen:
         self._factors[0] *= weights[:, None]
         self._kept: dict[Slab, Array] = {}
 
-    def __call__(self, slab: Slab) -> Array:
+    def __call__(self, slab: Slab, factor: float) -> Array:
         if slab not in self._kept:
             x, y, z = (f[:, part] for f, part in zip(self._factors, slab.window, strict=True))
             self._kept[slab] = np.tensordot(x[:, :, None] * y[:, None, :], z, (0, 0))
-        return self._kept[slab]
+        return factor * self._kept[slab]
 
 
 Green = PeriodicGreen | IsolatedGreen

@@ -1,90 +1,111 @@
 """The diagnostics: integrals over the whole box, by collective reduction."""
 
 import math
-from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.grid import AXES
+from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.lines import moments
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.parallel.transforms import along_each_axis
+from ispin_mpi.parallel.transforms import along_each_axis, modes_along
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import weighted_sum
-
-Sums = dict[str, float]
 
 
 def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
     """Every diagnostic, by column name. All ranks get the same values."""
-    grid, spin = hamiltonian.grid, hamiltonian.spin
-    hamiltonian.update(psi, t)
-
-    def in_position_space(slab: Slab) -> Sums:
-        return _position_sums(hamiltonian.sample(slab, psi[slab], t), hamiltonian)
-
-    def along(axis: int, slab: Slab, values: Array) -> Sums:
-        return _wave_sums(hamiltonian.sample(slab, values, t, (axis,)), axis, hamiltonian)
-
-    with psi.comm.together():
-        parts = psi.sweep(in_position_space)
-    rho_max = psi.comm.max(np.max([part.pop("rho_max") for part in parts]))
-    total = _integrate(parts + along_each_axis(psi, along), psi, grid.cell_volume)
-
-    populations = {f"N_{m}": total[f"N_{m}"] for m in spin.labels}
-    energies = {f"E_{term.name}": total[f"E_{term.name}"] for term in hamiltonian.terms}
-    number = sum(populations.values())
+    grid = hamiltonian.grid
+    energies, populations, spin, profiles, rho_max = _in_position_space(psi, hamiltonian, t)
+    drift_energies, spectra = _with_each_axis_transformed(psi, hamiltonian, t)
+    energies = drift_energies | energies
+    number = float(populations.sum())
     per_particle = 1 / number if number else math.nan
-    center = {a: total[a] * per_particle for a in AXES}
-    variance = {a: max(total[a + a] * per_particle - center[a] ** 2, 0.0) for a in AXES}
+
+    momentum, orbit, center, variance, high = np.zeros((5, 3))
+    for a, (x, profile, spectrum) in enumerate(zip(grid.x, profiles, spectra, strict=True)):
+        center[a] = x @ profile * per_particle
+        variance[a] = (x - center[a]) ** 2 @ profile * per_particle
+        momentum[a] = grid.k[a] @ spectrum[a]
+        high[a] = spectrum[a][3 * np.abs(grid.modes[a]) > x.size].sum() * per_particle
+        for b in set(range(grid.ndim)) - {a}:  # L_c = ε_cba x_b p_a
+            orbit[3 - a - b] += (1 if a == (b + 1) % 3 else -1) * grid.x[b] @ spectrum[b]
+
+    def by_axis(template: str, values: Array) -> dict[str, float]:
+        return dict(zip(map(template.format, AXES), values.tolist(), strict=True))
+
     return {
         "N": number,
         "E": sum(energies.values()),
-        **energies,
-        **{vector + a: total[vector + a] for vector in "SPL" for a in AXES},
-        **populations,
-        "rho_max": float(rho_max),
-        **{f"{a}_mean": center[a] for a in AXES},
-        **{f"{a}_rms": math.sqrt(variance[a]) for a in AXES},
-        "r_rms": math.sqrt(sum(variance.values())),
-        "high_k_share": max(total[f"high {a}"] for a in AXES) * per_particle,
+        **{f"E_{name}": energy for name, energy in energies.items()},
+        **by_axis("S{}", spin) | by_axis("P{}", momentum) | by_axis("L{}", orbit),
+        **{f"N_{m}": n for m, n in zip(hamiltonian.spin.labels, populations.tolist(), strict=True)},
+        "rho_max": rho_max,
+        **by_axis("{}_mean", center) | by_axis("{}_rms", np.sqrt(variance)),
+        "r_rms": math.sqrt(variance.sum()),
+        "high_k_share": float(high.max()),
     }
 
 
-def _position_sums(at: Sample, hamiltonian: Hamiltonian) -> Sums:
-    sums = {f"E_{term.name}": term.energy(at) for term in hamiltonian.kick_terms}
-    for m, component in zip(at.spin.labels, at.psi, strict=True):
-        sums[f"N_{m}"] = float(np.sum(np.square(component.view(component.real.dtype), dtype=float)))
-    if at.spin.s:
-        sums |= {f"S{a}": float(np.sum(s)) for a, s in zip(AXES, at.spin_density, strict=True)}
-    for axis in range(at.grid.ndim):
-        a, x = AXES[axis], at.x[axis].ravel()
-        profile = at.rho.sum(tuple(other for other in range(at.grid.ndim) if other != axis))
-        sums |= {a: weighted_sum(x, profile), a + a: weighted_sum(x * x, profile)}
-    return sums | {"rho_max": float(at.rho.max())}
+def _in_position_space(
+    psi: Field, hamiltonian: Hamiltonian, t: float
+) -> tuple[dict[str, float], Array, Array, list[Array], float]:
+    """The kick's energies, the populations, the spin, ρ along each axis, and its peak."""
+    grid, terms = hamiltonian.grid, hamiltonian.kick_terms
+
+    def on_slab(slab: Slab) -> tuple[Array, float]:
+        at = hamiltonian.sample(slab, psi[slab], t)
+        parts = np.asarray(at.psi, complex).reshape(len(at.psi), -1).view(float)
+        spin = at.spin_density.reshape(3, -1).sum(1) if at.spin.s else np.zeros(3)
+        sums = [[term.energy(at) for term in terms], [part @ part for part in parts], spin]
+        return np.concatenate([*sums, *_profiles(at.rho, slab, grid)]), at.rho.max()
+
+    hamiltonian.update(psi, t)
+    with psi.comm.together():
+        sums, peaks = zip(*psi.sweep(on_slab), strict=True)
+    sizes = [len(terms), psi.components, 3, *grid.shape]
+    energies, populations, spin, *profiles = _integrated(sums, sizes, psi, grid)
+    named = dict(zip((term.name for term in terms), energies.tolist(), strict=True))
+    return named, populations, spin, profiles, float(psi.comm.max(np.max(peaks)))
 
 
-def _wave_sums(at: Sample, axis: int, hamiltonian: Hamiltonian) -> Sums:
-    """What the wave numbers of one axis add. The other two axes still hold positions."""
-    sums = {f"E_{term.name}": term.energy(at) for term in hamiltonian.drift_terms}
-    modes = at.grid.modes[axis].reshape(at.k[axis].shape)
-    sums[f"high {AXES[axis]}"] = weighted_sum(3 * np.abs(modes) > modes.size, at.rho)
-    momentum = (at.k[axis] * at.rho).sum(axis, keepdims=True)
-    second, third = (axis + 1) % 3, (axis + 2) % 3
-    return sums | {
-        f"P{AXES[axis]}": float(momentum.sum()),
-        f"L{AXES[second]}": weighted_sum(at.x[third], momentum),
-        f"L{AXES[third]}": -weighted_sum(at.x[second], momentum),
-    }
+def _with_each_axis_transformed(
+    psi: Field, hamiltonian: Hamiltonian, t: float
+) -> tuple[dict[str, float], list[list[Array]]]:
+    """The drift's energies, and for each axis a: ρ against k_a, and k_a ρ along the other axes."""
+    grid, kinetic = hamiltonian.grid, hamiltonian.kinetic
+    terms = [term for term in hamiltonian.drift_terms if term is not kinetic]
+    axes = range(grid.ndim)
+
+    def along(axis: int, slab: Slab) -> tuple[int, Array]:
+        spectrum, momentum = moments(psi[slab], axis + 1, grid.k[axis])
+        profiles, energies = _profiles(momentum, slab, grid), []
+        profiles[axis] = spectrum
+        if terms:
+            at = hamiltonian.sample(slab, modes_along(psi[slab], axis), t, (axis,))
+            energies = [term.energy(at) for term in terms]
+        return axis, np.concatenate([energies, *profiles])
+
+    found, sizes = along_each_axis(psi, along), [len(terms), *grid.shape]
+    totals = [_integrated([s for axis, s in found if axis == a], sizes, psi, grid) for a in axes]
+    spectra = [total[1:] for total in totals]
+    bands = kinetic.by_axis(hamiltonian.dilution(t, t))
+    energies = {kinetic.name: sum(float(bands[a] @ spectra[a][a]) for a in axes)}
+    for i, term in enumerate(terms):
+        energies[term.name] = sum(float(total[0][i]) for total in totals)
+    return energies, spectra
 
 
-def _integrate(parts: list[Sums], psi: Field, cell_volume: float) -> Sums:
-    terms = defaultdict(list)
-    for part in parts:
-        for name, value in part.items():
-            terms[name].append(value)
-    names = sorted(terms)
-    totals = cell_volume * psi.comm.sum([np.sum(terms[name]) for name in names])
-    return defaultdict(float, zip(names, totals.tolist(), strict=True))
+def _profiles(values: Array, slab: Slab, grid: Grid) -> list[Array]:
+    """For each whole axis, what the slab adds to the sum of `values` over the other axes."""
+    profiles, axes = [np.zeros(n) for n in grid.shape], list(range(grid.ndim))
+    for axis, part in enumerate(slab.window):
+        profiles[axis][part] = np.einsum(values, axes, [axis])
+    return profiles
+
+
+def _integrated(sums: Sequence[Array], sizes: list[int], psi: Field, grid: Grid) -> list[Array]:
+    """Add up the slabs of all ranks, and cut the total into pieces of the given sizes."""
+    total = grid.cell_volume * psi.comm.sum(np.sum(sums, axis=0))
+    return np.split(total, np.cumsum(sizes)[:-1])

@@ -125,10 +125,10 @@ def total_field(terms: Iterable[Process], at: Sample, start: float, end: float) 
 
 def weighted_sum(weight: Array, values: Array) -> float:
     """Σ weight × values, cheaply where the weight is constant along some axes."""
-    constant = tuple(axis for axis, n in enumerate(weight.shape) if n == 1 < values.shape[axis])
-    if constant:
-        values = values.sum(constant, keepdims=True)
-    return float(np.sum(weight * values))
+    if weight.shape != values.shape:
+        pairs = enumerate(zip(weight.shape, values.shape, strict=True))
+        values = values.sum(tuple(axis for axis, (n, m) in pairs if n < m), keepdims=True)
+    return float(np.vdot(weight, values))
 
 
 def largest(values: Array) -> float:

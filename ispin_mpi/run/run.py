@@ -93,7 +93,9 @@ class Run:
                 self._relax(start.search, start.is_branch)
             self._evolve(start)
         except _Stop as stop:
-            return self._finish("stopped", stop_reason=str(stop), **self._obeyed_stop_file(str(stop)))
+            return self._finish(
+                "stopped", stop_reason=str(stop), **self._obeyed_stop_file(str(stop))
+            )
         except RunError as error:
             with suppress(RunError):  # The disk may be what failed.
                 self._summarize(getattr(error, "status", "failed"), error=str(error))

@@ -8,8 +8,8 @@ import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.kernels import densities
-from ispin_mpi.kernels.blocks import as_points
 from ispin_mpi.kernels.flow import flow
+from ispin_mpi.kernels.memory import as_points, workspace
 from ispin_mpi.kernels.precession import precess
 from ispin_mpi.parallel.threads import scratch
 
@@ -55,7 +55,9 @@ class Spin:
     def _density(self, psi: Array, which: int, rows: int, out: Array | None) -> Array:
         """Densities are found in double precision, whatever that of ψ."""
         exact = out if out is not None and out.dtype == float else np.empty((rows, *psi.shape[1:]))
-        densities.density(as_points(psi), which, self._ladder, as_points(exact))
+        densities.density(
+            as_points(psi), which, self._ladder, as_points(exact), workspace(len(psi))
+        )
         if out is not None and out is not exact:
             out[...] = exact
         return exact
@@ -75,9 +77,8 @@ class Spin:
             scalar = _dense(potential, points).reshape(-1)
         if field is not None and self.s > 0:
             vector = _dense_vector(field, points)
-        return Peaks(
-            *flow(as_points(psi), tau, scalar, vector, couplings, self._ladder, self._x_basis)
-        )
+        tables = (self._ladder, self._x_basis, workspace(2 * len(psi)))
+        return Peaks(*flow(as_points(psi), tau, scalar, vector, couplings, *tables))
 
     def rotate(self, psi: Array, rotation: Vector) -> None:
         """ψ ← exp(−i rotation·Ŝ) ψ in place: a right-handed turn by |rotation|."""

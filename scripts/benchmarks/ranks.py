@@ -8,7 +8,8 @@ from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 
 comm = connect(detect_launch())
-contender = stepping(simulation_of(problem(sys.argv[1], int(sys.argv[2])), comm=comm))
+simulation = simulation_of(problem(sys.argv[1], int(sys.argv[2])), comm=comm)
+contender, stopwatch = stepping(simulation), simulation.pencils.team.stopwatch
 while True:
     line = sys.stdin.readline() if comm.is_root else ""
     woken = comm.mpi.Ibarrier()
@@ -20,3 +21,11 @@ while True:
     seconds = contender()
     if comm.is_root:
         print(seconds, flush=True)
+if comm.is_root:
+    spent = stopwatch.seconds()
+    parts = {
+        name: spent[name]
+        for name in ("transforms", "transposes", "kick", "long_range", "reductions")
+    }
+    shares = (f"{name} {seconds / sum(parts.values()):.0%}" for name, seconds in parts.items())
+    print("on two ranks:", ", ".join(shares), file=sys.stderr)

@@ -13,7 +13,9 @@ from benchmarks.harness import (
     simulation_of,
     stepping,
 )
-from ispin_mpi.kernels import blocks, densities, flow, rotation
+from ispin_mpi.kernels.densities import density
+from ispin_mpi.kernels.flow import flow
+from ispin_mpi.kernels.fourier import transform_lines
 
 
 def _step_and_floor(case: str, n: int, rounds: int) -> tuple[float, float, str]:
@@ -61,15 +63,11 @@ def two_cores(options: Namespace) -> None:
 
 
 def vectorisation(_: Namespace) -> None:
-    """arithmetic instructions on whole SIMD registers, in the code compiled for each loop"""
-    flow.flow.build("D", cached=False)
-    packed = re.compile(
-        r"\bv?(?:fn?m\w+|mul|add|unpck.)pd\b|\b(?:fml.|fmul|fadd|ld2)\s+\{?\s*v\d+\.2d"
-    )
-    for module in (blocks, densities, rotation, flow):
-        for name, helper in vars(module).items():
-            is_own = (
-                getattr(helper, "signatures", None) and helper.py_func.__module__ == module.__name__
-            )
-            if is_own and "n" in helper.py_func.__code__.co_varnames:
-                print(f"{name:20} {len(packed.findall(helper.inspect_asm(helper.signatures[0])))}")
+    """floating-point instructions in the compiled kernels: on whole SIMD registers, and scalar"""
+    packed = re.compile(r"\bv?(?:fn?m\w+|mul|add|sub)pd\b|\bf(?:ml.|mul|add|sub)\s+v\d+\.2d")
+    scalar = re.compile(r"\bv?(?:fn?m\w+|mul|add|sub)sd\b|\bf(?:madd|mul|add|sub)\s+d\d+")
+    for kernel in (flow, density, transform_lines):
+        compiled = kernel.build("D", cached=False)
+        code = compiled.inspect_asm(compiled.signatures[0])
+        counts = (len(pattern.findall(code)) for pattern in (packed, scalar))
+        print("{:16} {} SIMD, {} scalar".format(compiled.__name__, *counts))

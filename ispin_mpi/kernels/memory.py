@@ -1,0 +1,158 @@
+"""Moving LANES points between arrays and SIMD numbers, and scratch memory for those numbers."""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, type_callable
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.kernels.simd import COMPLEXES, LANES, PAIR, REALS, STORE, VECTOR, Emitter
+from ispin_mpi.parallel.threads import scratch
+
+_ALIGNMENT = 64
+
+
+def workspace(count: int) -> Array:
+    """Memory of this thread that a kernel can use as a Store of `count` Complexes."""
+    return scratch("kernel", (2 * LANES * count + _ALIGNMENT,))
+
+
+@intrinsic
+def store_in(_: Any, memory: Any, first: Any) -> Any:
+    """The Store that begins `first` Complexes into a workspace."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.ptrtoint(data, cgutils.intp_t)
+        address = builder.add(address, address.type(_ALIGNMENT - 1))
+        address = builder.and_(address, address.type(-_ALIGNMENT))
+        return builder.gep(builder.inttoptr(address, PAIR.as_pointer()), [arguments[1]])
+
+    return STORE(memory, first), code
+
+
+@type_callable(operator.getitem)
+def _type_of_getitem(_: Any) -> Any:
+    return lambda store, index: COMPLEXES if store == STORE else None
+
+
+@type_callable(operator.setitem)
+def _type_of_setitem(_: Any) -> Any:
+    return lambda store, index, value: types.none if (store, value) == (STORE, COMPLEXES) else None
+
+
+@lower_builtin(operator.getitem, type(STORE), types.Integer)
+def _getitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(builder.gep(arguments[0], [arguments[1]]), align=_ALIGNMENT)
+
+
+@lower_builtin(operator.setitem, type(STORE), types.Integer, type(COMPLEXES))
+def _setitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.store(arguments[2], builder.gep(arguments[0], [arguments[1]]), align=_ALIGNMENT)
+    return context.get_dummy_value()
+
+
+class _Run:
+    """LANES elements along an array's last axis. Lanes past its end repeat the last element."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.emitter, self.builder = Emitter(context, builder), builder
+        kind = signature.args[0]
+        array = context.make_array(kind)(context, builder, arguments[0])
+        index, shape, strides = (
+            cgutils.unpack_tuple(builder, value)
+            for value in (arguments[1], array.shape, array.strides)
+        )
+        self._address = builder.ptrtoint(array.data, cgutils.intp_t)
+        for i, stride in zip(index, strides, strict=True):
+            self._address = builder.add(self._address, builder.mul(i, stride))
+        self._stride, self._left = strides[-1], builder.sub(shape[-1], index[-1])
+        #: Real numbers in an element, and the type of each.
+        self.parts = 2 if isinstance(kind.dtype, types.Complex) else 1
+        self.scalar = ir.DoubleType() if kind.dtype.bitwidth == 64 * self.parts else ir.FloatType()
+        self.is_dense = builder.and_(
+            builder.icmp_signed(">=", self._left, cgutils.intp_t(LANES)),
+            builder.icmp_signed("==", self._stride, cgutils.intp_t(kind.dtype.bitwidth // 8)),
+        )
+
+    def pointer(self, lane: int, elements: int) -> Any:
+        builder, wanted = self.builder, cgutils.intp_t(lane)
+        last = builder.sub(self._left, cgutils.intp_t(1))
+        steps = (
+            builder.select(builder.icmp_signed("<", wanted, last), wanted, last) if lane else wanted
+        )
+        address = builder.add(self._address, builder.mul(steps, self._stride))
+        return builder.inttoptr(
+            address, ir.VectorType(self.scalar, elements * self.parts).as_pointer()
+        )
+
+    def split(self, woven: Any) -> Any:
+        """From the order of memory, re im re im ..., to a SIMD number in double precision."""
+        order = list(range(LANES * self.parts))
+        parts = [
+            self.emitter.shuffle(woven, woven, order[i :: self.parts]) for i in range(self.parts)
+        ]
+        if isinstance(self.scalar, ir.FloatType):
+            parts = [self.builder.fpext(part, VECTOR) for part in parts]
+        return self.emitter.pack(parts)
+
+    def weave(self, parts: list[Any], lanes: range) -> Any:
+        if isinstance(self.scalar, ir.FloatType):
+            parts = [
+                self.builder.fptrunc(part, ir.VectorType(self.scalar, LANES)) for part in parts
+            ]
+        order = [lane + i * LANES for lane in lanes for i in range(self.parts)]
+        return self.emitter.shuffle(parts[0], parts[-1], order)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """array[index], and the points after it along the last axis."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = _Run(context, builder, signature, arguments)
+        result = cgutils.alloca_once(builder, PAIR if run.parts == 2 else VECTOR)
+        with builder.if_else(run.is_dense) as (dense, scattered):
+            with dense:
+                builder.store(run.split(builder.load(run.pointer(0, LANES), align=4)), result)
+            with scattered:
+                pieces = [builder.load(run.pointer(lane, 1), align=4) for lane in range(LANES)]
+                while len(pieces) > 1:
+                    both = list(range(2 * pieces[0].type.count))
+                    pairs = zip(pieces[::2], pieces[1::2], strict=True)
+                    pieces = [run.emitter.shuffle(first, second, both) for first, second in pairs]
+                builder.store(run.split(pieces[0]), result)
+        return builder.load(result)
+
+    result = COMPLEXES if isinstance(array.dtype, types.Complex) else REALS
+    return result(array, types.UniTuple(types.intp, array.ndim)), code
+
+
+@intrinsic
+def save(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """The reverse of `load`."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        run = _Run(context, builder, signature, arguments)
+        woven = run.weave(run.emitter.unpack(signature.args[2], arguments[2]), range(LANES))
+        with builder.if_else(run.is_dense) as (dense, scattered):
+            with dense:
+                builder.store(woven, run.pointer(0, LANES), align=4)
+            with scattered:
+                for lane in range(LANES):
+                    own = list(range(lane * run.parts, (lane + 1) * run.parts))
+                    builder.store(
+                        run.emitter.shuffle(woven, woven, own), run.pointer(lane, 1), align=4
+                    )
+        return context.get_dummy_value()
+
+    return types.none(array, types.UniTuple(types.intp, array.ndim), values), code
+
+
+def as_points(values: Array) -> Array:
+    """A view of (components, ...) as (components, points), for a kernel to work on in place."""
+    if not values[0].flags.c_contiguous:
+        raise ValueError("kernels need each component to be contiguous")
+    return values.reshape(len(values), -1)
