@@ -8,15 +8,15 @@ units:
   mass: 163.929 amu
   scattering_lengths: {a0: 80 bohr}
   dipolar_length: 130.8 bohr
-  atom_number: 5000
+  atom_number: 3000
 grid:
-  points: [40, 40, 80]
-  length: [2.4 um, 2.4 um, 12 um]
+  points: [48, 48, 48]
+  length: [4.8 um, 4.8 um, 14 um]
 model:
   dipolar: {boundary: isolated}
   lhy: auto
 initial: {type: gaussian, width: [0.25 um, 0.25 um, 1.8 um]}
-ground_state: {tolerance: 1e-6}
+ground_state: {tolerance: 1e-4}
 evolve:
-  until: 0.5 ms
+  until: 2 ms
   cfl: 0.2

@@ -6,10 +6,10 @@
 #   ispin-mpi quickstart.yaml
 #   ispin-mpi plot output/quickstart --movie
 #
-# Look for: a core that forms near t = 8 inside a halo of interference fringes, with N and the
+# Look for: a core that forms near t = 8 and throws off spiral arms, with N and the
 # total spin constant to round-off.
 grid:
-  points: [72, 72, 72]
+  points: [64, 64, 64]
   length: 20
 model:
   spin: 1
