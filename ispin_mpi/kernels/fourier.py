@@ -4,6 +4,8 @@ The forward transform decimates in frequency and leaves the modes out of order. 
 undoes it pass by pass, so a convolution never sorts them, and touches main memory only once.
 """
 
+from numba import uint64
+
 from ispin_mpi.arrays import Array
 from ispin_mpi.kernels.compilation import helper, kernel
 from ispin_mpi.kernels.memory import load, save, store_in
@@ -64,31 +66,58 @@ def _odd_pass(
     line: Store, n: int, span: int, p: int, roots: Array, is_forward: bool, work: Store
 ) -> None:
     """Direct sums of length p, folded in half by the symmetry of sine and cosine."""
-    q, blocks, step = span // p, n // span, n // p
+    q, blocks, step, half = span // p, n // span, n // p, p // 2
     for block in range(blocks):
         for j in range(q):
             i = block * span + j
             first = total = line[i]
-            for r in range(1, p // 2 + 1):
+            for r in range(1, half + 1):
                 a, b = line[i + r * q], line[i + (p - r) * q]
                 if j and not is_forward:
                     a, b = conj(roots[r * j * blocks]) * a, conj(roots[(p - r) * j * blocks]) * b
                 work[2 * r], work[2 * r + 1] = a + b, a - b
                 total += a + b
             line[i] = total
-            for k in range(1, p // 2 + 1):
+            # Two modes at a time halve the loads, which limit the speed for a large prime.
+            for k in range(1, half + 1, 2):
                 even, odd, turn = first, everywhere(0j), 0
-                for r in range(1, p // 2 + 1):
-                    turn += k * step
+                next_even, next_odd, next_turn = first, everywhere(0j), 0
+                for r in range(1, half + 1):
+                    turn, next_turn = turn + k * step, next_turn + (k + 1) * step
                     turn -= n if turn >= n else 0
-                    even += roots[turn].real * work[2 * r]
-                    odd += roots[turn].imag * work[2 * r + 1]
-                a, b = even + times_i(odd), even - times_i(odd)
-                if not is_forward:
-                    a, b = b, a
-                elif j:
-                    a, b = roots[k * j * blocks] * a, roots[(p - k) * j * blocks] * b
-                line[i + k * q], line[i + (p - k) * q] = a, b
+                    next_turn -= n if next_turn >= n else 0
+                    root, next_root = roots[uint64(turn)], roots[uint64(next_turn)]
+                    even += root.real * work[2 * r]
+                    odd += root.imag * work[2 * r + 1]
+                    next_even += next_root.real * work[2 * r]
+                    next_odd += next_root.imag * work[2 * r + 1]
+                for mode in range(k, min(k + 1, half) + 1):
+                    a, b = even + times_i(odd), even - times_i(odd)
+                    if not is_forward:
+                        a, b = b, a
+                    elif j:
+                        a, b = roots[mode * j * blocks] * a, roots[(p - mode) * j * blocks] * b
+                    line[i + mode * q], line[i + (p - mode) * q] = a, b
+                    even, odd = next_even, next_odd
+
+
+@helper
+def _pass_of_three(line: Store, n: int, span: int, roots: Array, is_forward: bool) -> None:
+    """The same as `_odd_pass` for p = 3, without its loops."""
+    q, blocks, sine = span // 3, n // span, roots[n // 3].imag
+    for j in range(q):
+        w1, w2 = roots[j * blocks], roots[2 * j * blocks]
+        i = j
+        while i < n:
+            a, b, c = line[i], line[i + q], line[i + 2 * q]
+            if not is_forward:
+                b, c = conj(w2) * c, conj(w1) * b
+            even, odd = a - 0.5 * (b + c), times_i(sine * (b - c))
+            a, b, c = a + b + c, even + odd, even - odd
+            if is_forward:
+                b, c = w1 * b, w2 * c
+            line[i], line[i + q], line[i + 2 * q] = a, b, c
+            i += span
 
 
 @helper
@@ -101,6 +130,8 @@ def _passes(
         span *= 1 if is_forward else radix
         if radix == 2:
             _pass_of_two(line, n)
+        elif radix == 3:
+            _pass_of_three(line, n, span, roots, is_forward)
         elif radix != 4:
             _odd_pass(line, n, span, radix, roots, is_forward, work)
         elif is_forward:

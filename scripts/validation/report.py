@@ -7,9 +7,8 @@ class Report:
     def __init__(self, output: Path) -> None:
         self.output = output
         self.failures = 0
-        print(
-            "| Case | Quantity | Ours | Reference | Difference | Allowed |\n|---|---|---|---|---|---|"
-        )
+        print("| Case | Quantity | Ours | Reference | Difference | Allowed |")
+        print("|---|---|---|---|---|---|")
 
     def compare(
         self, case: str, quantity: str, ours: float, reference: float, allowed: float

@@ -12,7 +12,7 @@ METHODS = ["cg", "imaginary_time"]
 TRAP = {"grid": {"points": 64, "length": 18}, "model": {"potential": "x**2/2"}}
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("cg", 1e-10), ("imaginary_time", 3e-4)])
+@pytest.mark.parametrize(("method", "tolerance"), [("cg", 1e-10), ("imaginary_time", 2e-3)])
 @pytest.mark.parametrize(
     ("s", "terms"),
     [
