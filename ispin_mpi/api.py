@@ -41,6 +41,7 @@ class Simulation:
         self, source: Mapping[str, Any] | str | PathLike[str], *, threads: int | None = None
     ) -> None:
         comm = connect(detect_launch())
+        comm.end_job_on_exception()
         if isinstance(source, Mapping):
             self._document = Document(copy.deepcopy(dict(source)))
         else:
@@ -49,7 +50,7 @@ class Simulation:
         self._has_initial = "initial" in given
         if not self._has_initial:
             self._document.tree["initial"] = _NO_FIELD
-        if not given & {"evolve", "ground_state"}:
+        if "evolve" not in given:
             self._document.tree["evolve"] = {"until": 0}
         settings = validate(self._document)
         with self._document.locating():
@@ -128,6 +129,12 @@ class Simulation:
         results = search.results()
         search.release()
         return results
+
+    def perturb(self) -> None:
+        """Apply the input's `perturb` list to the field. `run` does this by itself."""
+        with self._document.locating():
+            self._ready().perturb()
+            self._core.survey()
 
     def step(self, count: int = 1, dt: float | None = None) -> None:
         """Take steps of `dt`, or else of the input's `evolve.dt`, or else of the CFL step."""

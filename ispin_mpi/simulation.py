@@ -40,6 +40,7 @@ class Simulation:
         processes = choose_process_grid(box.points, self.comm.size, box.processes)
         threads = threads or (1 if self.comm.size > 1 else available_cores())
         self.pencils = Pencils(Team(self.comm, processes, threads, box.precision), box.points)
+        # With nothing to evolve, the diagnostics are those of the model that was relaxed in.
         self._model = settings.model if settings.evolve else settings.first_model
         key = "model" if self._model is settings.model else "ground_state.model"
         self.hamiltonian = Hamiltonian(self._model, self.grid, self.pencils, key)
@@ -134,10 +135,14 @@ class Simulation:
         numbers = {"t": self.t, "step": self.steps, "dt": self.dt}
         return {"stage": "evolve", **numbers, "rates": self.rates, "removed": self.removed()}
 
+    def reset(self) -> None:
+        """Put the clock back to zero, for a field that was read from a file."""
+        self._removed = dict.fromkeys(self.removed(), 0.0)
+        self.t, self.steps, self.dt, self.has_field = 0.0, 0, 0.0, True
+
     def restore(self, record: Mapping[str, Any]) -> None:
         self.t, self.steps, self.dt = record["t"], record["step"], record["dt"]
         self._removed |= record["removed"]
-        self.has_field = True
         self.survey()  # This compiles the kernels, and covers terms that the record lacks.
         self.rates |= {name: rate for name, rate in record["rates"].items() if name in self.rates}
 

@@ -93,3 +93,36 @@ def test_a_script_gives_the_same_answers_under_mpirun():
         for n, launcher in ((1, []), (3, ["mpirun", "--oversubscribe", "-n", "3"]))
     )
     assert three == pytest.approx(one, rel=1e-12, abs=1e-12)
+
+
+QUENCH = TRAP | {
+    "initial": {"type": "gaussian", "width": 2},
+    "ground_state": {"model": {"potential": "2*r**2"}},
+}
+
+
+def test_evolving_uses_the_model_and_not_the_one_relaxed_in():
+    simulation = Simulation(QUENCH | {"perturb": {"phase": "x/2"}})
+    simulation.relax()
+    simulation.perturb()
+    assert simulation.observables()["E"] == pytest.approx(1 + 1 / 4 + 1 / 8, abs=1e-4)
+
+
+def test_a_restart_from_a_ground_state_keeps_that_field_and_starts_at_zero():
+    tree = QUENCH | {"evolve": {"until": 0.1}}
+    used, fresh = Simulation(tree), Simulation(tree)
+    used.run("first")
+    for name, simulation in (("used", used), ("fresh", fresh)):
+        simulation.add_callback(lambda s: s.psi)
+        simulation.run(name, restart="first/ground_state.h5")
+        np.testing.assert_allclose(field(name), field("first"), 0, 1e-13)
+
+
+@needs_mpi
+def test_an_exception_in_a_script_on_one_rank_ends_the_job():
+    Path("script.py").write_text(
+        SCRIPT.replace("simulation.evolve", "assert simulation.rank == 0\nsimulation.evolve")
+    )
+    mpirun = ["mpirun", "--oversubscribe", "-n", "2", sys.executable, "script.py"]
+    done = subprocess.run(mpirun, env=environment(2), capture_output=True, text=True, timeout=100)
+    assert (done.returncode, done.stderr.count("AssertionError")) == (1, 1)

@@ -36,6 +36,9 @@ def dispatch(arguments: Sequence[str], comm: Communicator, started: float) -> in
 
 def load_input(options: Namespace) -> Document:
     document = read_document(options.input)
+    for key, value in document.tree.items():
+        if key.lower() == "ground_state" and value is None:
+            log.warning("ground_state is empty, so it counts as absent. For the defaults, write {}")
     for assignment in options.set:
         document.override(assignment)
     return document

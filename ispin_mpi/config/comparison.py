@@ -1,5 +1,6 @@
 """Whether two inputs describe the same run."""
 
+import filecmp
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,31 @@ from ispin_mpi.config.values import plain
 _FREE = ("constants", "output", "evolve", "grid.processes", "ground_state.max_iterations")
 
 
-def differences(old: Settings, new: Settings, searching: bool = False) -> list[str]:
-    """The changes that make `new` another run. A search under way may get another tolerance."""
-    free = (*_FREE, "ground_state.tolerance", "perturb") if searching else _FREE
+#: And these, as long as they have not yet acted.
+_STILL_FREE = {"search": ("ground_state.tolerance", "perturb"), "relaxed": ("perturb",)}
+
+
+def differences(old: Settings, new: Settings, stage: str) -> list[str]:
+    """The changes that make `new` another run than `old`, which has reached `stage`."""
+    free = _FREE + _STILL_FREE.get(stage, ())
     return list(_differences(plain(old, _meaning), plain(new, _meaning), (), free))
 
 
-def _meaning(value: Expression | Path) -> str:
-    # A run's folder may move, and the files that it starts from with it.
-    return value.name if isinstance(value, Path) else value.meaning
+def _meaning(value: Expression | Path) -> Any:
+    return value if isinstance(value, Path) else value.meaning
+
+
+def _has_moved(old: Path, new: Path) -> bool:
+    """A run's folder may be moved or copied, and the file that it starts from with it."""
+    if old.name != new.name:
+        return False
+    return not old.exists() or (new.exists() and filecmp.cmp(old, new))
 
 
 def _differences(old: Any, new: Any, path: KeyPath, free: tuple[str, ...]) -> Iterator[str]:
     if old == new or join_key(path) in free:
+        return
+    if isinstance(old, Path) and isinstance(new, Path) and _has_moved(old, new):
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:

@@ -45,6 +45,8 @@ class Document:
     origins: dict[KeyPath, str] = field(default_factory=dict)
     #: Mistakes that did not prevent reading the rest.
     problems: list[str] = field(default_factory=list)
+    #: The constants that --set gave.
+    overridden_constants: set[str] = field(default_factory=set)
 
     def locate(self, key: str) -> str:
         """Where `key`, or else the nearest block around it, was given."""
@@ -68,12 +70,15 @@ class Document:
         if not equals or not path:
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set evolve.until=5")
         origin = f"--set {assignment}"
+        is_single = any(k.lower() == path[0] and isinstance(v, dict) for k, v in self.tree.items())
+        if path[0] in ("initial", "perturb") and path[1:2] == (0,) and is_single:
+            path = (path[0], *path[2:])  # One entry, written without a list around it.
+        if path[0] == "constants" and len(path) == 2:
+            self.overridden_constants.add(str(path[1]))
         value = _Reader(self, origin, numbered=False).read(text, path)
         self.origins[_folded(path)] = origin
         node: Any = self.tree
         for depth, part in enumerate(path):
-            if isinstance(node, dict) and part == 0 and "type" in map(str.lower, node):
-                continue  # One part of `initial`, written without a list around it.
             slot = _slot(node, part, origin, join_key(path[:depth]))
             if depth == len(path) - 1:
                 node[slot] = value

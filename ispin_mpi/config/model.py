@@ -161,7 +161,7 @@ class Expansion(Block):
 
 class Model(Block):
     spin: Annotated[float, parsed_by(spin_number)] = 0.0
-    mass: Positive = 1.0
+    mass: Annotated[Real, Field(ge=1e-50, le=1e50)] = 1.0
     interaction: Interaction = Interaction()
     potential: OfSpaceTime | None = None
     zeeman: Zeeman | None = None

@@ -43,11 +43,11 @@ class Checkpoints(Cadence):
     every_wall: Annotated[str, AfterValidator(_is_a_duration)] | None = None
     keep: Count = 2
 
-    @property
-    def wall_seconds(self) -> float | None:
+    def wall_seconds(self, time_runs: bool) -> float | None:
+        """In a search no time runs, so `every` never falls due and the default stands in."""
         if self.every_wall:
             return parse_duration(self.every_wall)
-        return None if self.is_set else 30 * 60.0
+        return None if self.every_steps or (self.every and time_runs) else 30 * 60.0
 
 
 class Plane(Block):

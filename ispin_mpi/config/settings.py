@@ -54,6 +54,13 @@ class GroundState(Block):
     #: The whole model to relax in, where it differs from the one to evolve in.
     model: Model | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _tolerance_within_reach(cls, given: Any, info: ValidationInfo) -> Any:
+        if context_of(info).single and isinstance(given, dict):
+            return given if "tolerance" in map(choice, given) else given | {"tolerance": 1e-4}
+        return given
+
     @field_validator("magnetization")
     @classmethod
     def _is_within_reach(cls, value: float, info: ValidationInfo) -> float:

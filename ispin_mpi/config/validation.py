@@ -1,5 +1,6 @@
 """Checking a document, and reporting all of its mistakes in one message."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +18,10 @@ from ispin_mpi.errors import BadValueError, InputError
 
 MAX_REPORTED = 20
 
-_SAME_COUPLING = ({"lambda", "c0"}, {"alpha", "c1"}, {"xi", "c2"})
+_PAPERS, _COLD_ATOMS = ("lambda", "alpha", "xi"), ("c0", "c1", "c2")
+#: Keys that say the same thing in another way.
+_OTHER_FORMS = [({a}, {b}) for a, b in zip(_PAPERS, _COLD_ATOMS, strict=True)]
+_OTHER_FORMS += [({"scale_factor"}, {"h0", "omega_m", "redshift"})]
 
 
 def validate(document: Document) -> Settings:
@@ -26,13 +30,17 @@ def validate(document: Document) -> Settings:
     def report(key: str, problem: str) -> None:
         problems.append(": ".join(filter(None, (document.locate(key), key, problem))))
 
-    tree, settings = document.tree, None
+    tree, settings = dict(document.tree), None
+    for name in ("constants", "units"):
+        if sum(choice(key) == name for key in tree) > 1:
+            report(name, "duplicate key, in another letter case. Keep one")
+    _require_use(document, report)
+    _lay_over_model(tree)
     try:
         if _entry(tree, "units") is not None:
             tree = _without_units(tree, report)
         context = _context(tree, document.folder, report)
         tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "units")}
-        _lay_over_model(tree)
         settings = Settings.model_validate(tree | {"constants": context.constants}, context=context)
     except BadValueError as error:
         report(error.key, error.problem)
@@ -46,6 +54,20 @@ def validate(document: Document) -> Settings:
     raise InputError(
         f"{len(problems)} mistakes in the input:\n  {shown}" if problems[1:] else shown
     )
+
+
+def _require_use(document: Document, report: Callable[[str, str], None]) -> None:
+    """A misspelled constant in --set would otherwise make every job of a sweep the same."""
+
+    def texts(node: Any) -> Iterator[str]:
+        children = (
+            node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+        )
+        yield from [node] if isinstance(node, str) else (t for c in children for t in texts(c))
+
+    used = {word for text in texts(document.tree) for word in re.findall(r"\w+", text)}
+    for name in document.overridden_constants - used:
+        report(f"constants.{name}", "no expression uses this constant. Is it misspelled?")
 
 
 def _problems(failure: ValidationError) -> Iterator[tuple[KeyPath, str]]:
@@ -74,17 +96,42 @@ def _lay_over_model(tree: dict[str, Any]) -> None:
     """Complete `ground_state.model` with the keys of `model` that it does not replace."""
     for key, search in tree.items():
         if choice(key) == "ground_state" and isinstance(changes := _entry(search, "model"), dict):
-            rest = {name: value for name, value in search.items() if choice(name) != "model"}
-            tree[key] = rest | {"model": _merged(_entry(tree, "model") or {}, changes)}
+            base = _entry(tree, "model") or {}
+            whole = _merged(base, changes)
+            mass = _entry(base, "mass") or 1
+            for name in (name for name in whole if choice(name) == "interaction"):
+                whole[name] = _in_one_set(whole[name], _entry(changes, "interaction"), mass)
+            tree[key] = {n: whole if choice(n) == "model" else v for n, v in search.items()}
 
 
 def _merged(base: Any, changes: Any) -> Any:
     if not (isinstance(base, dict) and isinstance(changes, dict)):
         return changes
     replaced = {choice(key) for key in changes}
-    replaced |= {name for pair in _SAME_COUPLING if pair & replaced for name in pair}
+    for first, second in _OTHER_FORMS:
+        replaced |= (second if first & replaced else set()) | (
+            first if second & replaced else set()
+        )
     kept = {key: value for key, value in base.items() if choice(key) not in replaced}
     return kept | {key: _merged(_entry(base, choice(key)), value) for key, value in changes.items()}
+
+
+def _in_one_set(couplings: Any, given: Any, mass: Any) -> Any:
+    """Restate the couplings that were inherited in the set that the given ones belong to."""
+    if not (isinstance(couplings, dict) and isinstance(given, dict)):
+        return couplings
+    restated, named = (
+        dict(given),
+        {choice(key) for key, value in given.items() if value is not None},
+    )
+    for key, value in couplings.items():
+        name = choice(key)
+        for own, other, power in ((_PAPERS, _COLD_ATOMS, -2), (_COLD_ATOMS, _PAPERS, 2)):
+            if key not in given and value is not None and name in own and named & set(other):
+                factor = "" if name == own[2] else f"-({mass})**{power} * "
+                key, value = other[own.index(name)], f"{factor}({value})"
+        restated.setdefault(key, value)
+    return restated
 
 
 def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], None]) -> Context:
@@ -95,6 +142,7 @@ def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], No
     if points is not None and 1 <= len(listed(points)) <= 3:
         context.ndim = len(listed(points))
     context.lattice = choice(_entry(_entry(tree, "grid"), "derivative")) == "lattice"
+    context.single = choice(_entry(_entry(tree, "grid"), "precision")) == "single"
     with suppress(ValueError):
         context.spin = spin_number(_entry(_entry(tree, "model"), "spin") or 0, context)
     return context

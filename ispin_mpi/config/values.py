@@ -29,6 +29,7 @@ class Context:
     ndim: int | None = None
     spin: float | None = None
     lattice: bool = False
+    single: bool = False
     folder: Path = Path()
 
     @property
@@ -75,7 +76,7 @@ def _as_text(value: Expression | Path) -> str:
     return value.text if isinstance(value, Expression) else str(value)
 
 
-def plain(value: Any, text: Callable[[Expression | Path], str] = _as_text) -> Any:
+def plain(value: Any, text: Callable[[Expression | Path], Any] = _as_text) -> Any:
     """Settings as the mappings, lists, numbers and text that give them again."""
     match value:
         case Block():

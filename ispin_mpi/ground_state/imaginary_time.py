@@ -90,7 +90,7 @@ class ImaginaryTime(Search):
         # Holding the magnetisation adds −λŜz to H. It goes half before and half after the kick.
         tilt = np.exp(tau / 2 * self.numbers["spin_potential"] * m)
         tilt = tilt.reshape(-1, *[1] * hamiltonian.grid.ndim)
-        fixed = self.constraint.magnetization is not None
+        fixed = self.constraint.magnetization is not None and m.size > 1
 
         def kick(slab: Slab) -> None:
             at = hamiltonian.sample(slab, start[slab], 0.0)

@@ -32,6 +32,7 @@ def cut_after(path: Path, last: int) -> int | None:
     if not path.exists():
         return None
     lines = complete_lines(path)
-    rows = [line for line in lines[1:] if int(line.partition(",")[0]) <= last]
+    numbered = ((line.partition(",")[0], line) for line in lines[1:])
+    rows = [line for number, line in numbered if number.isdecimal() and int(number) <= last]
     write_text(path, "".join(f"{line}\n" for line in lines[:1] + rows) if rows else "")
     return int(rows[-1].partition(",")[0]) if rows else None

@@ -1,5 +1,6 @@
 """The ranks of a job. One process is the same thing with nobody to talk to, and needs no MPI."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -98,6 +99,15 @@ class Communicator:
         if self.mpi:
             self._failures.Barrier()  # The launcher kills rank 0 as soon as another rank exits.
         return status
+
+    def end_job_on_exception(self) -> None:
+        """Make an uncaught exception in a user's script end all ranks, not leave them waiting."""
+
+        def hook(*exception: Any) -> None:
+            self.fail(lambda: sys.__excepthook__(*exception), 1)
+
+        if self.mpi and sys.excepthook is sys.__excepthook__:
+            sys.excepthook = hook
 
 
 def _completes(request: Any, seconds: float) -> bool:

@@ -1,6 +1,7 @@
 """Finding the state to go on from, and winding the output directory back to it."""
 
 import logging
+import shutil
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -12,7 +13,7 @@ from ispin_mpi.config.validation import validate
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
-from ispin_mpi.io.durable import UNFINISHED
+from ispin_mpi.io.durable import UNFINISHED, publish, unfinished
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import cut_after
 from ispin_mpi.simulation import Simulation
@@ -57,8 +58,8 @@ def resume(simulation: Simulation, candidates: list[Path]) -> Resumed:
     )
 
 
-def require_same_run(stored_input: str, source: Path, settings: Settings, searching: bool) -> None:
-    changes = differences(validate(parse_document(stored_input, str(source))), settings, searching)
+def require_same_run(stored_input: str, source: Path, settings: Settings, stage: str) -> None:
+    changes = differences(validate(parse_document(stored_input, str(source))), settings, stage)
     if changes:
         listed = "".join(f"\n  {change}" for change in changes)
         advice = (
@@ -74,8 +75,9 @@ def require_same_run(stored_input: str, source: Path, settings: Settings, search
 
 def _load(simulation: Simulation, path: Path, header: Header) -> Search | None:
     settings, record = simulation.settings, header.record
-    require_same_run(header.input_text, path, settings, searching=record["stage"] == "search")
+    require_same_run(header.input_text, path, settings, record["stage"])
     read_field(path, header, "psi", simulation.psi, simulation.grid)
+    simulation.reset()
     if record["stage"] == "evolve":
         simulation.restore(record)
         return None
@@ -109,6 +111,10 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
             own_place.parent.mkdir(exist_ok=True)
             path.rename(own_place)  # No longer a result, but still a checkpoint.
             break
+    if resumed.path.name.startswith("snapshot_") and not own_place.exists():
+        own_place.parent.mkdir(exist_ok=True)
+        shutil.copyfile(resumed.path, unfinished(own_place))  # For the next restart to find.
+        publish(own_place)
     later = [f for f in directory.numbered("step_", "snapshot_") if number_of(f) > last_step]
     if iteration is not None:
         later += [f for f in directory.numbered("relax_") if number_of(f) > iteration]

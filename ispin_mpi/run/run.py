@@ -83,7 +83,6 @@ class Run:
             simulation.comm.is_root,
             self._directory.stop,
             self._options.deadline,
-            simulation.settings.output.checkpoints.wall_seconds,
             arrays * simulation.grid.size * simulation.psi.data.itemsize,
         )
         try:
@@ -107,6 +106,7 @@ class Run:
     def _relax(self, search: Search, is_branch: bool) -> None:
         settings, directory = self._simulation.settings.ground_state, self._directory
         assert settings
+        interval = self._simulation.settings.output.checkpoints.wall_seconds(time_runs=False)
 
         def save() -> None:
             path = directory.search_checkpoint(search.iterations)
@@ -115,7 +115,7 @@ class Run:
 
         def after(before: int) -> None:
             self._recorder.row(directory.history, search.history_row())
-            stop, is_due = self._simulation.comm.max(self._watch.votes())
+            stop, is_due = self._simulation.comm.max(self._watch.votes(interval))
             passed = range(before + 1, search.iterations + 1)
             if stop or is_due or any(map(self._checkpoints.is_due_by_steps, passed)):
                 save()
@@ -153,12 +153,15 @@ class Run:
             self._last_row is None or self._rows.is_due(simulation.steps, simulation.t)
         ):
             self._write_row()  # The table was removed, or the state is a snapshot.
+        elif simulation.evolve.resolution.action == "stop":
+            self._guards.check_resolution(simulation.measure()["high_k_share"])
         if start.is_branch and not start.search:
             self._save()
+        interval = simulation.settings.output.checkpoints.wall_seconds(time_runs=True)
         with Progress(simulation.t, until, simulation.comm.is_root) as progress:
             while simulation.t < until * (1 - SAME_TIME):
                 with self._statistics.stepping():
-                    stop, is_due = simulation.step(*self._plan(), self._watch.votes())
+                    stop, is_due = simulation.step(*self._plan(), self._watch.votes(interval))
                 simulation.notify()
                 self._record(first=False)
                 stop = stop if simulation.t < until else 0

@@ -55,6 +55,9 @@ class Starter:
             if not self._on_root(restart.is_file):
                 raise InputError(f"--restart {restart}: there is no such file")
             if self._on_root(lambda: directory.holds(restart)):
+                if not self._options.overwrite and self._on_root(self._is_finished):
+                    log.info("to go back to %s, pass another --output, or --overwrite", restart)
+                    restart = directory.final
                 return self._go_on(resume(self._simulation, [restart]))
             return self._branch(restart)
         if restart and (candidates := self._on_root(lambda: candidates_in(directory))):
@@ -130,6 +133,11 @@ class Starter:
                 "output.directory", f"cannot write to {self._directory.path}: {error.strerror}"
             ) from None
 
+    def _is_finished(self) -> bool:
+        reached = self._directory.read_summary().get("t", 0.0)
+        until = self._simulation.evolve.until
+        return self._directory.final.exists() and reached >= until * (1 - SAME_TIME)
+
     def _check_replaceable(self, sources: list[Path]) -> None:
         directory, options = self._directory, self._options
         if directory.own_files() and not options.overwrite:
@@ -138,9 +146,14 @@ class Starter:
                     f"{directory.path} already holds a run. Pass --restart to continue it, "
                     "--overwrite to replace it, or another --output"
                 )
+            if directory.read_summary().get("status") == "finished":
+                raise InputError(
+                    f"{directory.path} holds a finished run, but no state to go on from. Put its "
+                    "final.h5 back, or pass --overwrite to start over"
+                )
             if directory.input.exists():
                 stored = directory.input.read_text("utf-8")
-                require_same_run(stored, directory.input, self._simulation.settings, searching=True)
+                require_same_run(stored, directory.input, self._simulation.settings, "search")
         for source in filter(directory.holds, sources):
             raise InputError(
                 f"starting over would delete {source}, which this run starts from. "

@@ -60,13 +60,11 @@ class Watch:
         is_root: bool,
         stop_file: Path,
         deadline: float | None,
-        checkpoint_interval: float | None,
         checkpoint_bytes: int,
     ) -> None:
         self._is_root = is_root
         self._stop_file = stop_file
         self._deadline = deadline
-        self._interval = checkpoint_interval
         self._write_seconds = checkpoint_bytes / _ASSUMED_WRITE_SPEED
         self._is_timed = False
         self._saved = now = time.monotonic()
@@ -76,7 +74,7 @@ class Watch:
         # For leaving the program, and for the jitter of a shared machine.
         self._margin = min(1 + 0.01 * max(deadline - now, 0), 30) if deadline else 0.0
 
-    def votes(self) -> list[float]:
+    def votes(self, checkpoint_interval: float | None) -> list[float]:
         """The reason to stop, as an index into REASONS, and whether a checkpoint is due."""
         reasons, is_due = ["", *_received], False
         if self._is_root:
@@ -91,7 +89,7 @@ class Watch:
                 self._looked = now
                 if self._stop_file.exists():
                     reasons.append("STOP file")
-            is_due = self._interval is not None and now - self._saved >= self._interval
+            is_due = now - self._saved >= (checkpoint_interval or float("inf"))
         return [max(map(REASONS.index, reasons)), is_due]
 
     @contextmanager

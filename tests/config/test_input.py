@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
-from support import cli, field
+from support import cli, field, settings_of
 
 CLEAN = """\
 constants: {depth: 0.001}
@@ -140,6 +141,38 @@ def test_set_overrides_any_key_and_is_blamed_for_its_own_mistakes():
     run_text(CLEAN, *[word for change in changes for word in ("--set", change)]).ok()
     psi = field()[0]
     assert psi[5, 6] / psi[5, 4] == pytest.approx(np.exp(-0.5))
-    for change in ("evolve.dt=-1", "initial.3.width=1", "grid.length.x=1", "nothing"):
+    for change in (
+        "evolve.dt=-1",
+        "initial.3.width=1",
+        "grid.length.x=1",
+        "nothing",
+        "constants.dpeth=1",
+    ):
         result = run_text(CLEAN, "--set", change, output="other")
         assert (result.status, f"--set {change}" in result.err) == (2, True)
+
+
+def test_set_replaces_a_part_that_has_no_list_around_it():
+    change = "initial.0={type: expression, components: [1, 2]}"
+    run_text(CLEAN.replace("  - {", "  {"), "--set", change, "--set", "evolve.until=0").ok()
+    assert np.all(field()[1] == 2)
+
+
+@pytest.mark.parametrize(
+    ("base", "quench", "expected"),
+    [
+        ({"c0": 1, "c1": 2}, {"c0": 100}, (100, 2, 0)),
+        ({"lambda": 4, "alpha": -8, "xi": 3}, {"c0": 100}, (100, 2, 3)),
+        ({"c0": 1, "c1": 2}, {"Alpha": 4}, (1, -1, 0)),
+        ({"c0": 1, "c1": 2}, {"c1": None}, (1, 0, 0)),
+    ],
+)
+def test_a_quench_replaces_only_the_couplings_that_it_names(base, quench, expected):
+    tree = {
+        "grid": {"points": 4, "length": 4},
+        "model": {"spin": 1, "mass": 2, "interaction": base},
+    }
+    settings = settings_of(tree | {"ground_state": {"model": {"interaction": quench}}})
+    again = settings_of(yaml.safe_load(settings.to_yaml()))
+    assert settings.first_model.interaction.couplings(2) == expected
+    assert again.first_model.interaction.couplings(2) == expected

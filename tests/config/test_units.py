@@ -88,6 +88,17 @@ def test_a_magnetic_field_in_gauss():
     assert zeeman.gamma * zeeman.field[2]() == pytest.approx(2 * np.pi * 1.4)
 
 
+def test_a_quench_is_converted_as_a_whole_model():
+    tree = atoms(2, zeeman={"gamma": "0.7 MHz/G", "field": [0, 0, "1 mG"]})
+    quench = {"trap": ["5 Hz", "5 Hz", "3600 Hz"], "zeeman": {"field": [0, 0, "2 mG"]}}
+    tree |= {"ground_state": {"model": quench}, "constants": {"n": 8}}
+    settings = settings_of(tree | {"grid": tree["grid"] | {"points": ["n", "2*n"]}})
+    first, later = settings.first_model, settings.model
+    assert first.interaction.c0 == pytest.approx(2 * later.interaction.c0)
+    assert first.zeeman.gamma * first.zeeman.field[2]() == pytest.approx(2 * np.pi * 1.4)
+    assert first.potential(x=1.0, y=0.0) == pytest.approx(later.potential(x=1.0, y=0.0) / 100)
+
+
 def test_dipolar_and_lhy_strengths():
     lengths = {"scattering_lengths": {"a0": "100 bohr"}, "dipolar_length": "100 bohr"}
     model = settings_of(atoms(spin=0, units=lengths, lhy="auto")).model
@@ -129,6 +140,9 @@ def test_a_dark_matter_soliton_in_astrophysical_units():
         ("model.potential=5 Hz*exp(-r**2)", ["model.potential", "argument of exp"]),
         ("model.potential=5 Hz + 3 um", ["model.potential", "adds"]),
         ("model.rotation=2*pi*20 Hz", ["model.rotation", "2π"]),
+        ("model.rotation=2 pi * 20 Hz", ["model.rotation", "2π"]),
+        ("model.zeeman={gamma: 2*pi*1 MHz/G, field: [0, 0, 1 mG]}", ["model.zeeman", "2π"]),
+        ("model.potential=alpha * 5 Hz", ["model.potential", "alpha"]),
         ("model.interaction.lambda=1", ["model.interaction.lambda", "scattering"]),
         ("initial.width=3 furlongz", ["initial.width", "furlongz"]),
         ("initial.norm=5", ["units.atom_number"]),

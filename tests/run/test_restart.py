@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from cases import RESTLESS
+from ispin_mpi.run.run import Run
 from ispin_mpi.simulation import Simulation
 from support import ROOT, assert_same_run, attributes, cli, field, run, summary, table
 
@@ -60,7 +61,9 @@ def test_a_scheduled_checkpoint_gives_the_same_bits(order):
     shutil.copytree("whole", "out")
     with open("out/diagnostics.csv", "a") as file:
         file.write("999,0.5,0.0")  # As a kill leaves it.
-    run(RESTLESS, *options, "--restart", "out/checkpoints/step_0000000010.h5").ok()
+    options += ["--restart", "out/checkpoints/step_0000000010.h5"]
+    assert "nothing to do" in run(RESTLESS, *options).ok().out
+    run(RESTLESS, *options, "--overwrite").ok()
     assert np.array_equal(field("out"), field("whole"))
     assert Path("out/diagnostics.csv").read_text() == Path("whole/diagnostics.csv").read_text()
 
@@ -113,9 +116,7 @@ def test_changed_physics_is_refused_with_the_differences():
     assert run(RESTLESS, "--restart", "--set", "evolve.until=0.01").status == 2
     assert contents() == before
     respelled = RESTLESS["model"]["potential"].replace("**", " ^ ")
-    run(
-        RESTLESS, "--restart", "--set", f"model.potential={respelled}", "--set", "constants.new=1"
-    ).ok()
+    run(RESTLESS, "--restart", "--set", f"model.potential={respelled}").ok()
 
 
 def flip(path, offset):
@@ -185,10 +186,10 @@ def test_a_search_resumes_to_the_same_bits(method, pause):
     keep = ["--set", f"output.checkpoints={{every_steps: {pause}, keep: 999}}"]
     run(tree, *keep, output="whole").ok()
     shutil.copytree("whole", "out")
-    run(tree, *keep, "--restart", f"out/checkpoints/relax_{pause:010d}.h5").ok()
+    run(tree, *keep, "--overwrite", "--restart", f"out/checkpoints/relax_{pause:010d}.h5").ok()
     assert_same_run("out", "whole", tolerance=0)
     assert Path("out/ground_state.csv").read_text() == Path("whole/ground_state.csv").read_text()
-    run(tree, *keep, "--restart", "out/ground_state.h5").ok()
+    run(tree, *keep, "--overwrite", "--restart", "out/ground_state.h5").ok()
     assert_same_run("out", "whole", tolerance=0)
 
 
@@ -219,6 +220,48 @@ def test_a_field_that_turns_non_finite_never_replaces_a_checkpoint(monkeypatch):
     assert "likely cause" in result.err
     assert names("out/checkpoints") == ["step_0000000010.h5", "step_0000000015.h5"]
     assert np.isfinite(table()["N"]).all()
+
+
+def test_a_finished_run_without_its_final_state_is_not_wiped():
+    tree = RESTLESS | {"output": {"snapshots": {"every": 0.3}}}
+    run(tree).ok()
+    Path("out/final.h5").rename("kept.h5")
+    before = contents()
+    assert (run(tree, "--restart").status, contents()) == (2, before)
+    second = sorted(Path("out/snapshots").iterdir())[1]
+    run(tree, "--restart", second).ok()
+    assert np.array_equal(field(), field("kept.h5"))
+    assert names("out/checkpoints") == [second.name.replace("snapshot", "step")]
+
+
+def test_another_starting_file_of_the_same_name_is_refused_but_a_moved_one_is_not():
+    for folder, value in (("a", 1.0), ("b", 2.0)):
+        Path(folder).mkdir()
+        np.save(f"{folder}/start.npy", np.full(8, value))
+    tree = {"grid": {"points": 8, "length": 8}, "initial": {"type": "file", "path": "a/start.npy"}}
+    run(tree | {"evolve": {"until": 1}}).ok()
+    longer = tree | {"evolve": {"until": 2}}
+    assert "initial[0].path" in run(longer, "--restart", "--set", "initial.path=b/start.npy").err
+    Path("a").rename("moved")
+    run(longer, "--restart", "--set", "initial.path=moved/start.npy").ok()
+
+
+def test_a_ground_state_can_be_perturbed_and_evolved_later():
+    tree = RESTLESS | {"ground_state": {"tolerance": 1e-2}, "perturb": {"phase": "x"}}
+    run(tree, output="whole").ok()
+    run(tree | {"perturb": None, "evolve": None}).ok()
+    run(tree, "--restart").ok()
+    assert_same_run("out", "whole")
+
+
+def test_a_stop_that_arrives_during_another_stop_still_counts(monkeypatch):
+    save = Run._save
+    monkeypatch.setattr(Run, "_save", lambda self: (save(self), Path("out/STOP").touch()))
+    assert (run(RESTLESS, "--max-walltime", "0.1s").status, summary()["stop_reason"]) == (
+        75,
+        "walltime",
+    )
+    assert (run(RESTLESS, "--restart").status, summary()["stop_reason"]) == (75, "STOP file")
 
 
 ENDLESS = RESTLESS | {"evolve": {"until": 1e6}, "output": {}}

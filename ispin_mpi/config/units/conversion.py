@@ -81,9 +81,10 @@ class Converter:
             return "1"
 
     def amount(self, power: float = 1.0, times: Array = NONE) -> Accepted:
-        """A number of particles, or their mass, to some power."""
+        """A number of atoms, or a mass, to some power."""
         by_number, by_mass = self._particles**-power, (self._particles * self._mass) ** -power
-        return [(times, by_number), (times + power * MASS, by_mass)]
+        # For dark matter a bare number is more likely a forgotten Msun than a count of particles.
+        return [(times, by_number)] * (self._particles == 1) + [(times + power * MASS, by_mass)]
 
     def _accepted(self, name: str, path: KeyPath, block: dict[str, Any]) -> Accepted | None:
         """None where any dimension will do."""
@@ -115,8 +116,9 @@ class Converter:
             case "h0":
                 return [(-TIME, 1.0)]
             case "field":
-                gamma = self._read(block.get("gamma") or 1).dimension
-                return None if gamma is None else energy(-gamma)
+                gamma = self._read(block.get("gamma") or 1)
+                _refuse_second_two_pi(gamma)
+                return None if gamma.dimension is None else energy(-gamma.dimension)
             case "axis" | "gamma":
                 return None
             case "lambda" | "alpha" | "xi" | "mass":
@@ -131,12 +133,16 @@ class Converter:
             return quantity
         for dimension, factor in accepted:
             if same(quantity.dimension, dimension):
-                if quantity.holds_pi and dimension @ CYCLE:
-                    raise ValueError("Hz counts cycles, and 2π is applied for you. Drop the 2*pi")
+                _refuse_second_two_pi(quantity)
                 text = quantity.text if factor == 1 else f"{factor!r}*{quantity.text}"
                 return Quantity(text, dimension)
         wanted = " or ".join(spelled(option) for option, _ in accepted[:2])
         raise ValueError(f"wrong dimension: expected {wanted}, not {spelled(quantity.dimension)}")
+
+
+def _refuse_second_two_pi(quantity: Quantity) -> None:
+    if quantity.holds_pi and quantity.dimension is not None and quantity.dimension @ CYCLE:
+        raise ValueError("Hz counts cycles, and 2π is applied for you. Drop the 2*pi")
 
 
 def _is_a_word(name: str, value: Any) -> bool:

@@ -35,6 +35,7 @@ _KEEP_DIMENSION = {
     "mod",
     "clip",
 }
+_PURE_UNITS = {"rad", "mrad", "radian", "deg", "degree", "percent"}
 _ANY_DIMENSION = {"sign", "angle", "atan2", "arctan2"}
 
 
@@ -121,10 +122,12 @@ class _Reader:
             return Quantity(name, self._variables[name])
         if name in self._constants:
             return self._constants[name]
+        name, follows_a_number = name.removeprefix("unit_"), name.startswith("unit_")
         if name == "pi":
             return Quantity(name, NONE, holds_pi=True)
-        name = name.removeprefix("unit_")
-        if (unit := unit_in_si(name)) is None:
+        unit = unit_in_si(name)
+        # pint also knows pure numbers, such as alpha and zeta. Those are constants left undefined.
+        if unit is None or (same(unit[1], NONE) and not (follows_a_number and name in _PURE_UNITS)):
             raise ExpressionError(f"'{name}' is neither a unit nor one of the constants")
         return Quantity(repr(unit[0] / self._system.size(unit[1])), unit[1])
 

@@ -77,6 +77,8 @@ class _Resolver:
         self._place_atom_number(tree)
         tree = self._convert.tree(tree)
         tree["model"] = tree.get("model") or {}
+        # Sizes and the spin are not converted, and may still use constants.
+        tree["constants"] = {name: q.text for name, q in self._convert.constants.items()}
         search = tree.get("ground_state")
         for key, model in (("model", tree["model"]), ("ground_state.model", _get(search, "model"))):
             if isinstance(model, dict):
@@ -111,29 +113,31 @@ class _Resolver:
                 if block.get("norm") is not None:
                     self._report("units.atom_number", "a norm is given too. Keep one of them")
                 block["norm"] = self._units.atom_number
+        for index, part in enumerate(listed(tree.get("initial"))[1:], start=1):
+            if choice(_get(part, "type")) in ("gaussian", "thomas_fermi") and not part.get("norm"):
+                self._report(
+                    f"initial[{index}]", "atom_number is the first part's. Give this a norm"
+                )
 
     def _complete(self, model: dict[str, Any], key: str) -> None:
         """Fill in what follows from the units block."""
-        units, number, is_base = self._units, self._convert.number, key == "model"
         own_trap = model.pop("trap", None)
-        trap, trap_key = (own_trap, f"{key}.trap") if own_trap else (units.trap, "units.trap")
+        trap, trap_key = (own_trap, f"{key}.trap") if own_trap else (self._units.trap, "units.trap")
         if trap and len(listed(trap)) != 3:
             raise BadValueError(trap_key, "expected a list of three frequencies, for x, y and z")
-        omega = [number(f, energy(), trap_key) for f in trap or (0, 0, 0)]
-        if is_base:
-            model["mass"] = self._mass
-            self._extra_potential = model.get("potential")
-        if is_base or own_trap or "potential" in model:
-            axes = zip("xyz"[: self._ndim], omega, strict=False)
-            parts = [f"{self._mass * w * w / 2!r}*{x}**2" for x, w in axes if w]
-            parts.append(str(model.get("potential", self._extra_potential) or ""))
-            model["potential"] = " + ".join(filter(None, parts)) or None
+        omega = [self._convert.number(f, energy(), trap_key) for f in trap or (0, 0, 0)]
+        model["mass"] = self._mass
+        axes = zip("xyz"[: self._ndim], omega, strict=False)
+        parts = [f"{self._mass * w * w / 2!r}*{x}**2" for x, w in axes if w]
+        model["potential"] = (
+            " + ".join(filter(None, [*parts, str(model.get("potential") or "")])) or None
+        )
         if isinstance(gravity := model.get("gravity"), dict):
             self._fill_gravity(gravity, key)
         self._tight = omega[self._ndim :]
         if model.get("three_body_loss"):
             model["three_body_loss"] = f"{self._overlap(3)!r}*{model['three_body_loss']}"
-        self._fill_interactions(model, key, is_base)
+        self._fill_interactions(model, key)
 
     def _fill_gravity(self, gravity: dict[str, Any], key: str) -> None:
         if self._ndim < 3:
@@ -143,16 +147,16 @@ class _Resolver:
         )
         gravity["g"] = gravity.get("g") or newton * self._particles
 
-    def _fill_interactions(self, model: dict[str, Any], key: str, is_base: bool) -> None:
+    def _fill_interactions(self, model: dict[str, Any], key: str) -> None:
         units, lengths = self._units, self._scattering_lengths()
         dipolar_length = self._length(units.dipolar_length or 0, "units.dipolar_length")
-        if lengths and is_base and isinstance(given := model.get("interaction") or {}, dict):
+        if lengths and isinstance(given := model.get("interaction") or {}, dict):
             factor = self._overlap(2) * self._particles
             derived = atoms.contact_couplings(self._spin, lengths, self._mass)
-            model["interaction"] = {name: c * factor for name, c in derived.items()} | given
-        if dipolar_length and is_base and isinstance(given := model.get("dipolar") or {}, dict):
+            model["interaction"] = {name: c * factor for name, c in derived.items()} | _given(given)
+        if dipolar_length and isinstance(given := model.get("dipolar") or {}, dict):
             strength = 3 * dipolar_length / self._mass / (self._spin or 1) ** 2
-            model["dipolar"] = {"c_dd": strength * self._particles} | given
+            model["dipolar"] = {"c_dd": strength * self._particles} | _given(given)
         if choice(model.get("lhy")) == "auto":
             if self._spin or self._ndim < 3 or lengths.get("a0", 0) <= 0:
                 raise BadValueError(f"{key}.lhy", "auto needs spin 0, a 3D grid and a positive a0")
@@ -171,7 +175,7 @@ class _Resolver:
         table = self._atom.scattering_lengths.get(self._spin, ()) if self._atom else ()
         if self._atom and not self._spin:  # One component: the stretched state of F = 1.
             table = self._atom.scattering_lengths[1][1:]
-        texts = {name: f"{a} bohr" for name, a in zip(names, table, strict=False)} | given
+        texts = {name: f"{a} bohr" for name, a in zip(names, table, strict=False)} | _given(given)
         if sorted(texts) != names:
             raise BadValueError(key, f"model.spin {self._spin:g} takes {', '.join(names)}")
         return {name: self._length(text, f"{key}.{name}") for name, text in texts.items()}
@@ -187,6 +191,10 @@ class _Resolver:
                 "to reduce the couplings",
             )
         return atoms.overlap(power, self._tight, self._mass)
+
+
+def _given(block: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in block.items() if value is not None}
 
 
 def _get(block: Any, name: str) -> Any:
