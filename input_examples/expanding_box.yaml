@@ -1,4 +1,4 @@
-# Structure grows in an expanding box of wave dark matter, from redshift 50 to about 3.
+# Structure grows in an expanding box of wave dark matter, from redshift 50 to about 1.
 #
 # The box is comoving, and holds the mean matter density of flat ΛCDM. Its ripples are a random
 # field with a simple made-up spectrum, not a cosmological transfer function.
@@ -19,9 +19,9 @@ model:
   expansion: {H0: hubble, omega_m: 0.31, redshift: 50}
 initial:
   - {type: expression, components: 1, norm: matter}
-  - {type: random, spectrum: exp(-(k * 100 kpc)^2) * (k > 0), norm: 0.004 * matter, seed: 3}
+  - {type: random, spectrum: exp(-(k * 100 kpc)^2) * (k > 0), norm: 0.01 * matter, seed: 3}
 evolve:
-  until: 2 Gyr
+  until: 6 Gyr
 output:
   diagnostics: {every: 50 Myr}
-  snapshots: {every: 250 Myr}
+  snapshots: {every: 500 Myr}

@@ -191,11 +191,7 @@ class Simulation:
             raise InputError("run: this simulation has taken steps. Make a new one, or restart")
         if not restart:
             self._ready()
-        path = Path(
-            output
-            or core.settings.output.directory
-            or Path("output", Path(self._document.name).stem)
-        )
+        path = Path(output or core.settings.output.directory_for(Path(self._document.name)))
         source = restart if isinstance(restart, bool) else Path(restart)
         with self._document.locating():
             return Run(

@@ -47,21 +47,18 @@ status=$?
 
 ran_out_of_time() {
     "$python" - "$@" <<'PYTHON'
-import argparse, json
+import argparse, json, subprocess, sys
 from pathlib import Path
-from ispin_mpi.config.document import read_document
-from ispin_mpi.config.validation import validate
 
 parser = argparse.ArgumentParser(allow_abbrev=False)
-parser.add_argument("input", type=Path)
+parser.add_argument("input")
 parser.add_argument("--output", type=Path)
 parser.add_argument("--set", action="append", default=[])
 options, _ = parser.parse_known_args()
 if not (output := options.output):
-    document = read_document(options.input)
-    for assignment in options.set:
-        document.override(assignment)
-    output = validate(document).output.directory or Path("output", options.input.stem)
+    check = ["-m", "ispin_mpi", "check", options.input, *(f"--set={s}" for s in options.set)]
+    report = subprocess.run([sys.executable, *check], capture_output=True, text=True, check=True)
+    output = Path(report.stdout.rpartition("\noutput: ")[2].splitlines()[0])
 reason = json.loads((output / "summary.json").read_text())["stop_reason"]
 raise SystemExit(reason not in ("SIGUSR1", "walltime") or (output / "STOP").exists())
 PYTHON

@@ -65,7 +65,7 @@ def check(settings: Settings, ranks: int) -> list[str]:
         )
         if evolve.dt and evolve.dt > limit:
             log.warning("evolve.dt = %g exceeds the CFL step, %.3g or less", evolve.dt, limit)
-    return [*lines, _disk_use(settings, grid, steps), "the input is valid"]
+    return [*lines, _disk_use(settings, grid, steps)]
 
 
 def _probes(grid: Grid) -> list[Slab]:

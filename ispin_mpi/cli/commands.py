@@ -5,7 +5,6 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from io import StringIO
-from pathlib import Path
 
 from ispin_mpi.cli.arguments import parse_arguments
 from ispin_mpi.cli.logs import start_logging
@@ -60,7 +59,7 @@ def _run(options: Namespace, comm: Communicator, started: float) -> int:
             "--threads %d, but a rank may use only %d core(s). Under mpirun, pass --bind-to none",
             *(options.threads, available_cores()),
         )
-    path = options.output or settings.output.directory or Path("output", options.input.stem)
+    path = options.output or settings.output.directory_for(options.input)
     how = Options(options.restart, options.overwrite, deadline_of(started, options.max_walltime))
     with document.locating():
         require_memory(settings, comm)
@@ -76,7 +75,9 @@ def _report(options: Namespace, ranks: int) -> list[str]:
         settings = validate(document)
         p, q = settings.grid.processes or (ranks, 1)
         with document.locating():
-            return check(settings, options.ranks or p * q)
+            lines = check(settings, options.ranks or p * q)
+        directory = settings.output.directory_for(options.input)
+        return [*lines, f"output: {directory}", "the input is valid"]
     if options.command == "plot":
         from ispin_mpi.analysis.plots import plot_run
 

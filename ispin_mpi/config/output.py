@@ -1,5 +1,6 @@
 """The `output` block."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
@@ -105,3 +106,6 @@ class Output(Block):
     diagnostics: Cadence = Cadence()
     snapshots: Snapshots = Snapshots()
     checkpoints: Checkpoints = Checkpoints()
+
+    def directory_for(self, input_file: Path) -> Path:
+        return self.directory or Path("output", input_file.stem)

@@ -10,6 +10,7 @@ import fcntl
 import hashlib
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -35,6 +36,9 @@ class Kernel:
     In the signature, COMPLEX stands for the type of the first argument.
     """
 
+    #: Spent so far on compiling or loading any kernel.
+    seconds_loading = 0.0
+
     def __init__(self, function: Callable[..., Any], signature: str) -> None:
         self._function = function
         self._signature = signature
@@ -46,12 +50,14 @@ class Kernel:
 
     def _load(self, kind: str) -> Any:
         with _compiling:
+            started = time.perf_counter()
             if kind not in self._compiled:
                 # Whatever is wrong with the cache, compiling without it is the remedy.
                 with suppress(Exception), _cache_for(f"{self._function.__name__}-{kind}"):
                     self._compiled[kind] = self.build(kind, cached=True)
             if kind not in self._compiled:
                 self._compiled[kind] = self.build(kind, cached=False)
+            Kernel.seconds_loading += time.perf_counter() - started
         return self._compiled[kind]
 
     def build(self, kind: str, cached: bool) -> Any:

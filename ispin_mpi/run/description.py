@@ -1,9 +1,28 @@
 """A run's settings in a few lines, for the log and for `check`."""
 
+import logging
+from pathlib import Path
+
 import yaml
 
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.values import plain
+from ispin_mpi.io.hdf5 import describe_writer
+from ispin_mpi.simulation import Simulation
+from ispin_mpi.version import __version__
+
+log = logging.getLogger(__name__)
+
+
+def announce(simulation: Simulation, directory: Path) -> None:
+    team = simulation.pencils.team
+    log.info(
+        "ispin-mpi %s on %d rank(s), arranged %d×%d, with %d thread(s) each",
+        *(__version__, team.comm.size, *team.processes, team.threads.count),
+    )
+    for line in describe_settings(simulation.settings):
+        log.info("%s", line)
+    log.info("writing to %s with %s", directory, describe_writer(team.comm))
 
 
 def describe_settings(settings: Settings) -> list[str]:

@@ -8,10 +8,9 @@ from ispin_mpi.config.output import Cadence
 from ispin_mpi.errors import BadValueError, RunError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.hdf5 import describe_writer
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.run import relax
-from ispin_mpi.run.description import describe_settings
+from ispin_mpi.run.description import announce
 from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
@@ -20,7 +19,6 @@ from ispin_mpi.run.start import Options, Start, Starter
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
 from ispin_mpi.simulation import Simulation
-from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -69,14 +67,7 @@ class Run:
 
     def _work(self, start: Start) -> str:
         simulation = self._simulation
-        team = simulation.pencils.team
-        log.info(
-            "ispin-mpi %s on %d rank(s), arranged %d×%d, with %d thread(s) each",
-            *(__version__, team.comm.size, *team.processes, team.threads.count),
-        )
-        for line in describe_settings(simulation.settings):
-            log.info("%s", line)
-        log.info("writing to %s with %s", self._directory.path, describe_writer(simulation.comm))
+        announce(simulation, self._directory.path)
         self._last_row = start.last_row
         arrays = simulation.psi.components * (3 if start.search else 1)
         self._watch = Watch(

@@ -52,17 +52,20 @@ class Starter:
         restart, directory = self._options.restart, self._directory
         self._on_root(self._lock_if_present)
         if isinstance(restart, Path):
-            if not self._on_root(restart.is_file):
-                raise InputError(f"--restart {restart}: there is no such file")
-            if self._on_root(lambda: directory.holds(restart)):
-                if not self._options.overwrite and self._on_root(self._is_finished):
-                    log.info("to go back to %s, pass another --output, or --overwrite", restart)
-                    restart = directory.final
-                return self._go_on(resume(self._simulation, [restart]))
-            return self._branch(restart)
+            return self._from_file(restart)
         if restart and (candidates := self._on_root(lambda: candidates_in(directory))):
             return self._go_on(resume(self._simulation, candidates))
         return self._afresh()
+
+    def _from_file(self, state: Path) -> Start:
+        if not self._on_root(state.is_file):
+            raise InputError(f"--restart {state}: there is no such file")
+        if not self._on_root(lambda: self._directory.holds(state)):
+            return self._branch(state)
+        if not self._options.overwrite and self._on_root(self._is_finished):
+            log.info("to go back to %s, pass another --output, or --overwrite", state)
+            return self._go_on(resume(self._simulation, [self._directory.final]))
+        return self._go_on(resume(self._simulation, [state]))
 
     def _afresh(self) -> Start:
         simulation, settings = self._simulation, self._simulation.settings

@@ -8,10 +8,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ispin_mpi.kernels.compilation import Kernel
 from ispin_mpi.simulation import Simulation
 from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
+
+
+def _working_time() -> float:
+    """A clock that stands still while kernels compile."""
+    return time.perf_counter() - Kernel.seconds_loading
 
 
 class Statistics:
@@ -25,10 +31,10 @@ class Statistics:
     @contextmanager
     def stepping(self) -> Iterator[None]:
         team = self._team
-        began, transposes, sent = time.perf_counter(), team.transposes, team.bytes_sent
+        began, transposes, sent = _working_time(), team.transposes, team.bytes_sent
         yield
         self._steps += 1
-        self._seconds += time.perf_counter() - began
+        self._seconds += _working_time() - began
         self._transposes += team.transposes - transposes
         self._bytes += team.bytes_sent - sent
 

@@ -20,7 +20,8 @@ def _example(name: str, **model: Any) -> dict[str, Any]:
 
 
 def _run(report: Report, name: str, tree: dict[str, Any] | None = None) -> Any:
-    Simulation(tree or _example(name)).run(report.output / name, overwrite=True)
+    if Simulation(tree or _example(name)).run(report.output / name, overwrite=True) == "stopped":
+        raise SystemExit(f"{name} was stopped")
     return open_run(report.output / name)
 
 
