@@ -1,10 +1,11 @@
-# Structure grows in an expanding box of wave dark matter, from redshift 50 to about 1.
+# Structure grows in an expanding box of wave dark matter, from redshift 50 to about 2.
 #
 # The box is comoving, and holds the mean matter density of flat ΛCDM. Its ripples are a random
 # field with a simple made-up spectrum, not a cosmological transfer function.
 #
 # Cost: about a minute on two cores.
-# Look for: rho_max growing with the column a, then sheets and filaments with interference fringes.
+# Look for: rho_max growing with the column a, then sheets, filaments and the first haloes. Soon
+# after the end, those haloes outrun this grid.
 units:
   mass: 1e-23 eV
 constants:
@@ -21,7 +22,7 @@ initial:
   - {type: expression, components: 1, norm: matter}
   - {type: random, spectrum: exp(-(k * 100 kpc)^2) * (k > 0), norm: 0.01 * matter, seed: 3}
 evolve:
-  until: 6 Gyr
+  until: 3 Gyr
 output:
   diagnostics: {every: 50 Myr}
-  snapshots: {every: 500 Myr}
+  snapshots: {every: 250 Myr}
