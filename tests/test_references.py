@@ -48,7 +48,7 @@ def test_the_monopole_shrinks_under_attraction_and_swells_under_repulsion():
 @pytest.mark.parametrize("walls", ["", "{type: absorbing, width: 2}"])
 def test_the_spin_orbit_soliton_is_bound_and_stable(walls):
     rows = example(
-        "spin_orbit_soliton", 45, "evolve.until=2", "evolve.cfl=0.1", f"model.walls={walls}"
+        "spin_orbit_soliton", 50, "evolve.until=2", "evolve.cfl=0.1", f"model.walls={walls}"
     )
     assert rows["E"][0] == pytest.approx(-2.008215, abs=2e-6)
     assert distance(density("out"), density("out/ground_state.h5")) < 1e-3
