@@ -3,6 +3,7 @@
 import time
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,29 +17,35 @@ _TRAPS = {
 
 
 def ground_state(_: Namespace) -> None:
-    """the time to come within 1e-8 of the ground-state energy"""
+    """the time to come within 1e-8 of the energy, and to stop on a residual of 1e-5"""
     for name, (points, length, potential, c0, energy) in _TRAPS.items():
-        found = {}
-        for method in ("cg", "imaginary_time") * 2:  # The first round warms up.
-            simulation = simulation_of(
-                {
-                    "grid": {"points": points, "length": length},
-                    "model": {"potential": potential, "interaction": {"c0": c0}},
-                    "initial": {"type": "gaussian"},
-                    "ground_state": {"method": method},
-                }
+        tree = {
+            "grid": {"points": points, "length": length},
+            "model": {"potential": potential, "interaction": {"c0": c0}},
+            "initial": {"type": "gaussian"},
+        }
+        # The first search warms up.
+        _, fast, slow = (_search(tree, method, energy) for method in ("cg", "cg", "imaginary_time"))
+        for goal, (quick, few), (late, many) in zip(
+            ("energy", "residual"), fast, slow, strict=True
+        ):
+            print(
+                f"{name:17} {goal:8} cg {quick:.3f} s ({few} iterations)   imaginary time "
+                f"{late:.3f} s ({many} steps)   {late / quick:.1f}× sooner",
+                flush=True,
             )
-            search = simulation.begin_search(simulation.settings.ground_state)
-            started = time.perf_counter()
-            while search.standing.energy > energy + 1e-8:
-                search.advance(10**6)
-            found[method] = time.perf_counter() - started, search.iterations
-        (fast, few), (slow, many) = found.values()
-        print(
-            f"{name:17} cg {fast:.3f} s ({few} iterations)   imaginary time {slow:.3f} s "
-            f"({many} steps)   {slow / fast:.1f}× sooner",
-            flush=True,
-        )
+
+
+def _search(tree: dict[str, Any], method: str, energy: float) -> list[tuple[float, int]]:
+    """The seconds and iterations to each goal."""
+    simulation = simulation_of(tree | {"ground_state": {"method": method}})
+    search = simulation.begin_search(simulation.settings.ground_state)
+    started, found = time.perf_counter(), []
+    for residual in (np.inf, 1e-5):
+        while search.standing.energy > energy + 1e-8 or search.standing.residual > residual:
+            search.advance(10**6)
+        found.append((time.perf_counter() - started, search.iterations))
+    return found
 
 
 def orders(_: Namespace) -> None:
@@ -62,6 +69,8 @@ def orders(_: Namespace) -> None:
             *(f"{seconds:.2f} s: {e:.1e}" for (seconds, _), e in zip(runs, errors, strict=True)),
             sep="   ",
         )
+    axes.tick_params(which="minor", labelbottom=False)
+    axes.set_xticks([0.1, 0.3, 1, 3], ["0.1", "0.3", "1", "3"])
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(Path(__file__).parents[2] / "docs" / "images" / "orders.png", dpi=100)
