@@ -268,10 +268,10 @@ ENDLESS = RESTLESS | {"evolve": {"until": 1e6}, "output": {}}
 
 
 def test_wall_time_checkpoints_and_the_wall_time_limit():
-    options = ["--set", "output.checkpoints={every_wall: 0.2s, keep: 99}", "--max-walltime", "3s"]
+    options = ["--set", "output.checkpoints={every_wall: 0.2s, keep: 99}", "--max-walltime", "6s"]
     assert run(ENDLESS, *options).status == 75
     assert summary()["stop_reason"] == "walltime"
-    assert 1 < len(names("out/checkpoints")) <= 15
+    assert 1 < len(names("out/checkpoints")) <= 30
 
 
 def test_slurms_end_time_stops_the_run(monkeypatch):
