@@ -102,7 +102,7 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab]) -> None:
         check_fits(part, key, grid, model)
         may_be_nonzero |= not isinstance(part, initial.ExpressionPart)
         if isinstance(part, initial.FilePart):
-            count = 1 if part.spinor else initial.entries_in(part.basis, model.spin)
+            count = part.stored_components(model.spin)
             stored_points(part, key, grid, count)
         elif isinstance(part, initial.SolitonPart):
             _check_soliton(part, key, model, grid)
@@ -161,9 +161,8 @@ def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:
         count = 1 + (settings.evolve.until / shots.every if shots.every else 0)
         count = int(count + (steps / shots.every_steps if shots.every_steps else 0) + 1e-6)
         flat = flat_views(shots, grid)
-        has_volume = not flat if shots.volume is None else shots.volume
         points = sum(
-            math.prod(view.shape) for view in flat + [volume_view(shots, grid)] * has_volume
+            math.prod(view.shape) for view in flat + [volume_view(shots, grid)] * shots.has_volume
         )
         reals = sum(len(map_names(quantity, grid.ndim)) for quantity in shots.fields)
         reals += round(4 * settings.model.spin + 2) * ("psi" in shots.fields)

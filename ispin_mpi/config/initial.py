@@ -171,6 +171,10 @@ class FilePart(Part):
     path: InputPath
     resample: bool | None = None
 
+    def stored_components(self, spin: float) -> int:
+        """With a spinor, the file holds a single profile."""
+        return 1 if self.spinor else entries_in(self.basis, spin)
+
 
 class _Drawn(Part):
     seed: Seed = 0

@@ -78,6 +78,10 @@ class Snapshots(Cadence):
     projections: Annotated[tuple[Annotated[Literal["x", "y", "z"], CHOICE], ...], LISTED] = ()
     volume: bool | None = None
 
+    @property
+    def has_volume(self) -> bool:
+        return not (self.slices or self.projections) if self.volume is None else self.volume
+
     @field_validator("fields")
     @classmethod
     def _once_each(cls, fields: tuple[str, ...]) -> tuple[str, ...]:

@@ -73,7 +73,7 @@ def _expression(part: initial.ExpressionPart, site: Site) -> Shape:
 
 @shape_of.register
 def _file(part: initial.FilePart, site: Site) -> Shape:
-    count = 1 if part.spinor else initial.entries_in(part.basis, site.model.spin)
+    count = part.stored_components(site.model.spin)
     stored = field_from_file(part, site.key, site.grid, site.psi.pencils, count)
     return lambda slab: _converted(stored[slab], part, site)
 

@@ -23,8 +23,7 @@ class SnapshotContents:
         self._grid = grid = hamiltonian.grid
         self._volume = volume_view(settings, grid)
         self._flat = flat_views(settings, grid)
-        self._has_volume = not self._flat if settings.volume is None else settings.volume
-        self._has_psi = self._has_volume and "psi" in settings.fields
+        self._has_psi = self._settings.has_volume and "psi" in settings.fields
         #: The coordinates that go with /psi.
         self.x = self._volume.coordinates(grid)
 
@@ -37,7 +36,7 @@ class SnapshotContents:
         plans: dict[str, Plan] = {}
         if self._has_psi:
             plans["psi"] = ((psi.components, *self._volume.shape), self._type(psi.data.dtype))
-        for quantity in self._settings.fields if self._has_volume else ():
+        for quantity in self._settings.fields if self._settings.has_volume else ():
             for name in map_names(quantity, self._grid.ndim):
                 plans[f"volume/{name}"] = (
                     _zyx(self._volume.shape),
@@ -58,7 +57,7 @@ class SnapshotContents:
         for quantity in self._settings.fields:
             for name in maps_of(quantity, psi, self._hamiltonian, t, out):
                 flat |= {f"{v.name}/{name}": v.collected(out, self._grid)[0].T for v in self._flat}
-                if self._has_volume:
+                if self._settings.has_volume:
                     self._write_volume(writer, name, out)
         writer.annotate(lambda file: self._finish(file, flat, psi.pencils.team.real))
 
