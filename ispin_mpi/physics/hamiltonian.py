@@ -39,7 +39,7 @@ class Hamiltonian:
         self.grid = grid
         self.spin = Spin(model.spin)
         self.mass = model.mass
-        self.expansion = model.expansion and Expansion(model.expansion, f"{key}.expansion")
+        self.expansion = Expansion(model.expansion, f"{key}.expansion") if model.expansion else None
 
         self.kinetic = Kinetic(grid, model.mass)
         coupled = model.spin_orbit and np.any(model.spin_orbit)
