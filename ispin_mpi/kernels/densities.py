@@ -53,7 +53,7 @@ NUMBER, SPIN, SINGLET = range(3)
 @kernel("void(COMPLEX[:, :], intp, float64[::1], float64[:, :], float64[::1])")
 def density(psi: Array, which: int, ladder: Array, out: Array, memory: Array) -> None:
     """Fill `out` with ρ (one row), S (three rows) or Θ (real and imaginary parts)."""
-    spinor = store_in(memory, 0)
+    spinor = store_in(memory)
     for start in range(0, psi.shape[1], LANES):
         rho = load_spinor(psi, start, spinor)
         rows = (rho, rho, rho)

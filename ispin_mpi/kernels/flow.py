@@ -14,7 +14,7 @@ the drift in Fourier space.
 from ispin_mpi.arrays import Array
 from ispin_mpi.kernels.compilation import helper, kernel
 from ispin_mpi.kernels.densities import load_spinor, singlet_amplitude, spin_density
-from ispin_mpi.kernels.memory import load, save, store_in
+from ispin_mpi.kernels.memory import beyond, load, save, store_in
 from ispin_mpi.kernels.rotation import composed, rotate, rotor_about
 from ispin_mpi.kernels.simd import (
     LANES,
@@ -26,6 +26,7 @@ from ispin_mpi.kernels.simd import (
     if_less,
     join,
     lane,
+    lane_sum,
     times_i,
 )
 from ispin_mpi.kernels.trigonometry import cos_sin, cos_sinc
@@ -72,7 +73,7 @@ def flow(
     """
     count, (c0, c1, c2) = len(psi), couplings
     g = c2 / count
-    spinor, work = store_in(memory, 0), store_in(memory, count)
+    spinor, work = store_in(memory), beyond(store_in(memory), count)
     peak_rho = peak_spin = peak_rho_q = poison = everywhere(0.0)
     for start in range(0, psi.shape[1], LANES):
         rho = load_spinor(psi, start, spinor)
@@ -96,10 +97,9 @@ def flow(
         for c in range(count if tau else 0):
             save(psi, (c, start), join(cosine, sine) * spinor[c])
 
-    top_rho = top_spin = top_rho_q = poisoned = 0.0
+    top_rho = top_spin = top_rho_q = 0.0
     for i in range(LANES):
         top_rho = max(top_rho, lane(peak_rho, i))
         top_spin = max(top_spin, lane(peak_spin, i))
         top_rho_q = max(top_rho_q, lane(peak_rho_q, i))
-        poisoned += lane(poison, i)
-    return top_rho + poisoned, top_spin**0.5, top_rho_q**0.5
+    return top_rho + lane_sum(poison), top_spin**0.5, top_rho_q**0.5

@@ -7,30 +7,31 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import CACHE_LINE, Array
 from ispin_mpi.kernels.simd import COMPLEXES, LANES, PAIR, REALS, STORE, VECTOR, Emitter
 from ispin_mpi.parallel.threads import scratch
-
-_ALIGNMENT = 64
 
 
 def workspace(count: int) -> Array:
     """Memory of this thread that a kernel can use as a Store of `count` Complexes."""
-    return scratch("kernel", (2 * LANES * count + _ALIGNMENT,))
+    return scratch("kernel", (2 * LANES * count,))
 
 
 @intrinsic
-def store_in(_: Any, memory: Any, first: Any) -> Any:
-    """The Store that begins `first` Complexes into a workspace."""
+def store_in(_: Any, memory: Any) -> Any:
+    """The Store that fills a workspace."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.ptrtoint(data, cgutils.intp_t)
-        address = builder.add(address, address.type(_ALIGNMENT - 1))
-        address = builder.and_(address, address.type(-_ALIGNMENT))
-        return builder.gep(builder.inttoptr(address, PAIR.as_pointer()), [arguments[1]])
+        return builder.bitcast(data, PAIR.as_pointer())
 
-    return STORE(memory, first), code
+    return STORE(memory), code
+
+
+@intrinsic
+def beyond(_: Any, store: Any, count: Any) -> Any:
+    """The Store that begins `count` Complexes further on."""
+    return STORE(store, count), lambda _, builder, __, both: builder.gep(both[0], both[1:])
 
 
 @type_callable(operator.getitem)
@@ -45,16 +46,16 @@ def _type_of_setitem(_: Any) -> Any:
 
 @lower_builtin(operator.getitem, type(STORE), types.Integer)
 def _getitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(builder.gep(arguments[0], [arguments[1]]), align=_ALIGNMENT)
+    return builder.load(builder.gep(arguments[0], [arguments[1]]), align=CACHE_LINE)
 
 
 @lower_builtin(operator.setitem, type(STORE), types.Integer, type(COMPLEXES))
 def _setitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.store(arguments[2], builder.gep(arguments[0], [arguments[1]]), align=_ALIGNMENT)
+    builder.store(arguments[2], builder.gep(arguments[0], [arguments[1]]), align=CACHE_LINE)
     return context.get_dummy_value()
 
 
-class _Run:
+class Run:
     """LANES elements along an array's last axis. Lanes past its end repeat the last element."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -65,9 +66,9 @@ class _Run:
             cgutils.unpack_tuple(builder, value)
             for value in (arguments[1], array.shape, array.strides)
         )
-        self._address = builder.ptrtoint(array.data, cgutils.intp_t)
+        self.address = builder.ptrtoint(array.data, cgutils.intp_t)
         for i, stride in zip(index, strides, strict=True):
-            self._address = builder.add(self._address, builder.mul(i, stride))
+            self.address = builder.add(self.address, builder.mul(i, stride))
         self._stride, self._left = strides[-1], builder.sub(shape[-1], index[-1])
         #: Real numbers in an element, and the type of each.
         self.parts = 2 if isinstance(kind.dtype, types.Complex) else 1
@@ -83,7 +84,7 @@ class _Run:
         steps = (
             builder.select(builder.icmp_signed("<", wanted, last), wanted, last) if lane else wanted
         )
-        address = builder.add(self._address, builder.mul(steps, self._stride))
+        address = builder.add(self.address, builder.mul(steps, self._stride))
         return builder.inttoptr(
             address, ir.VectorType(self.scalar, elements * self.parts).as_pointer()
         )
@@ -94,17 +95,18 @@ class _Run:
         parts = [
             self.emitter.shuffle(woven, woven, order[i :: self.parts]) for i in range(self.parts)
         ]
-        if isinstance(self.scalar, ir.FloatType):
-            parts = [self.builder.fpext(part, VECTOR) for part in parts]
-        return self.emitter.pack(parts)
+        return self.emitter.pack([self.widened(part) for part in parts])
 
-    def weave(self, parts: list[Any], lanes: range) -> Any:
-        if isinstance(self.scalar, ir.FloatType):
-            parts = [
-                self.builder.fptrunc(part, ir.VectorType(self.scalar, LANES)) for part in parts
-            ]
-        order = [lane + i * LANES for lane in lanes for i in range(self.parts)]
-        return self.emitter.shuffle(parts[0], parts[-1], order)
+    def weave(self, parts: list[Any]) -> Any:
+        """The reverse of `split`."""
+        order = [lane + i * LANES for lane in range(LANES) for i in range(self.parts)]
+        return self.emitter.shuffle(self.narrowed(parts[0]), self.narrowed(parts[-1]), order)
+
+    def widened(self, vector: Any) -> Any:
+        return self.builder.fpext(vector, ir.VectorType(ir.DoubleType(), vector.type.count))
+
+    def narrowed(self, vector: Any) -> Any:
+        return self.builder.fptrunc(vector, ir.VectorType(self.scalar, vector.type.count))
 
 
 @intrinsic
@@ -112,7 +114,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """array[index], and the points after it along the last axis."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = _Run(context, builder, signature, arguments)
+        run = Run(context, builder, signature, arguments)
         result = cgutils.alloca_once(builder, PAIR if run.parts == 2 else VECTOR)
         with builder.if_else(run.is_dense) as (dense, scattered):
             with dense:
@@ -135,8 +137,8 @@ def save(_: Any, array: Any, index: Any, values: Any) -> Any:
     """The reverse of `load`."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = _Run(context, builder, signature, arguments)
-        woven = run.weave(run.emitter.unpack(signature.args[2], arguments[2]), range(LANES))
+        run = Run(context, builder, signature, arguments)
+        woven = run.weave(run.emitter.unpack(signature.args[2], arguments[2]))
         with builder.if_else(run.is_dense) as (dense, scattered):
             with dense:
                 builder.store(woven, run.pointer(0, LANES), align=4)
@@ -149,6 +151,23 @@ def save(_: Any, array: Any, index: Any, values: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.UniTuple(types.intp, array.ndim), values), code
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring in what a dense `load` will need. An index out of bounds does no harm."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = Run(context, builder, signature, arguments).address
+        hints = [ir.IntType(32)(hint) for hint in (0, 2, 1)]  # To read; into level 2; data.
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(hint.type for hint in hints)])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        for offset in range(0, LANES * signature.args[0].dtype.bitwidth // 8, CACHE_LINE):
+            line = builder.inttoptr(builder.add(address, address.type(offset)), cgutils.voidptr_t)
+            builder.call(function, [line, *hints])
+        return context.get_dummy_value()
+
+    return types.none(array, types.UniTuple(types.intp, array.ndim)), code
 
 
 def as_points(values: Array) -> Array:

@@ -24,6 +24,8 @@ Store: TypeAlias = Any
 
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 PAIR = ir.ArrayType(VECTOR, 2)
+#: Code that would run out of registers takes this many lanes at a time.
+PART = ir.VectorType(ir.DoubleType(), 8)
 
 
 def _new_type(name: str, layout: ir.Type) -> Any:
@@ -57,9 +59,15 @@ class Emitter:
     def pack(self, parts: list[Any]) -> Any:
         return parts[0] if len(parts) == 1 else cgutils.pack_array(self.builder, parts)
 
-    def spread(self, scalar: Any) -> Any:
-        first = self.builder.insert_element(VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-        return self.shuffle(first, first, [0] * LANES)
+    def spread(self, scalar: Any, vector: Any = VECTOR) -> Any:
+        first = self.builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.shuffle(first, first, [0] * vector.count)
+
+    def part_of(self, store: Any, place: Any, part: Any) -> list[Any]:
+        """Pointers to one PART of the real lanes of store[place], and of its imaginary lanes."""
+        builder = self.builder
+        vectors = (cgutils.gep_inbounds(builder, store, place, i) for i in (0, 1))
+        return [builder.gep(builder.bitcast(v, PART.as_pointer()), [part]) for v in vectors]
 
     def shuffle(self, first: Any, second: Any, order: list[int]) -> Any:
         return self.builder.shuffle_vector(
@@ -182,6 +190,19 @@ def any_above(_: Any, values: Any, limit: Any) -> Any:
 @intrinsic
 def lane(_: Any, values: Any, index: Any) -> Any:
     return types.float64(values, index), lambda _, builder, __, both: builder.extract_element(*both)
+
+
+@intrinsic
+def lane_sum(_: Any, values: Any) -> Any:
+    def code(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        (total,) = arguments
+        while (n := total.type.count) > 1:
+            halves = (list(range(first, first + n // 2)) for first in (0, n // 2))
+            shuffle = Emitter(context, builder).shuffle
+            total = builder.fadd(*(shuffle(total, total, half) for half in halves))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float64(values), code
 
 
 @intrinsic

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, aligned_zeros
 from ispin_mpi.parallel.pencils import Layout, Pencils, Slab
 
 R = TypeVar("R")
@@ -42,7 +42,7 @@ class Field:
                 team.borrow(borrowed, math.prod(shape) * dtype.itemsize).view(dtype).reshape(shape)
             )
         else:
-            storage = np.zeros(shape, dtype)
+            storage = aligned_zeros(math.prod(shape), dtype).reshape(shape)
         self._views = [
             storage[layout.place % 2 * spare :][:components, : layout.size].reshape(
                 -1, *layout.shape

@@ -13,36 +13,50 @@ from ducc0 import fft
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.kernels import fourier
+from ispin_mpi.kernels.butterflies import roots_of_unity
 from ispin_mpi.kernels.memory import workspace
 
 _LONGEST = 2048
 _LARGEST_PRIME = 160
 _FEWEST_LINES = 6
 
-_NO_FACTORS = np.empty(0, complex)
+#: For each axis of the lines, the order that puts last the axis across them nearest in memory.
+_LANES_LAST = {1: (0, 2, 1, 3), 2: (0, 1, 2, 3), 3: (0, 1, 3, 2)}
 
 
-class _Plan(NamedTuple):
+class _Recipe(NamedTuple):
+    """The arguments of `fourier.transform_lines` that say what it does."""
+
     radices: Array
-    modes: Array
     roots: Array
+    factors: Array
+    and_back: bool
+    order: Array
 
 
-@cache
-def _plan(n: int) -> _Plan | None:
+def _radices(n: int) -> list[int] | None:
+    """The widest radix goes last, where it needs no twiddle factors."""
     radices, rest = [], n
-    for radix in (*range(3, _LARGEST_PRIME, 2), 4, 2):
+    for radix in range(3, _LARGEST_PRIME, 2):
         while rest % radix == 0:
             radices.append(radix)
             rest //= radix
-    if rest > 1 or n > _LONGEST:
+    doublings = rest.bit_length() - 1
+    if rest != 2**doublings or not 1 < n <= _LONGEST:
         return None
-    modes = np.zeros(1, np.intp)
-    for radix in reversed(radices):
-        modes = (np.arange(radix)[:, None] + radix * modes).ravel()
-    # In extended precision, so that each root is rounded only once.
-    angles = -8 * np.arctan(np.longdouble(1)) * np.arange(n) / n
-    return _Plan(np.array(radices, np.intp), modes, np.exp(1j * angles).astype(complex))
+    passes = -(-doublings // 3)
+    return radices + [2 ** ((doublings + i) // passes) for i in range(passes)]
+
+
+@cache
+def _recipe(n: int, forward: bool = True, scale: float = 1.0) -> _Recipe | None:
+    """`order` is then the place of each mode, or for the backward transform of its mirror image."""
+    if (radices := _radices(n)) is None:
+        return None
+    places = np.arange(n).reshape(radices).transpose().ravel()
+    factors = np.full(0 if scale == 1 else n, scale, complex)
+    order = places if forward else places[-np.arange(n)]
+    return _Recipe(np.array(radices, np.intp), roots_of_unity(n), factors, False, order)
 
 
 def transform(
@@ -50,71 +64,65 @@ def transform(
 ) -> Array:
     """Axis 0 counts components. Unless `unitary`, the backward transform takes the whole 1/n."""
     for axis in axes:
-        power = 1 if unitary else 0 if forward else 2
-        scale = values.shape[axis] ** (-power / 2)
-        task = fourier.FORWARD if forward else fourier.BACKWARD
-        if not _by_lanes(values, out, axis, task, _NO_FACTORS, scale):
+        n, power = values.shape[axis], 1 if unitary else 0 if forward else 2
+        if not _by_lanes(values, out, axis, _recipe(n, forward, n ** (-power / 2))):
             fft.c2c(values, (axis,), forward, power, out)
         values = out
     return out
 
 
 class Convolution:
-    """Multiplies the modes of one axis by fixed factors, in place."""
+    """Multiplies the modes of one axis by fixed factors."""
 
     def __init__(self, factors: Array) -> None:
+        n = factors.size
         # Rounding errors here repeat at every step and add up in N, so there is only one.
-        self._exact = factors.astype(np.clongdouble) / factors.size
-        self._factors = self._exact.astype(complex)
+        self._exact = factors.astype(np.clongdouble) / n
         self._kernel: Array | None = None
+        self._recipe = None
+        if forward := _recipe(n):
+            by_place = np.empty(n, complex)
+            by_place[forward.order] = self._exact
+            self._recipe = _Recipe(*forward[:2], by_place, True, -np.arange(n) % n)
 
-    def __call__(self, values: Array, axis: int) -> None:
-        if not _by_lanes(values, values, axis, fourier.CONVOLVE, self._factors, 1.0):
+    def __call__(self, values: Array, axis: int, out: Array) -> Array:
+        if not _by_lanes(values, out, axis, self._recipe):
             if self._kernel is None:
                 self._kernel = fft.c2c(self._exact, forward=False).astype(values.dtype)
-            fft.convolve_axis(values, values, axis, self._kernel)
+            fft.convolve_axis(values, out, axis, self._kernel)
+        return out
 
 
 def moments(values: Array, axis: int, k: Array) -> tuple[Array, Array]:
     """With P = |unitary transform along an axis|²: ΣP for each mode, and Σ k P for each line."""
     n = values.shape[axis]
-    if (plan := _plan_for(values, axis)) is None:
+    lines, recipe = _lanes_last(values, axis), _recipe(n)
+    if recipe is None or lines.shape[-1] < _FEWEST_LINES:
         power = np.sum(np.abs(fft.c2c(values, (axis,), inorm=1)) ** 2, axis=0, dtype=float)
         power = np.moveaxis(power, axis - 1, -1)
         return power.reshape(-1, n).sum(0), np.expand_dims(power @ k, axis - 1)
-    spectrum = np.zeros(n)
+    spectrum, k_by_place = np.zeros((2, n))
+    k_by_place[recipe.order] = k
     momentum = np.zeros([1 if a in (0, axis) else size for a, size in enumerate(values.shape)])
     by_line = _lanes_last(momentum, axis)[0, :, 0]
     memory = workspace(2 * n + _LARGEST_PRIME + 2)
-    fourier.line_moments(_lanes_last(values, axis), k, spectrum, by_line, *plan, memory)
-    return spectrum / n, momentum[0] / n
+    fourier.line_moments(lines, *recipe[:2], k_by_place, spectrum, by_line, memory)
+    return spectrum[recipe.order] / n, momentum[0] / n
 
 
-def _by_lanes(
-    values: Array, out: Array, axis: int, task: int, factors: Array, scale: float
-) -> bool:
+def _by_lanes(values: Array, out: Array, axis: int, recipe: _Recipe | None) -> bool:
     """Use the compiled kernel if it suits, and say whether it did."""
-    if (plan := _plan_for(values, axis)) is None:
+    source = _lanes_last(values, axis)
+    if recipe is None or source.shape[-1] < _FEWEST_LINES:
         return False
-    source, target = _lanes_last(values, axis), _lanes_last(out, axis)
-    memory = workspace(plan.modes.size + _LARGEST_PRIME + 2)
-    fourier.transform_lines(source, target, task, factors, scale, *plan, memory)
+    target = source if out is values else _lanes_last(out, axis)
+    memory = workspace(recipe.order.size + _LARGEST_PRIME + 2)
+    fourier.transform_lines(source, target, *recipe, memory)
     return True
-
-
-def _plan_for(values: Array, axis: int) -> _Plan | None:
-    across = _across(values, axis)
-    return _plan(values.shape[axis]) if across and values.shape[across] >= _FEWEST_LINES else None
-
-
-def _across(values: Array, axis: int) -> int:
-    """The axis along which neighbouring lines share a SIMD number."""
-    return values.ndim - 1 - (axis == values.ndim - 1)
 
 
 def _lanes_last(values: Array, axis: int) -> Array:
     """A view as (components, rows of lines, points of a line, lines)."""
-    across = _across(values, axis)
-    others = [a for a in range(1, values.ndim) if a not in (axis, across)]
-    ordered = values.transpose(0, *others, axis, across)
-    return ordered if others else ordered[:, None]
+    missing = 4 - values.ndim
+    whole = values[(slice(None), *[None] * missing)] if missing else values
+    return whole.transpose(_LANES_LAST[axis + missing])

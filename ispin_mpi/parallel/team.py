@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ispin_mpi.arrays import aligned_zeros
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.stopwatch import Stopwatch
 from ispin_mpi.parallel.threads import Threads
@@ -35,5 +36,5 @@ class Team:
         """Bytes that are shared with everything else that borrows them under this name."""
         if name not in self._spare or self._spare[name].size < size:
             # A little more than asked for, as the next request is often slightly larger.
-            self._spare[name] = np.zeros(size + size // 8, np.uint8)
+            self._spare[name] = aligned_zeros(size + size // 8, np.uint8)
         return self._spare[name][:size]

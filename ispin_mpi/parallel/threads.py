@@ -10,12 +10,18 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, aligned_zeros
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_scratch = threading.local()
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.buffers: dict[tuple[str, DTypeLike], Array] = {}
+
+
+_scratch = _Scratch()
 
 
 def available_cores() -> int:
@@ -26,10 +32,10 @@ def available_cores() -> int:
 
 def scratch(name: str, shape: Sequence[int], dtype: DTypeLike = float) -> Array:
     """An uninitialised array that this thread may use until it next asks for `name`."""
-    size, key = math.prod(shape), f"{name} {np.dtype(dtype).char}"
-    buffer = vars(_scratch).get(key)
+    size, key = math.prod(shape), (name, dtype)
+    buffer = _scratch.buffers.get(key)
     if buffer is None or buffer.size < size:
-        buffer = vars(_scratch)[key] = np.empty(size, dtype)
+        buffer = _scratch.buffers[key] = aligned_zeros(size, dtype)
     return buffer[:size].reshape(shape)
 
 

@@ -30,7 +30,7 @@ def multiply_separably(
     def convolve(stage: Stage, slab: Slab) -> None:
         for part in _in_cache(field[slab], stage):
             for axis in stage.axes:
-                convolutions[axis](part, axis + 1)
+                convolutions[axis](part, axis + 1, part)
 
     stages = field.pencils.stages_from(field.layout)
     if field.pencils.far is field.pencils.home:

@@ -25,7 +25,7 @@ def test_every_length_axis_and_number_of_lines(others, dtype):
             found = transform(values, [axis], True, np.empty(shape, dtype))
             assert distance(found, modes) < tolerance
             assert distance(transform(found, [axis], False, found), values) < tolerance
-            Convolution(factors)(values, axis)
+            Convolution(factors)(values, axis, values)
             modes *= factors.reshape(-1, *[1] * (len(shape) - 1 - axis))
             assert distance(values, np.fft.ifft(modes, axis=axis)) < tolerance
             assert np.array_equal(whole[..., -1], before[..., -1])
