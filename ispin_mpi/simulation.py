@@ -9,9 +9,10 @@ from ispin_mpi.config.settings import Evolve, GroundState, Settings
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import Grid
 from ispin_mpi.ground_state.conjugate_gradient import ConjugateGradient
-from ispin_mpi.ground_state.constraint import Constraint, inner
+from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.imaginary_time import ImaginaryTime
 from ispin_mpi.ground_state.search import Search
+from ispin_mpi.ground_state.vectors import inner
 from ispin_mpi.initial.parts import fill
 from ispin_mpi.initial.perturb import perturb
 from ispin_mpi.parallel.communicator import Communicator

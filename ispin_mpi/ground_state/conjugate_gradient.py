@@ -4,17 +4,52 @@ import math
 
 import numpy as np
 
-from ispin_mpi.ground_state.constraint import Constraint, inner
+from ispin_mpi.arrays import Array
+from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.preconditioner import Preconditioner
 from ispin_mpi.ground_state.search import Search
+from ispin_mpi.ground_state.vectors import mix, overlap, overlaps
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 
 #: One iteration changes ψ by at most this share, so as not to jump out of a local minimum.
 _LONGEST_MOVE = 0.3
 #: A line search ends once the slope is this share of what it was.
-_FLAT_ENOUGH = 0.15
+_FLAT_ENOUGH = 0.3
 _MAX_TRIALS = 10
+_FIRST_STEP = 1.5
+
+
+class _Line:
+    """The curve from ψ along the tangent part of the direction, scaled back to the surface."""
+
+    def __init__(self, search: Search, shared: Array, square: Array) -> None:
+        """These are the direction's overlaps with ψ and with itself."""
+        self._search, own, constraint = search, search.populations, search.constraint
+        #: The multiple of ψ that has yet to be taken out of the direction.
+        self._normal = normal = constraint.levels(constraint.multipliers(own, shared))
+        self._shared = shared - normal * own
+        self._square = np.maximum(square - normal * (shared + self._shared), 0)
+        #: That of the direction, as a share of ψ's.
+        self.length = math.sqrt(self._square.sum() / constraint.weight)
+
+    def follow(self, step: float) -> None:
+        search = self._search
+        psi, direction = search.psi, search.fields["direction"]
+        shared = self._shared + step * self._square
+        populations = np.maximum(search.populations + step * (self._shared + shared), 0)
+        factors = search.constraint.scaling(populations)
+
+        def move(slab: Slab) -> None:
+            here, along = psi[slab], direction[slab]
+            # Scaling the direction with ψ keeps every trial on one curve, and gives its tangent.
+            mix(along, factors, here, -factors * self._normal)
+            mix(here, factors, along, step)
+
+        psi.sweep(move)
+        self._normal = np.zeros_like(factors)
+        self._shared, self._square = factors**2 * shared, factors**2 * self._square
 
 
 class ConjugateGradient(Search):
@@ -22,45 +57,48 @@ class ConjugateGradient(Search):
         super().__init__(psi, hamiltonian, constraint)
         self._precondition = Preconditioner(self)
         self.fields = {"direction": psi.like(), "descent": psi.like()}
-        self.numbers = {"step": 1.0, "progress": 0.0}
+        # The last three are the gradient's products with the descent when that was made, and with
+        # the descent and the direction now.
+        self.numbers = {"step": _FIRST_STEP, "progress": 0.0, "carried": 0.0, "slope": 0.0}
 
     def advance(self, limit: int) -> None:
-        self._line_search(self._choose_direction())
+        self._line_search(*self._choose_direction())
         self.iterations += 1
 
-    def _choose_direction(self) -> float:
-        """Polak and Ribière's rule. Returns the slope of the energy along the new direction."""
-        direction, descent, gradient = (
-            self.fields["direction"],
-            self.fields["descent"],
-            self.gradient,
-        )
-        previous, carried = self.numbers["progress"], inner(gradient, descent)
-        self._precondition(descent)
-        progress = self.numbers["progress"] = inner(gradient, descent)
+    def _choose_direction(self) -> tuple[_Line, float]:
+        """Polak and Ribière's rule. Returns the new line, and the slope of the energy along it."""
+        psi, direction, descent = self.psi, self.fields["direction"], self.fields["descent"]
+        previous, carried, slope = (self.numbers[name] for name in ("progress", "carried", "slope"))
+        progress = self.numbers["progress"] = self._precondition(descent)
         beta = max((progress - carried) / previous, 0.0) if previous > 0 else 0.0
-        if beta * inner(gradient, direction) > progress / 2:
+        if beta * slope > progress / 2:
             beta = 0.0  # The mixture would hardly lead downhill.
-        direction.sweep(lambda s: np.subtract(beta * direction[s], descent[s], out=direction[s]))
-        self.constraint.project(direction, self.psi)
-        return inner(gradient, direction)
 
-    def _line_search(self, first_slope: float) -> None:
+        def turn(slab: Slab) -> list[list[float]]:
+            new = direction[slab]
+            mix(new, beta, descent[slab], -1.0)
+            return [overlap(psi[slab], new), overlap(new, new)]
+
+        line = _Line(self, *psi.total(turn))
+        return line, beta * slope - progress
+
+    def _line_search(self, line: _Line, first_slope: float) -> None:
         """Seek the zero of the slope. Near the minimum, energies differ by less than round-off."""
-        psi, direction = self.psi, self.fields["direction"]
-        length = math.sqrt(inner(direction, direction) / self.constraint.weight)
+        length = line.length
         if not first_slope < 0 < length:
+            self.numbers["progress"] = 0.0
             return
-        round_off = 1e3 * float(np.finfo(psi.data.dtype).eps)
+        round_off = 1e3 * float(np.finfo(self.psi.data.dtype).eps)
         ceiling = self.standing.energy + round_off * sum(map(abs, self.standing.energies.values()))
         furthest = _LONGEST_MOVE / length
         here, low, high = 0.0, (0.0, first_slope), None
         step = min(self.numbers["step"], furthest)
         for _ in range(_MAX_TRIALS):
-            slope, here = self._move(step - here), step
+            slope, here = self._move(line, step - here), step
             uphill = self.standing.energy > ceiling
             flat = abs(slope) <= _FLAT_ENOUGH * -first_slope
             if not uphill and (flat or (slope < 0 and here == furthest)):
+                step = min(_root((0.0, first_slope), (here, slope), default=here), 2 * here)
                 break
             if slope > 0 or uphill:
                 high = (here, slope)
@@ -73,18 +111,18 @@ class ConjugateGradient(Search):
                 step = _root(low, high, default=0.0) if high[1] > 0 else (low[0] + high[0]) / 2
                 step = min(max(step, low[0] + margin), high[0] - margin)
         else:
-            self._move(low[0] - here)
+            self._move(line, low[0] - here)
+            step = here
             self.numbers["progress"] = 0.0  # Start again from the steepest descent.
-        self.numbers["step"] = here
+        self.numbers["step"] = step
 
-    def _move(self, step: float) -> float:
-        """Go along the direction and back to the surface, and return the slope there."""
-        psi, direction = self.psi, self.fields["direction"]
-        psi.sweep(lambda s: np.add(psi[s], step * direction[s], out=psi[s]))
-        # Scaling the direction with ψ keeps every trial on one curve, and gives its tangent.
-        self.constraint.restore(psi, direction)
+    def _move(self, line: _Line, step: float) -> float:
+        """Returns the slope at the new place."""
+        line.follow(step)
         self.assess()
-        return inner(self.gradient, direction)
+        pairs = ((self.gradient, self.fields[name]) for name in ("descent", "direction"))
+        self.numbers["carried"], self.numbers["slope"] = overlaps(*pairs).sum(axis=1).tolist()
+        return self.numbers["slope"]
 
 
 def _root(left: tuple[float, float], right: tuple[float, float], default: float) -> float:

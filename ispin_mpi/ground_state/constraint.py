@@ -4,32 +4,17 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.ground_state.vectors import mix, overlaps
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 
 _KEY = "ground_state.magnetization"
-
-
-def overlaps(first: Field, second: Field) -> Array:
-    """Re Σ first* second over all points, for each component."""
-
-    def on_slab(slab: Slab) -> Array:
-        a, b = (np.asarray(f[slab], complex).reshape(f.components, -1) for f in (first, second))
-        return np.einsum("cp,cp->c", a.view(float), b.view(float))
-
-    return first.total(on_slab)
-
-
-def inner(first: Field, second: Field) -> float:
-    return float(overlaps(first, second).sum())
 
 
 class Constraint:
     def __init__(self, hamiltonian: Hamiltonian, norm: float, magnetization: float | None) -> None:
         self._hamiltonian = hamiltonian
         self._m = hamiltonian.spin.m
-        self._column = (-1, *[1] * hamiltonian.grid.ndim)
         #: Σ|ψ|² over the grid's points.
         self.weight = norm / hamiltonian.grid.cell_volume
         self.norm = norm
@@ -50,7 +35,7 @@ class Constraint:
                             f"the {term.name} term turns the spin away from z, so H does not "
                             "conserve the magnetisation. Remove this key or that term",
                         )
-        present = self._m[self._present(overlaps(psi, psi))]
+        present = self._m[self._present(*overlaps((psi, psi)))]
         if not present.min() <= self.magnetization <= present.max():
             raise BadValueError(
                 _KEY,
@@ -59,29 +44,35 @@ class Constraint:
                 "both sides of that value, or add noise",
             )
 
-    def restore(self, psi: Field, *companions: Field) -> Array:
-        """Scale component m of ψ, and of its companions, by a e^{bm} to meet the constraints."""
-        populations = overlaps(psi, psi)
-        factors = (
-            np.ones_like(populations) if self.magnetization is None else self._tilt(populations)
-        )
-        factors *= np.sqrt(self.weight / np.sum(factors**2 * populations))
-        for field in (psi, *companions):
-            field.data[...] *= factors.reshape(self._column)
+    def restore(self, psi: Field) -> Array:
+        """Scale ψ to meet the constraints. Returns the factor of each component."""
+        factors = self.scaling(*overlaps((psi, psi)))
+        psi.sweep(lambda slab: mix(psi[slab], factors, psi[slab], 0.0))
         return factors
 
-    def project(self, vector: Field, psi: Field) -> tuple[float, float]:
-        """Subtract (μ + λŜz)ψ from `vector` to make it tangent to the surface. Returns μ and λ."""
-        populations, shared = overlaps(psi, psi), overlaps(psi, vector)
-        mean_m = np.average(self._m, weights=populations)
-        spread = np.sum((self._m - mean_m) ** 2 * populations)
-        slope = 0.0
-        if self.magnetization is not None and spread > 1e-24 * self.weight:
-            slope = float(np.sum((self._m - mean_m) * shared) / spread)
-        offset = float(shared.sum() / populations.sum() - slope * mean_m)
-        levels = (offset + slope * self._m).reshape(self._column)
-        vector.sweep(lambda s: np.subtract(vector[s], levels * psi[s], out=vector[s]))
-        return offset, slope
+    def scaling(self, populations: Array) -> Array:
+        """The factors a e^{bm} that take components with these sums of |ψ|² to the surface."""
+        if self.magnetization is None:
+            return np.full(populations.size, np.sqrt(self.weight / populations.sum()))
+        factors = self._tilt(populations)
+        return factors * np.sqrt(self.weight / (factors**2 @ populations))
+
+    def multipliers(self, populations: Array, shared: Array) -> tuple[float, float]:
+        """μ and λ, such that a vector less (μ + λŜz)ψ is tangent to the surface.
+
+        `populations` and `shared` are the overlaps of ψ with itself and with the vector.
+        """
+        total = populations.sum()
+        mean_m, slope = self._m @ populations / total, 0.0
+        if self.magnetization is not None:
+            spread = (self._m - mean_m) ** 2 @ populations
+            if spread > 1e-24 * self.weight:
+                slope = (self._m - mean_m) @ shared / spread
+        return float(shared.sum() / total - slope * mean_m), float(slope)
+
+    def levels(self, multipliers: tuple[float, float]) -> Array:
+        """μ + λm for each component."""
+        return multipliers[0] + multipliers[1] * self._m
 
     def _present(self, populations: Array) -> Array:
         return populations > 1e-26 * populations.sum()

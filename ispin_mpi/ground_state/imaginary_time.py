@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.ground_state.action import act
+from ispin_mpi.ground_state.action import add_action
 from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.parallel.field import Field
@@ -32,7 +32,7 @@ def _decay(at: Sample, terms: Sequence[Term], psi: Array, tau: float, shift: flo
     matrices = [term for term in terms if not isinstance(term, ScalarTerm)]
     power = psi
     for n in range(1, 5) if matrices else ():
-        power = -tau / n * act(matrices, at, power)
+        power = -tau / n * add_action(matrices, at, power, np.zeros_like(power))
         psi += power
     if (potential := total_potential(terms, at)) is not None:
         psi *= np.exp(np.minimum(-tau * (potential - shift), 50))

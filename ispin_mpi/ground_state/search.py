@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ispin_mpi.errors import RunError
-from ispin_mpi.ground_state.action import apply_hamiltonian
-from ispin_mpi.ground_state.constraint import Constraint, inner
+from ispin_mpi.ground_state.action import Action
+from ispin_mpi.ground_state.constraint import Constraint
+from ispin_mpi.ground_state.vectors import mix, overlap, overlaps
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 
 
@@ -36,6 +38,7 @@ class Search(ABC):
         self.psi = psi
         self.hamiltonian = hamiltonian
         self.constraint = constraint
+        self._apply_hamiltonian = Action(psi, hamiltonian)
         self.gradient = psi.like()
         self.iterations = 0
         #: With `fields`, all that a checkpoint needs besides ψ.
@@ -43,10 +46,19 @@ class Search(ABC):
         self.fields: dict[str, Field] = {}
 
     def assess(self) -> None:
-        """Bring `gradient` and `standing` up to date with ψ."""
-        energies = apply_hamiltonian(self.hamiltonian, self.psi, self.gradient)
-        multipliers = self.constraint.project(self.gradient, self.psi)
-        residual = math.sqrt(inner(self.gradient, self.gradient) / self.constraint.weight)
+        """Update `gradient`, `standing` and `populations`, which are the sums of each |ψ_m|²."""
+        psi, gradient, constraint = self.psi, self.gradient, self.constraint
+        energies = self._apply_hamiltonian(gradient)
+        self.populations, shared = overlaps((psi, psi), (psi, gradient))
+        multipliers = constraint.multipliers(self.populations, shared)
+        levels = constraint.levels(multipliers)
+
+        def project(slab: Slab) -> float:
+            values = gradient[slab]
+            mix(values, 1.0, psi[slab], -levels)
+            return sum(overlap(values, values))
+
+        residual = math.sqrt(psi.total(project) / constraint.weight)
         if not math.isfinite(residual):
             raise RunError(
                 f"the field is no longer finite at iteration {self.iterations} of the "
@@ -88,7 +100,7 @@ class Search(ABC):
     def release(self) -> None:
         """Free the search's fields. It cannot go on after this."""
         self.fields.clear()
-        del self.gradient, self.hamiltonian, self.constraint
+        del self.gradient, self.hamiltonian, self.constraint, self._apply_hamiltonian
 
     @abstractmethod
     def advance(self, limit: int) -> None:

@@ -33,7 +33,7 @@ def helper(function: Callable[..., Any]) -> Any:
 class Kernel:
     """A function that Python calls. It is compiled on first use, and releases the GIL.
 
-    In the signature, COMPLEX stands for the type of the first argument.
+    In the signature, COMPLEX and REAL have the precision of the first argument.
     """
 
     #: Spent so far on compiling or loading any kernel.
@@ -62,9 +62,9 @@ class Kernel:
 
     def build(self, kind: str, cached: bool) -> Any:
         """Compile for the dtype with this character code."""
-        signature = self._signature.replace(
-            "COMPLEX", "complex64" if kind in "fF" else "complex128"
-        )
+        bits = 32 if kind in "fF" else 64
+        signature = self._signature.replace("COMPLEX", f"complex{2 * bits}")
+        signature = signature.replace("REAL", f"float{bits}")
         return numba.njit(signature, cache=cached, nogil=True, **_OPTIONS)(self._function)
 
 

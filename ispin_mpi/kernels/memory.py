@@ -1,20 +1,15 @@
 """Moving LANES points between arrays and SIMD numbers, and scratch memory for those numbers."""
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from ispin_mpi.arrays import CACHE_LINE, Array
-from ispin_mpi.kernels.simd import COMPLEXES, LANES, PAIR, REALS, STORE, VECTOR, Emitter
-from ispin_mpi.parallel.threads import scratch
-
-
-def workspace(count: int) -> Array:
-    """Memory of this thread that a kernel can use as a Store of `count` Complexes."""
-    return scratch("kernel", (2 * LANES * count,))
+from ispin_mpi.arrays import CACHE_LINE
+from ispin_mpi.kernels.simd import COMPLEXES, LANES, PAIR, REALS, STORE, Emitter
 
 
 @intrinsic
@@ -73,23 +68,54 @@ class Run:
         #: Real numbers in an element, and the type of each.
         self.parts = 2 if isinstance(kind.dtype, types.Complex) else 1
         self.scalar = ir.DoubleType() if kind.dtype.bitwidth == 64 * self.parts else ir.FloatType()
-        self.is_dense = builder.and_(
-            builder.icmp_signed(">=", self._left, cgutils.intp_t(LANES)),
-            builder.icmp_signed("==", self._stride, cgutils.intp_t(kind.dtype.bitwidth // 8)),
+        self._is_short = builder.icmp_signed("<", self._left, cgutils.intp_t(LANES))
+        is_strided = builder.icmp_signed(
+            "!=", self._stride, cgutils.intp_t(kind.dtype.bitwidth // 8)
         )
+        self._is_scattered = builder.or_(self._is_short, is_strided)
 
-    def pointer(self, lane: int, elements: int) -> Any:
-        builder, wanted = self.builder, cgutils.intp_t(lane)
+    def pointer(self, lane: Any, elements: int) -> Any:
+        """To a vector of `elements` that starts at this lane's."""
+        builder = self.builder
         last = builder.sub(self._left, cgutils.intp_t(1))
-        steps = (
-            builder.select(builder.icmp_signed("<", wanted, last), wanted, last) if lane else wanted
-        )
-        address = builder.add(self.address, builder.mul(steps, self._stride))
-        return builder.inttoptr(
-            address, ir.VectorType(self.scalar, elements * self.parts).as_pointer()
+        steps = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+        return self._as_vector(
+            builder.add(self.address, builder.mul(steps, self._stride)), elements
         )
 
-    def split(self, woven: Any) -> Any:
+    def read(self) -> Any:
+        buffer, whole = self._buffer()
+        with self.builder.if_then(self._is_scattered, likely=False):
+            self._copy_lanes(cgutils.intp_t(LANES), lambda own, spare: (own, spare), buffer)
+        return self._split(self.builder.load(whole, align=4))
+
+    def write(self, parts: list[Any]) -> None:
+        builder, (buffer, whole) = self.builder, self._buffer()
+        builder.store(self._weave(parts), whole, align=4)
+        with builder.if_then(self._is_scattered, likely=False):
+            count = builder.select(self._is_short, self._left, cgutils.intp_t(LANES))
+            self._copy_lanes(count, lambda own, spare: (spare, own), buffer)
+
+    def _as_vector(self, address: Any, elements: int) -> Any:
+        kind = ir.VectorType(self.scalar, elements * self.parts)
+        return self.builder.inttoptr(address, kind.as_pointer())
+
+    def _buffer(self) -> tuple[Any, Any]:
+        """Room to gather scattered elements in, and the place where all lie side by side."""
+        dense = self._as_vector(self.address, LANES)
+        buffer = cgutils.alloca_once(self.builder, dense.type.pointee)
+        return buffer, self.builder.select(self._is_scattered, buffer, dense)
+
+    def _copy_lanes(self, count: Any, order: Callable[..., tuple[Any, Any]], buffer: Any) -> None:
+        builder = self.builder
+        with cgutils.for_range(builder, count) as loop:
+            own = self.pointer(loop.index, 1)
+            source, target = order(
+                own, builder.gep(builder.bitcast(buffer, own.type), [loop.index])
+            )
+            builder.store(builder.load(source, align=4), target, align=4)
+
+    def _split(self, woven: Any) -> Any:
         """From the order of memory, re im re im ..., to a SIMD number in double precision."""
         order = list(range(LANES * self.parts))
         parts = [
@@ -97,8 +123,7 @@ class Run:
         ]
         return self.emitter.pack([self.widened(part) for part in parts])
 
-    def weave(self, parts: list[Any]) -> Any:
-        """The reverse of `split`."""
+    def _weave(self, parts: list[Any]) -> Any:
         order = [lane + i * LANES for lane in range(LANES) for i in range(self.parts)]
         return self.emitter.shuffle(self.narrowed(parts[0]), self.narrowed(parts[-1]), order)
 
@@ -114,19 +139,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """array[index], and the points after it along the last axis."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run = Run(context, builder, signature, arguments)
-        result = cgutils.alloca_once(builder, PAIR if run.parts == 2 else VECTOR)
-        with builder.if_else(run.is_dense) as (dense, scattered):
-            with dense:
-                builder.store(run.split(builder.load(run.pointer(0, LANES), align=4)), result)
-            with scattered:
-                pieces = [builder.load(run.pointer(lane, 1), align=4) for lane in range(LANES)]
-                while len(pieces) > 1:
-                    both = list(range(2 * pieces[0].type.count))
-                    pairs = zip(pieces[::2], pieces[1::2], strict=True)
-                    pieces = [run.emitter.shuffle(first, second, both) for first, second in pairs]
-                builder.store(run.split(pieces[0]), result)
-        return builder.load(result)
+        return Run(context, builder, signature, arguments).read()
 
     result = COMPLEXES if isinstance(array.dtype, types.Complex) else REALS
     return result(array, types.UniTuple(types.intp, array.ndim)), code
@@ -138,16 +151,7 @@ def save(_: Any, array: Any, index: Any, values: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         run = Run(context, builder, signature, arguments)
-        woven = run.weave(run.emitter.unpack(signature.args[2], arguments[2]))
-        with builder.if_else(run.is_dense) as (dense, scattered):
-            with dense:
-                builder.store(woven, run.pointer(0, LANES), align=4)
-            with scattered:
-                for lane in range(LANES):
-                    own = list(range(lane * run.parts, (lane + 1) * run.parts))
-                    builder.store(
-                        run.emitter.shuffle(woven, woven, own), run.pointer(lane, 1), align=4
-                    )
+        run.write(run.emitter.unpack(signature.args[2], arguments[2]))
         return context.get_dummy_value()
 
     return types.none(array, types.UniTuple(types.intp, array.ndim), values), code
@@ -168,10 +172,3 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.UniTuple(types.intp, array.ndim)), code
-
-
-def as_points(values: Array) -> Array:
-    """A view of (components, ...) as (components, points), for a kernel to work on in place."""
-    if not values[0].flags.c_contiguous:
-        raise ValueError("kernels need each component to be contiguous")
-    return values.reshape(len(values), -1)

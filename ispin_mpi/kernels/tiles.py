@@ -33,7 +33,8 @@ def _transposed(emitter: Emitter, rows: list[Any]) -> list[Any]:
 def _squares(run: Run, store: Any, places: Any) -> Iterator[tuple[list[Any], list[Any]]]:
     """For each square of the tile, where its rows are in the array and its columns in the Store."""
     for square in range(LANES // PART.count):
-        rows = [run.pointer(square * PART.count + i, TILE) for i in range(PART.count)]
+        lanes = range(square * PART.count, (square + 1) * PART.count)
+        rows = [run.pointer(cgutils.intp_t(lane), TILE) for lane in lanes]
         points = [
             run.emitter.part_of(store, place, cgutils.intp_t(square))
             for place in cgutils.unpack_tuple(run.builder, places)

@@ -87,4 +87,4 @@ class Field:
 
     def total(self, task: Callable[[Slab], ArrayLike]) -> Array:
         """The sum of `task` over all slabs of all ranks."""
-        return self.comm.sum(np.sum(np.array(self.sweep(task)), axis=0))
+        return self.comm.sum(np.add.reduce(np.array(self.sweep(task))))

@@ -13,8 +13,8 @@ from ducc0 import fft
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.kernels import fourier
+from ispin_mpi.kernels.arguments import workspace
 from ispin_mpi.kernels.butterflies import roots_of_unity
-from ispin_mpi.kernels.memory import workspace
 
 _LONGEST = 2048
 _LARGEST_PRIME = 160
@@ -75,7 +75,7 @@ class Convolution:
     """Multiplies the modes of one axis by fixed factors."""
 
     def __init__(self, factors: Array) -> None:
-        n = factors.size
+        self._factors, n = factors, factors.size
         # Rounding errors here repeat at every step and add up in N, so there is only one.
         self._exact = factors.astype(np.clongdouble) / n
         self._kernel: Array | None = None
@@ -85,12 +85,18 @@ class Convolution:
             by_place[forward.order] = self._exact
             self._recipe = _Recipe(*forward[:2], by_place, True, -np.arange(n) % n)
 
-    def __call__(self, values: Array, axis: int, out: Array) -> Array:
-        if not _by_lanes(values, out, axis, self._recipe):
-            if self._kernel is None:
-                self._kernel = fft.c2c(self._exact, forward=False).astype(values.dtype)
-            fft.convolve_axis(values, out, axis, self._kernel)
-        return out
+    def __call__(self, values: Array, axis: int, out: Array) -> None:
+        if _by_lanes(values, out, axis, self._recipe):
+            return
+        if np.isrealobj(self._factors):
+            # These are no phases, and the small ones would lose their digits in a kernel.
+            modes = np.moveaxis(fft.c2c(values, (axis,), out=out), axis, -1)
+            modes *= self._factors
+            fft.c2c(out, (axis,), False, 2, out)
+            return
+        if self._kernel is None:
+            self._kernel = fft.c2c(self._exact, forward=False).astype(values.dtype)
+        fft.convolve_axis(values, out, axis, self._kernel)
 
 
 def moments(values: Array, axis: int, k: Array) -> tuple[Array, Array]:

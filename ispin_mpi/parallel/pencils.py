@@ -25,7 +25,7 @@ from ispin_mpi.parallel.team import Team
 
 #: Work is done slab by slab. The largest still stay in cache, and the smallest still outweigh the
 #: cost of a call. Between these, there are enough slabs for several threads.
-_SLAB_POINTS = (8192, 65536)
+_SLAB_POINTS = (16384, 65536)
 _SLABS = 16
 
 
@@ -58,8 +58,9 @@ class Layout:
     def cut(self, axis: int) -> list[Slab]:
         planes = self.shape[axis]
         points = min(max(self.size / _SLABS, _SLAB_POINTS[0]), _SLAB_POINTS[1])
-        thickness = max(1, round(points * planes / self.size))
-        return [self.slab(axis, i, min(i + thickness, planes)) for i in range(0, planes, thickness)]
+        count = min(max(round(self.size / points), 1), planes)
+        edges = [planes * i // count for i in range(count + 1)]
+        return [self.slab(axis, first, last) for first, last in pairwise(edges)]
 
     def slab(self, axis: int, first: int, last: int) -> Slab:
         window, shape = list(self.window), list(self.shape)

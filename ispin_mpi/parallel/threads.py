@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -48,21 +48,25 @@ class Threads:
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """The results in the order of `items`, so that sums do not depend on the threads."""
+        if self.count == 1 or len(items) == 1:
+            return _quietly(task, items)
         queue = iter(list(enumerate(items)))
         results: dict[int, R] = {}
 
         def work() -> None:
-            # A field that is no longer finite is found and reported by the time stepper.
-            with np.errstate(all="ignore"):
-                for index, item in queue:
-                    results[index] = task(item)
+            results.update(_quietly(lambda numbered: (numbered[0], task(numbered[1])), queue))
 
         helpers = [self._pool.submit(work) for _ in range(min(self.count, len(items)) - 1)]
         try:
             work()
         finally:
-            if helpers:
-                wait(helpers)
+            wait(helpers)
         for helper in helpers:
             helper.result()
         return [results[index] for index in range(len(items))]
+
+
+def _quietly(task: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    # A field that is no longer finite is found and reported by the time stepper.
+    with np.errstate(all="ignore"):
+        return [task(item) for item in items]

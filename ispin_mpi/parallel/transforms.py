@@ -92,17 +92,16 @@ def modes_along(values: Array, axis: int) -> Array:
 
 
 def sum_over_axes(field: Field, out: Field, task: Callable[[int, Slab, Array], Any]) -> list[Any]:
-    """Set `out` to the sum over axes of what `task` makes of the modes along that axis alone."""
+    """Set `out` to the sum over axes of what `task(axis, slab, part)` writes into `part`."""
 
     def visit(stage: Stage, slab: Slab) -> list[Any]:
-        psi, results = field[slab], []
+        total, results = out[slab], []
         for axis in stage.axes:
-            modes = modes_along(psi, axis)
-            results.append(task(axis, slab, modes))
-            if stage is stages[0] and axis == stage.axes[0]:
-                transform(modes, (axis + 1,), False, out[slab], unitary=True)
-            else:
-                out[slab] += transform(modes, (axis + 1,), False, modes, unitary=True)
+            is_first = stage is stages[0] and axis == stage.axes[0]
+            part = total if is_first else scratch("part", total.shape, total.dtype)
+            results.append(task(axis, slab, part))
+            if not is_first:
+                total += part
         return results
 
     stages, results = field.pencils.stages_from(field.layout)[::-1], []

@@ -7,7 +7,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import ScalarTerm, Term, VectorTerm
+from ispin_mpi.physics.term import MatrixTerm, ScalarTerm, VectorTerm
 
 
 class Contact:
@@ -27,6 +27,9 @@ class DensityInteraction(Contact, ScalarTerm):
     def potential(self, at: Sample) -> Array:
         return self.coupling(at) * at.rho
 
+    def stiffness(self, at: Sample) -> Array:
+        return max(3 * self.coupling(at), self.coupling(at)) * at.rho  # V + 2ρ dV/dρ, if it repels.
+
     def rate(self, at: Sample) -> float:
         return abs(self.coupling(at)) * at.peaks.rho
 
@@ -45,7 +48,7 @@ class SpinInteraction(Contact, VectorTerm):
         return abs(self.coupling(at)) * at.spin.s * at.peaks.spin
 
 
-class SingletInteraction(Contact, Term):
+class SingletInteraction(Contact, MatrixTerm):
     name = "singlet"
     share = 0.5
 

@@ -6,11 +6,11 @@ from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.config.model import QuadraticZeeman as QuadraticZeemanSettings
 from ispin_mpi.physics.external import Remembered, evaluate, evaluate_direction
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import SideTerm, Term, largest
+from ispin_mpi.physics.term import MatrixTerm, SideTerm, largest
 from ispin_mpi.spin.algebra import turn_towards
 
 
-class QuadraticZeeman(SideTerm, Term):
+class QuadraticZeeman(SideTerm, MatrixTerm):
     name = "quadratic_zeeman"
 
     def __init__(self, settings: QuadraticZeemanSettings, key: str) -> None:
@@ -27,8 +27,10 @@ class QuadraticZeeman(SideTerm, Term):
         turn = self._axes.get("turn", at, lambda: turn_towards(self._axis(at)))
         phase = np.exp(-1j * tau * self._q(at))
         root = np.exp(-0.25j * tau * self._q(at)) if at.spin.s % 1 else 1
-        # e^{−iτqm²}. For half-integer m, m² is 1/4 more than a whole number.
-        at.spin.weigh(at.psi, turn, lambda m: root * phase ** int(m * m))
+        with at.spin.quantized_along(turn, at.psi):
+            for m, component in zip(at.spin.m, at.psi, strict=True):
+                # e^{−iτqm²}. For half-integer m, m² is 1/4 more than a whole number.
+                component *= root * phase ** int(m * m)
 
     def energy(self, at: Sample) -> float:
         projected = at.spin.dot(self._axis(at), at.psi)

@@ -32,10 +32,6 @@ class Term(Process):
     share = 1.0
 
     @abstractmethod
-    def apply(self, at: Sample, psi: Array) -> Array:
-        """The term acting on `psi`, with any mean field taken from the sample."""
-
-    @abstractmethod
     def energy(self, at: Sample) -> float:
         """The energy density, summed over the sample's points."""
 
@@ -50,8 +46,9 @@ class ScalarTerm(Term):
     def potential(self, at: Sample) -> Array:
         """V, in any shape that broadcasts over the sample."""
 
-    def apply(self, at: Sample, psi: Array) -> Array:
-        return self.potential(at) * psi
+    def stiffness(self, at: Sample) -> Array:
+        """Roughly how it resists a change of |ψ|. This affects only how fast a search ends."""
+        return self.potential(at)
 
     def energy(self, at: Sample) -> float:
         return self.share * weighted_sum(self.potential(at), at.rho)
@@ -71,14 +68,19 @@ class VectorTerm(Term):
         """The b to apply in a kick from `start` to `end`."""
         return self.field(at)
 
-    def apply(self, at: Sample, psi: Array) -> Array:
-        return at.spin.dot(self.field(at), psi)
-
     def energy(self, at: Sample) -> float:
         return self.share * sum(map(weighted_sum, self.field(at), at.spin_density))
 
     def rate(self, at: Sample) -> float:
         return at.spin.s * largest_norm(self.field(at))
+
+
+class MatrixTerm(Term):
+    """Any other local action on the spinor."""
+
+    @abstractmethod
+    def apply(self, at: Sample, psi: Array) -> Array:
+        """The term acting on `psi`, with any mean field taken from the sample."""
 
 
 class SideTerm(Process):

@@ -1,6 +1,7 @@
 """Spin s in the standard (Condon-Shortley) basis, with components ordered m = s … −s."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -8,10 +9,10 @@ import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.kernels import densities
+from ispin_mpi.kernels.arguments import as_points, dense, dense_vector, workspace
 from ispin_mpi.kernels.flow import flow
-from ispin_mpi.kernels.memory import as_points, workspace
+from ispin_mpi.kernels.linear import add_action
 from ispin_mpi.kernels.precession import precess
-from ispin_mpi.parallel.threads import scratch
 
 _NO_POTENTIAL = np.empty(0)
 _NO_FIELD = np.empty((0, 0))
@@ -71,41 +72,46 @@ class Spin:
         couplings: tuple[float, float, float] = (0.0, 0.0, 0.0),
     ) -> Peaks:
         """Evolve in place for a time τ under potential + field·Ŝ and the couplings c0, c1, c2."""
-        points = psi.shape[1:]
-        scalar, vector = _NO_POTENTIAL, _NO_FIELD
-        if potential is not None:
-            scalar = _dense(potential, points).reshape(-1)
-        if field is not None and self.s > 0:
-            vector = _dense_vector(field, points)
+        fields = self._dense_fields(potential, field, psi.shape[1:])
         tables = (self._ladder, self._x_basis, workspace(2 * len(psi)))
-        return Peaks(*flow(as_points(psi), tau, scalar, vector, couplings, *tables))
+        return Peaks(*flow(as_points(psi), tau, *fields, couplings, *tables))
+
+    def add_action(
+        self, psi: Array, potential: Array | None, field: Vector | None, out: Array
+    ) -> None:
+        """out += (potential + field·Ŝ) ψ."""
+        fields = self._dense_fields(potential, field, psi.shape[1:])
+        add_action(as_points(out), as_points(psi), *fields, self._ladder)
+
+    def _dense_fields(
+        self, potential: Array | None, field: Vector | None, points: tuple[int, ...]
+    ) -> tuple[Array, Array]:
+        return (
+            _NO_POTENTIAL if potential is None else dense(potential, points),
+            _NO_FIELD if field is None or self.s == 0 else dense_vector(field, points),
+        )
 
     def rotate(self, psi: Array, rotation: Vector) -> None:
         """ψ ← exp(−i rotation·Ŝ) ψ in place: a right-handed turn by |rotation|."""
         self.flow(psi, 1.0, field=rotation)
 
-    def weigh(self, psi: Array, turn: Vector, weight: Callable[[float], Array]) -> None:
-        """Multiply in place the part of ψ with spin m along an axis by `weight(m)`.
+    @contextmanager
+    def quantized_along(self, turn: Vector, psi: Array) -> Iterator[None]:
+        """Inside the block, the components of ψ are those of spin m along another axis.
 
         `turn` takes z to that axis, as `turn_towards` gives it.
         """
         tilted = any(np.any(component) for component in turn)
         if tilted:
             self.flow(psi, -1.0, field=turn)
-        for m, component in zip(self.m, psi, strict=True):
-            component *= weight(m)
+        yield
         if tilted:
             self.flow(psi, 1.0, field=turn)
 
     def dot(self, vector: Vector, psi: Array) -> Array:
         """(vector·Ŝ) ψ."""
-        x, y, z = vector
-        column = (-1, *[1] * (psi.ndim - 1))
-        result = (self.m.reshape(column) * z * psi).astype(psi.dtype, copy=False)
-        if np.any(x) or np.any(y):
-            lowering = self._ladder.reshape(column) * ((x + 1j * y) / 2)
-            result[1:] += lowering * psi[:-1]
-            result[:-1] += lowering.conj() * psi[1:]
+        result = np.zeros_like(psi)
+        self.add_action(psi, None, vector, result)
         return result
 
     def time_reversed(self, psi: Array) -> Array:
@@ -117,7 +123,7 @@ class Spin:
     def precessed(self, spin_density: Array, field: Vector, tau: float) -> Array:
         """What a time τ under field·Ŝ makes of a spin density."""
         result = np.array(spin_density, dtype=float)
-        precess(result.reshape(3, -1), _dense_vector(field, result.shape[1:]), tau)
+        precess(result.reshape(3, -1), dense_vector(field, result.shape[1:]), tau)
         return result
 
 
@@ -128,17 +134,3 @@ def turn_towards(axis: Vector) -> list[Array]:
     angle = np.arctan2(across, z)
     divisor = np.where(across > 0, across, 1.0)
     return [-angle * y / divisor, angle * np.where(across > 0, x / divisor, 1.0), np.zeros(1)]
-
-
-def _dense_vector(vector: Vector, shape: tuple[int, ...]) -> Array:
-    dense = scratch("dense field", (3, *shape))
-    dense[0], dense[1], dense[2] = vector
-    return dense.reshape(3, -1)
-
-
-def _dense(values: Array, shape: tuple[int, ...]) -> Array:
-    if values.shape == shape and values.flags.carray and values.dtype == float:
-        return values
-    dense = scratch("dense potential", shape)
-    dense[...] = values
-    return dense

@@ -8,37 +8,30 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import problem, race, simulation_of, stepping, timed
-
-_TRAPS = {
-    "2D, c0 = 12.5484": ([96, 96], 20, "r**2/2", 12.5484, 1.707862082),
-    "2D, c0 = 313.71": ([96, 96], 20, "r**2/2", 313.71, 6.782924696),
-    "3D, c0 = 188.1": ([48, 48, 32], [18, 18, 6], "(x**2 + y**2 + 16*z**2)/2", 188.1, 6.434609393),
-}
+from validation.references import TRAPS
 
 
-def ground_state(_: Namespace) -> None:
+def ground_state(options: Namespace) -> None:
     """the time to come within 1e-8 of the energy, and to stop on a residual of 1e-5"""
-    for name, (points, length, potential, c0, energy) in _TRAPS.items():
-        tree = {
-            "grid": {"points": points, "length": length},
-            "model": {"potential": potential, "interaction": {"c0": c0}},
-            "initial": {"type": "gaussian"},
-        }
-        # The first search warms up.
-        _, fast, slow = (_search(tree, method, energy) for method in ("cg", "cg", "imaginary_time"))
+    for name, (tree, (energy, _), *_) in TRAPS.items():
+        rounds = [
+            [_search(tree, method, energy) for method in ("cg", "imaginary_time")]
+            for _ in range(options.rounds + 1)
+        ]
+        fast, slow = np.median(rounds[1:], axis=0)  # The first round warms up.
         for goal, (quick, few), (late, many) in zip(
             ("energy", "residual"), fast, slow, strict=True
         ):
             print(
-                f"{name:17} {goal:8} cg {quick:.3f} s ({few} iterations)   imaginary time "
-                f"{late:.3f} s ({many} steps)   {late / quick:.1f}× sooner",
+                f"{name:22} {goal:8} cg {quick:.3f} s ({few:.0f} iterations)   imaginary time "
+                f"{late:.3f} s ({many:.0f} steps)   {late / quick:.1f}× sooner",
                 flush=True,
             )
 
 
 def _search(tree: dict[str, Any], method: str, energy: float) -> list[tuple[float, int]]:
     """The seconds and iterations to each goal."""
-    simulation = simulation_of(tree | {"ground_state": {"method": method}})
+    simulation = simulation_of(tree | {"ground_state": {"method": method, "norm": 1}})
     search = simulation.begin_search(simulation.settings.ground_state)
     started, found = time.perf_counter(), []
     for residual in (np.inf, 1e-5):

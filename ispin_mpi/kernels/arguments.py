@@ -1,0 +1,32 @@
+"""Arrays in the forms that kernels take. Copies live in the thread's scratch memory."""
+
+from ispin_mpi.arrays import Array, Vector
+from ispin_mpi.kernels.simd import LANES
+from ispin_mpi.parallel.threads import scratch
+
+
+def workspace(count: int) -> Array:
+    """Memory that a kernel can use as a Store of `count` Complexes."""
+    return scratch("kernel", (2 * LANES * count,))
+
+
+def as_points(values: Array) -> Array:
+    """A view of (components, ...) as (components, points), for a kernel to work on in place."""
+    if not values[0].flags.c_contiguous:
+        raise ValueError("kernels need each component to be contiguous")
+    return values.reshape(len(values), -1)
+
+
+def dense(values: Array, shape: tuple[int, ...]) -> Array:
+    """Real values that broadcast over a shape, as one for each of its points."""
+    if values.shape == shape and values.flags.carray and values.dtype == float:
+        return values.reshape(-1)
+    copy = scratch("dense potential", shape)
+    copy[...] = values
+    return copy.reshape(-1)
+
+
+def dense_vector(vector: Vector, shape: tuple[int, ...]) -> Array:
+    copy = scratch("dense field", (3, *shape))
+    copy[0], copy[1], copy[2] = vector
+    return copy.reshape(3, -1)
