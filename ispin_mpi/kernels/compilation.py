@@ -25,6 +25,14 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 _compiling = threading.Lock()
 
 
+def processor() -> str:
+    """The name and features of the processor that numba compiles for: this one, unless told."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    if features is None:
+        features = llvmlite.binding.get_host_cpu_features().flatten()
+    return f"{name or llvmlite.binding.get_host_cpu_name()} {features}"
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """A function that kernels call. It is inlined, so that SIMD numbers stay in registers."""
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
@@ -96,6 +104,5 @@ def _fingerprint() -> str:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(f"{source} {source.stat().st_mtime}".encode() + source.read_bytes())
-    digest.update(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    digest.update(f"{numba.__version__} {processor()}".encode())
     return digest.hexdigest()[:16]

@@ -9,13 +9,14 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import llvmlite.binding
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from ispin_mpi.kernels.compilation import processor
+
 #: Two AVX-512 registers, or else several narrower ones, to hide the latency of each operation.
-LANES = 16 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 8
+LANES = 16 if "+avx512f" in processor() else 8
 
 #: In annotations, which numba does not read.
 Reals: TypeAlias = Any
