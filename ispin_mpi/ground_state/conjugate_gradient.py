@@ -35,6 +35,7 @@ class _Line:
         self.length = math.sqrt(self._square.sum() / constraint.weight)
 
     def follow(self, step: float) -> None:
+        """Move ψ on by this multiple of the direction, and assess it."""
         search = self._search
         psi, direction = search.psi, search.fields["direction"]
         shared = self._shared + step * self._square
@@ -50,6 +51,7 @@ class _Line:
         psi.sweep(move)
         self._normal = np.zeros_like(factors)
         self._shared, self._square = factors**2 * shared, factors**2 * self._square
+        search.assess()
 
 
 class ConjugateGradient(Search):
@@ -57,9 +59,13 @@ class ConjugateGradient(Search):
         super().__init__(psi, hamiltonian, constraint)
         self._precondition = Preconditioner(self)
         self.fields = {"direction": psi.like(), "descent": psi.like()}
-        # The last three are the gradient's products with the descent when that was made, and with
-        # the descent and the direction now.
-        self.numbers = {"step": _FIRST_STEP, "progress": 0.0, "carried": 0.0, "slope": 0.0}
+        # `progress` is the gradient's product with the descent, when that was made.
+        self.numbers = {"step": _FIRST_STEP, "progress": 0.0}
+
+    def assess(self) -> None:
+        super().assess()
+        pairs = ((self.gradient, self.fields[name]) for name in ("descent", "direction"))
+        self._carried, self._slope = overlaps(*pairs).sum(axis=1).tolist()
 
     def advance(self, limit: int) -> None:
         self._line_search(*self._choose_direction())
@@ -68,7 +74,7 @@ class ConjugateGradient(Search):
     def _choose_direction(self) -> tuple[_Line, float]:
         """Polak and Ribière's rule. Returns the new line, and the slope of the energy along it."""
         psi, direction, descent = self.psi, self.fields["direction"], self.fields["descent"]
-        previous, carried, slope = (self.numbers[name] for name in ("progress", "carried", "slope"))
+        previous, carried, slope = self.numbers["progress"], self._carried, self._slope
         progress = self.numbers["progress"] = self._precondition(descent)
         beta = max((progress - carried) / previous, 0.0) if previous > 0 else 0.0
         if beta * slope > progress / 2:
@@ -94,7 +100,8 @@ class ConjugateGradient(Search):
         here, low, high = 0.0, (0.0, first_slope), None
         step = min(self.numbers["step"], furthest)
         for _ in range(_MAX_TRIALS):
-            slope, here = self._move(line, step - here), step
+            line.follow(step - here)
+            slope, here = self._slope, step
             uphill = self.standing.energy > ceiling
             flat = abs(slope) <= _FLAT_ENOUGH * -first_slope
             if not uphill and (flat or (slope < 0 and here == furthest)):
@@ -111,18 +118,10 @@ class ConjugateGradient(Search):
                 step = _root(low, high, default=0.0) if high[1] > 0 else (low[0] + high[0]) / 2
                 step = min(max(step, low[0] + margin), high[0] - margin)
         else:
-            self._move(line, low[0] - here)
+            line.follow(low[0] - here)
             step = here
             self.numbers["progress"] = 0.0  # Start again from the steepest descent.
         self.numbers["step"] = step
-
-    def _move(self, line: _Line, step: float) -> float:
-        """Returns the slope at the new place."""
-        line.follow(step)
-        self.assess()
-        pairs = ((self.gradient, self.fields[name]) for name in ("descent", "direction"))
-        self.numbers["carried"], self.numbers["slope"] = overlaps(*pairs).sum(axis=1).tolist()
-        return self.numbers["slope"]
 
 
 def _root(left: tuple[float, float], right: tuple[float, float], default: float) -> float:

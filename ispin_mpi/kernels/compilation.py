@@ -19,6 +19,7 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.core.codegen import get_host_cpu_features
 
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -29,7 +30,7 @@ def processor() -> str:
     """The name and features of the processor that numba compiles for: this one, unless told."""
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     if features is None:
-        features = llvmlite.binding.get_host_cpu_features().flatten()
+        features = get_host_cpu_features()
     return f"{name or llvmlite.binding.get_host_cpu_name()} {features}"
 
 

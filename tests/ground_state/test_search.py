@@ -7,6 +7,7 @@ import pytest
 
 from cases import with_terms
 from support import attributes, distance, field, relaxed, run, summary, table
+from validation.references import TRAPS
 
 METHODS = ["cg", "imaginary_time"]
 TRAP = {"grid": {"points": 64, "length": 18}, "model": {"potential": "x**2/2"}}
@@ -178,3 +179,22 @@ def test_one_input_relaxes_quenches_perturbs_and_evolves():
     run(Path("out/resolved_input.yaml").read_text(), output="again").ok()
     assert distance(field("again"), field("out")) == 0
     assert attributes("again/ground_state.h5")["energy"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("case", [name for name in TRAPS if "dipoles" not in name])
+def test_conjugate_gradients_need_few_iterations(case):
+    tree, (energy, _), *_ = TRAPS[case]
+    found = relaxed(tree, norm=1, tolerance=1e-5)
+    assert found["energy"] == pytest.approx(energy, abs=1e-8)
+    assert found["iterations"] <= 20
+
+
+@pytest.mark.parametrize("grid", [{"points": 64}, {"points": [48, 36]}])
+def test_single_precision_finds_the_energy_of_double(grid):
+    model = {"spin": 1, "potential": "r**2/2", "interaction": {"c0": 20, "c1": -3}}
+    model["zeeman"] = {"field": ["0.1*x", 0, 0.3]}
+    single, double = (
+        relaxed({"grid": grid | {"length": 14, "precision": precision}, "model": model})
+        for precision in ("single", "double")
+    )
+    assert single["energy"] == pytest.approx(double["energy"], rel=1e-6)

@@ -7,7 +7,7 @@ from dense import random_field
 from ispin_mpi.parallel.lines import Convolution, moments, transform
 from support import distance
 
-LENGTHS = [*range(1, 36), 48, 61, 64, 81, 100, 101, 128, 157, 163, 210, 384, 512, 2048, 2049]
+LENGTHS = [*range(1, 36), 48, 61, 64, 81, 100, 101, 121, 128, 157, 163, 210, 384, 512, 2048, 2049]
 
 
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
@@ -40,3 +40,15 @@ def test_moments(shape):
         spectrum, momentum = moments(values, axis, k)
         assert distance(spectrum, power.reshape(-1, k.size).sum(0)) < 1e-14
         assert distance(momentum.squeeze(axis - 1), power @ k) < 1e-14
+
+
+@pytest.mark.parametrize("shape", [(1, 4096), (1, 1024, 8)])
+def test_small_factors_keep_their_digits_beside_large_ones(shape):
+    """The largest k² is millions of times that of the wave, whose energy is 1."""
+    n = shape[1]
+    wave = np.ones(shape, np.complex64) * np.exp(2j * np.pi * np.arange(n) / n).reshape(
+        n, *[1] * (len(shape) - 2)
+    )
+    wave, result = wave.astype(np.complex64), np.empty(shape, np.complex64)
+    Convolution(np.fft.fftfreq(n, 1 / n) ** 2)(wave, 1, result)
+    assert np.vdot(wave.astype(complex), result) / wave.size == pytest.approx(1, abs=1e-5)
