@@ -9,7 +9,7 @@ from io import StringIO
 from ispin_mpi.cli.arguments import parse_arguments
 from ispin_mpi.cli.logs import start_logging
 from ispin_mpi.config.document import Document, read_document
-from ispin_mpi.config.validation import validate
+from ispin_mpi.config.validation import left_empty, validate
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
 
@@ -35,9 +35,12 @@ def dispatch(arguments: Sequence[str], comm: Communicator, started: float) -> in
 
 def load_input(options: Namespace) -> Document:
     document = read_document(options.input)
-    for key, value in document.tree.items():
-        if key.lower() == "ground_state" and value is None:
-            log.warning("ground_state is empty, so it counts as absent. For the defaults, write {}")
+    for key in left_empty(document):
+        log.warning(
+            "%s is empty, so it counts as absent. For its defaults, write %s: {}",
+            key,
+            key.split(".")[-1],
+        )
     for assignment in options.set:
         document.override(assignment)
     return document

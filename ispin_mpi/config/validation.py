@@ -56,6 +56,18 @@ def validate(document: Document) -> Settings:
     )
 
 
+def left_empty(document: Document) -> Iterator[str]:
+    """The keys that have no value, and so are off, where `{}` would have turned them on."""
+    tree = document.tree
+    blocks = {"ground_state": tree}
+    if _entry(tree, "units") is not None:
+        blocks["model.gravity"] = _entry(tree, "model")
+    for path, block in blocks.items():
+        entries = block.items() if isinstance(block, dict) else ()
+        if any(choice(key) == path.split(".")[-1] and value is None for key, value in entries):
+            yield path
+
+
 def _require_use(document: Document, report: Callable[[str, str], None]) -> None:
     """A misspelled constant in --set would otherwise make every job of a sweep the same."""
 

@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from scipy import constants as si
 
-from support import advance, attributes, field, run, settings_of, simulation_of, summary
+from support import (
+    advance,
+    attributes,
+    cli,
+    field,
+    run,
+    settings_of,
+    simulation_of,
+    summary,
+    write_input,
+)
 
 BOHR, MSUN, KPC, MYR = si.value("Bohr radius"), 1.98841e30, 1e3 * si.parsec, 1e6 * si.Julian_year
 RB = 86.909180531 * si.atomic_mass
@@ -158,3 +168,10 @@ def test_a_mistake_names_the_key(change, expected):
     result = run(atoms(2), "--set", change)
     assert result.status == 2
     assert [words for words in expected if words not in result.err] == [], result.err
+
+
+@pytest.mark.parametrize(("gravity", "warns"), [(None, True), ({}, False)])
+def test_gravity_left_empty_is_pointed_out(gravity, warns):
+    tree = DARK | {"model": {"gravity": gravity}, "initial": {"type": "gaussian", "width": "2 kpc"}}
+    result = cli("check", write_input(tree)).ok()
+    assert ("write gravity: {}" in result.out + result.err) == warns
