@@ -76,6 +76,9 @@ class Run:
             self._options.deadline,
             arrays * simulation.grid.size * simulation.psi.data.itemsize,
         )
+        if not start.search:  # An earlier job of this run may have made one.
+            earlier = simulation.comm.from_root(self._directory.read_summary)
+            self._statistics.ground_state = earlier.get("ground_state", {})
         try:
             self._recorder.begin()
             self._summarize("running")

@@ -252,6 +252,7 @@ def test_a_ground_state_can_be_perturbed_and_evolved_later():
     run(tree | {"perturb": None, "evolve": None}).ok()
     run(tree, "--restart").ok()
     assert_same_run("out", "whole")
+    assert summary()["ground_state"] == summary("whole")["ground_state"]
 
 
 def test_a_stop_that_arrives_during_another_stop_still_counts(monkeypatch):
@@ -286,5 +287,8 @@ def test_checkpoints_of_released_formats_still_resume(stored):
     """Never regenerate these files: they stand for what users have on their disks."""
     for checkpoint in stored.glob("*_0*.h5"):
         cli(stored / "input.yaml", "--output", "out", "--overwrite", "--restart", checkpoint).ok()
-        np.testing.assert_allclose(field("out"), field(stored / "final.h5"), 0, 1e-9)
+        found, expected = field("out"), field(stored / "final.h5")
+        if checkpoint.name.startswith("relax"):  # A ground state's overall phase is arbitrary.
+            found *= np.exp(1j * np.angle(np.vdot(found, expected)))
+        np.testing.assert_allclose(found, expected, 0, 1e-9)
     assert summary()["status"] == "finished"
