@@ -9,6 +9,8 @@ from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.units.block import Units
 from ispin_mpi.config.values import Block, choice, listed
 
+_BOUNDS = {"ge": "minimum", "le": "maximum"}
+
 
 class _Input(Settings):
     units: Units | None = None
@@ -16,6 +18,10 @@ class _Input(Settings):
 
 class _AsTyped(GenerateJsonSchema):
     """Describes what may be written, which is more than what it is read into."""
+
+    def generate_inner(self, schema: Any) -> Any:
+        # pydantic leaves its own names on a bound that follows a parser.
+        return {_BOUNDS.get(key, key): v for key, v in super().generate_inner(schema).items()}
 
     def function_before_schema(self, schema: Any) -> Any:
         inner, function = super().function_before_schema(schema), schema["function"]["function"]
