@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,16 @@ import h5py
 import numpy as np
 import yaml
 
-from benchmarks.harness import MPI_ENVIRONMENT, problem
+from benchmarks.harness import MPI_ENVIRONMENT, problem, race
 
 
 def _run(
     tree: dict[str, Any], folder: str, ranks: int = 1, *options: str, **variables: str
 ) -> dict[str, Any]:
-    """The summary, with the wall time of the whole job added."""
+    """Returns the summary."""
     Path(folder, "input.yaml").write_text(yaml.safe_dump(tree))
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
     arguments = ["input.yaml", "--output", "out", "--threads", "1", *(options or ["--overwrite"])]
-    started = time.perf_counter()
     done = subprocess.run(
         [*launcher, sys.executable, "-m", "ispin_mpi", *arguments],
         cwd=folder,
@@ -34,12 +34,11 @@ def _run(
         text=True,
         check=False,
     )
-    wall = time.perf_counter() - started
     summary = Path(folder, "out", "summary.json")
     found = json.loads(summary.read_text()) if summary.exists() else {}
     if found.get("status") not in ("finished", "stopped", "not_converged"):
         raise SystemExit(done.stderr)
-    return found | {"wall": wall}
+    return found
 
 
 def _steps(count: int) -> dict[str, Any]:
@@ -82,13 +81,25 @@ def diagnostics(options: Namespace) -> None:
             )
 
 
-def launch(_: Namespace) -> None:
-    """a whole run of one step on a 16³ grid, from launch to exit"""
+def launch(options: Namespace) -> None:
+    """from launch to the end of the first step, on a 16³ grid"""
     tree = problem("spin 1, gravity", 16) | _steps(1)
-    with tempfile.TemporaryDirectory() as folder:
-        for state, ranks in (("without", 1), ("with", 1), ("with", 2)):
-            wall = _run(tree, folder, ranks, NUMBA_CACHE_DIR=f"{folder}/cache")["wall"]
-            print(f"{state} cached kernels, on {ranks} rank(s): {wall:.1f} s", flush=True)
+    tree["output"] = {"diagnostics": {"every_steps": 1}}
+
+    def first_step(cache: str, ranks: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            launched = time.time()
+            _run(tree, folder, ranks, NUMBA_CACHE_DIR=cache or f"{folder}/cache")
+            return Path(folder, "out", "diagnostics.csv").stat().st_mtime - launched
+
+    with tempfile.TemporaryDirectory() as kept:
+        contenders = {
+            f"{state} cached kernels, on {ranks} rank(s)": partial(first_step, cache, ranks)
+            for state, cache in (("with", kept), ("without", ""))
+            for ranks in (1, 2)
+        }
+        for name, seconds in race(contenders, min(options.rounds, 3)).items():
+            print(f"{name}: {seconds:.1f} s", flush=True)
 
 
 def scale(_: Namespace) -> None:
