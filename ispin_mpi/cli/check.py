@@ -11,7 +11,7 @@ from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.initial.from_file import stored_points
-from ispin_mpi.initial.parts import check_fits
+from ispin_mpi.initial.parts import check_fits, offsets
 from ispin_mpi.initial.shapes import soliton_of
 from ispin_mpi.io.views import flat_views, volume_view
 from ispin_mpi.parallel.communicator import Communicator
@@ -107,7 +107,7 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab]) -> None:
         elif isinstance(part, initial.SolitonPart):
             _check_soliton(part, key, model, grid)
         elif isinstance(part, initial.ExpressionPart):
-            lines = [x - c for x, c in zip(grid.x, part.center or (0, 0, 0), strict=False)]
+            lines = offsets(part, grid)
             for i, expression in enumerate(part.components):
                 for x in (grid.spread(lines, slab.window) for slab in slabs):
                     values = evaluate(expression, f"{key}.components[{i}]", x, real=False)

@@ -23,14 +23,17 @@ def fill(psi: Field, parts: Sequence[Part], grid: Grid, model: Model) -> None:
     for index, part in enumerate(parts):
         key = f"initial[{index}]"
         check_fits(part, key, grid, model)
-        lines = [x - center for x, center in zip(grid.x, part.center or (0, 0, 0), strict=False)]
-        if isinstance(part, SolitonPart):  # A soliton near one face continues from the other.
-            lines = [
-                x - box * np.round(x / box) for x, box in zip(lines, grid.lengths, strict=True)
-            ]
-        _add(part, Site(key, grid, model, psi, lines))
+        _add(part, Site(key, grid, model, psi, offsets(part, grid)))
     if not 0 < _number(psi, grid, psi.__getitem__) < np.inf:
         raise BadValueError("initial", "the starting field is zero everywhere, or overflows")
+
+
+def offsets(part: Part, grid: Grid) -> list[Array]:
+    """The points of each axis, measured from the part's centre."""
+    lines = [x - center for x, center in zip(grid.x, part.center or (0, 0, 0), strict=False)]
+    if isinstance(part, SolitonPart):  # A soliton near one face continues from the other.
+        return [x - box * np.round(x / box) for x, box in zip(lines, grid.lengths, strict=True)]
+    return lines
 
 
 def check_fits(part: Part, key: str, grid: Grid, model: Model) -> None:
