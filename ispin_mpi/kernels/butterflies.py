@@ -12,6 +12,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.kernels.memory import write_prefetch
 from ispin_mpi.kernels.simd import LANES, PART, Emitter
 
 RADICES = (2, 3, 4, 5, 7, 8)
@@ -91,43 +92,48 @@ class _Butterfly:
 
 
 def _write_pass(emitter: Emitter, p: int, arguments: list[Any]) -> None:
-    line, n, q, roots, factors, is_weighed, first, second = arguments
+    line, n, q, roots, factors, is_weighed, first, second, ahead, stride = arguments
     builder, index, butterfly = emitter.builder, cgutils.intp_t, _Butterfly(emitter, p)
-    span, parts = builder.mul(q, index(p)), index(LANES // PART.count)
+    span = builder.mul(q, index(p))
     blocks = builder.udiv(n, span)
+    wanted = cgutils.alloca_once_value(builder, ahead)
     with (
         cgutils.for_range_slice(builder, index(0), n, span) as (block, _),
-        cgutils.for_range(builder, builder.mul(q, parts)) as loop,
+        cgutils.for_range(builder, q) as loop,
     ):
-        j, part = builder.udiv(loop.index, parts), builder.urem(loop.index, parts)
+        j, address = loop.index, builder.load(wanted)
+        write_prefetch(builder, address)
+        builder.store(builder.add(address, stride), wanted)
         start = builder.add(block, j)
         places = [builder.add(start, builder.mul(q, index(r))) for r in range(p)]
-        with butterfly.holding([emitter.part_of(line, place, part) for place in places]):
-            with builder.if_then(first):
-                butterfly.transform()
-            with builder.if_then(cgutils.is_not_null(builder, j)):
-                butterfly.weigh(roots, builder.mul(j, blocks), first=1)
-            with builder.if_then(is_weighed):
-                butterfly.weigh(builder.gep(factors, [block]), index(1), first=0)
-            with builder.if_then(second):
-                butterfly.transform()
+        for part in map(index, range(LANES // PART.count)):
+            with butterfly.holding([emitter.part_of(line, place, part) for place in places]):
+                with builder.if_then(first):
+                    butterfly.transform()
+                with builder.if_then(cgutils.is_not_null(builder, j)):
+                    butterfly.weigh(roots, builder.mul(j, blocks), first=1)
+                with builder.if_then(is_weighed):
+                    butterfly.weigh(builder.gep(factors, [block]), index(1), first=0)
+                with builder.if_then(second):
+                    butterfly.transform()
 
 
 @intrinsic
 def short_pass(
-    _: Any, p: Any, line: Any, n: Any, q: Any, roots: Any, factors: Any, flags: Any
+    _: Any, p: Any, line: Any, n: Any, q: Any, roots: Any, factors: Any, flags: Any, ahead: Any
 ) -> Any:
-    """`fourier._long_pass` for a p in RADICES."""
+    """`fourier._long_pass` for a p in RADICES. It prefetches n/p points of `ahead`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         tables = [
             context.make_array(kind)(context, builder, value).data
             for kind, value in zip(signature.args[4:6], values[4:6], strict=True)
         ]
-        arguments = [*values[1:4], *tables, *cgutils.unpack_tuple(builder, values[6])]
+        flags, ahead = (cgutils.unpack_tuple(builder, value) for value in values[6:])
+        arguments = [*values[1:4], *tables, *flags, *ahead]
         for radix in RADICES:
             with builder.if_then(builder.icmp_signed("==", values[0], values[0].type(radix))):
                 _write_pass(Emitter(context, builder), radix, arguments)
         return context.get_dummy_value()
 
-    return types.none(types.intp, line, types.intp, types.intp, roots, factors, flags), code
+    return types.none(types.intp, line, types.intp, types.intp, roots, factors, flags, ahead), code

@@ -10,7 +10,7 @@ from numba import uint64
 from ispin_mpi.arrays import Array
 from ispin_mpi.kernels.butterflies import RADICES, short_pass
 from ispin_mpi.kernels.compilation import helper, kernel
-from ispin_mpi.kernels.memory import beyond, load, prefetch, save, store_in
+from ispin_mpi.kernels.memory import address_of, beyond, load, prefetch, save, store_in
 from ispin_mpi.kernels.simd import (
     LANES,
     Store,
@@ -25,6 +25,9 @@ from ispin_mpi.kernels.simd import (
 from ispin_mpi.kernels.tiles import TILE, load_tile, save_tile
 
 _LONGEST_SHORT = max(RADICES)
+
+#: The address of some lines, and the bytes from one point of them to the next.
+Ahead = tuple[int, int]
 
 
 @helper
@@ -85,19 +88,38 @@ def _long_pass(
 
 
 @helper
-def _passes(line: Store, radices: Array, roots: Array, factors: Array, and_back: bool) -> None:
-    """Transform, and multiply by any `factors`. The way back shares the last pass."""
+def _passes(
+    line: Store, radices: Array, roots: Array, factors: Array, and_back: bool, ahead: Ahead
+) -> int:
+    """Transform, and multiply by any `factors`. The way back shares the last pass.
+
+    Each butterfly prefetches a point of the next lines, so that memory is busy meanwhile.
+    Returns how many points that covered.
+    """
     n = q = len(roots)
-    last = len(radices) - 1
+    last, fetched, (address, stride) = len(radices) - 1, 0, ahead
     for count in range(2 * last + 1 if and_back else last + 1):
         level = last - abs(last - count)
         p = radices[level]
         q = q // p if count <= last else q * radices[level + 1]
         flags = (count == last and len(factors) > 0, count <= last, and_back and count >= last)
         if p <= _LONGEST_SHORT:
-            short_pass(p, line, n, q, roots, factors, flags)
+            fits = fetched + n // p <= n
+            wanted = address + fetched * stride, fits * stride
+            short_pass(p, line, n, q, roots, factors, flags, wanted)
+            fetched += fits * (n // p)
         else:
             _long_pass(p, line, n, q, roots, factors, flags)
+    return fetched
+
+
+@helper
+def _ahead(source: Array, a: int, b: int, start: int) -> Ahead:
+    """Where the lines that follow these lie."""
+    index = (a, b, 0, start + LANES)
+    if start + LANES >= source.shape[3]:
+        index = (a, b + 1, 0, 0) if b + 1 < source.shape[1] else (a + 1, 0, 0, 0)
+    return address_of(source, index), max(source.strides[2], LANES * source.itemsize)
 
 
 @helper
@@ -138,12 +160,14 @@ def transform_lines(
         for b in range(source.shape[1]):
             for start in range(0, source.shape[3], LANES):
                 _load_lines(source, a, b, start, line)
-                _passes(line, radices, roots, factors, and_back)
+                address, stride = ahead = _ahead(source, a, b, start)
+                fetched = _passes(line, radices, roots, factors, and_back, ahead)
                 for i in range(0, tiled, TILE):
                     places = order[i], order[i + 1], order[i + 2], order[i + 3]
                     save_tile(target, (a, b, i, start), line, places)
                 for i in range(tiled, len(order)):
-                    prefetch(source, (a, b, i, start + LANES))
+                    if i >= fetched:
+                        prefetch(address + i * stride)
                     save(target, (a, b, i, start), line[order[i]])
 
 
@@ -172,12 +196,14 @@ def line_moments(
         for b in range(source.shape[1]):
             for start in range(0, source.shape[3], LANES):
                 _load_lines(source, c, b, start, line)
-                _passes(line, radices, roots, roots[:0], False)
+                address, stride = ahead = _ahead(source, c, b, start)
+                fetched = _passes(line, radices, roots, roots[:0], False, ahead)
                 # Lanes past the end repeat the last line, which must count only once.
                 counts = if_less(lane_numbers(), source.shape[3] - start, 1.0, 0.0)
                 moment = load(momentum, (b, start))
                 for i in range(n):
-                    prefetch(source, (c, b, i, start + LANES))
+                    if i >= fetched:
+                        prefetch(address + i * stride)
                     power[i] += counts * abs2(line[i])
                     moment += k[i] * abs2(line[i])
                 save(momentum, (b, start), moment)

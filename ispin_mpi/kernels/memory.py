@@ -50,6 +50,14 @@ def _setitem(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _keep_rolled(back_edge: Any) -> None:
+    module = back_edge.module
+    hint = module.add_metadata(["llvm.loop.unroll.disable"])
+    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, hint)  # LLVM tells loops apart by this reference to itself.
+    back_edge.set_metadata("llvm.loop", loop)
+
+
 class Run:
     """LANES elements along an array's last axis. Lanes past its end repeat the last element."""
 
@@ -114,6 +122,9 @@ class Run:
                 own, builder.gep(builder.bitcast(buffer, own.type), [loop.index])
             )
             builder.store(builder.load(source, align=4), target, align=4)
+            body = builder.block
+        # Unrolled, this rare loop would have its addresses computed in the common case too.
+        _keep_rolled(body.terminator)
 
     def _split(self, woven: Any) -> Any:
         """From the order of memory, re im re im ..., to a SIMD number in double precision."""
@@ -158,17 +169,27 @@ def save(_: Any, array: Any, index: Any, values: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring in what a dense `load` will need. An index out of bounds does no harm."""
-
+def address_of(_: Any, array: Any, index: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = Run(context, builder, signature, arguments).address
-        hints = [ir.IntType(32)(hint) for hint in (0, 2, 1)]  # To read; into level 2; data.
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(hint.type for hint in hints)])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        for offset in range(0, LANES * signature.args[0].dtype.bitwidth // 8, CACHE_LINE):
-            line = builder.inttoptr(builder.add(address, address.type(offset)), cgutils.voidptr_t)
-            builder.call(function, [line, *hints])
+        return Run(context, builder, signature, arguments).address
+
+    return types.intp(array, types.UniTuple(types.intp, array.ndim)), code
+
+
+def write_prefetch(builder: Any, address: Any) -> None:
+    """Start to bring in LANES complex numbers. An address out of bounds does no harm."""
+    hints = [ir.IntType(32)(hint) for hint in (0, 2, 1)]  # To read; into level 2; data.
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(hint.type for hint in hints)])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+    for offset in range(0, 16 * LANES, CACHE_LINE):
+        line = builder.inttoptr(builder.add(address, address.type(offset)), cgutils.voidptr_t)
+        builder.call(function, [line, *hints])
+
+
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    def code(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        write_prefetch(builder, *arguments)
         return context.get_dummy_value()
 
-    return types.none(array, types.UniTuple(types.intp, array.ndim)), code
+    return types.none(types.intp), code

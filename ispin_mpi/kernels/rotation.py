@@ -16,8 +16,10 @@ from ispin_mpi.kernels.simd import (
     conj,
     everywhere,
     if_less,
+    imag,
     join,
     negated,
+    real,
     sqrt,
     times_i,
 )
@@ -78,31 +80,38 @@ def _rotate_any_spin(spinor: Store, rotor: Rotor, x_basis: Array, work: Store) -
     With a = u cos(β/2) and b = v sin(β/2), component c takes the phase u^{2s} (−i u* v*)^c before
     and (i u* v)^c after. Every factor is a phase or a fixed orthogonal matrix W, so no digits are
     lost at high spin, as they are in a sum of powers of n·Ŝ. The turn about x is applied as
-    1 + W(e^{−iβm} − 1)Wᵀ, which for β = 0 leaves empty components exactly empty.
+    1 + W(e^{−iβm} − 1)Wᵀ, which for β = 0 leaves empty components exactly empty. The columns of W
+    for m and −m differ only in the sign of the odd rows, so they are taken together.
     """
-    count = len(x_basis)
+    count, pairs = len(x_basis), len(x_basis) // 2
     (cosine, u), (sine, v) = _polar(rotor[0]), _polar(rotor[1])
     unit = 1.5 - 0.5 * (cosine * cosine + sine * sine)
     half = if_less(sine * sine, _TINY, 1 + 0j, unit * join(cosine, negated(sine)))
-    before, middle = u, half
+    before, ratio = u, conj(times_i(u * v))
     for _ in range(count - 2):
-        before, middle = before * u, middle * half
-
-    ratio = conj(times_i(u * v))
+        before *= u
     for c in range(count):
         spinor[c] = before * spinor[c]
         before *= ratio
-    ratio = conj(half * half)
-    for i in range(count):
-        total = everywhere(0j)
-        for c in range(count):
-            total += x_basis[c, i] * spinor[c]
-        work[i] = (middle - 1.0) * total
-        middle *= ratio
+
+    ratio = half * half
+    turn = ratio if count % 2 else half  # e^{−iβm}, from the lowest m > 0 upwards.
+    for i in range(pairs - 1, -1, -1):
+        even = odd = everywhere(0j)
+        for c in range(1, count, 2):
+            even += x_basis[c - 1, i] * spinor[c - 1]
+            odd += x_basis[c, i] * spinor[c]
+        if count % 2:
+            even += x_basis[count - 1, i] * spinor[count - 1]
+        kept, swapped = 2.0 * real(turn) - 2.0, 2.0 * imag(turn)
+        work[2 * i] = kept * even + swapped * times_i(odd)
+        work[2 * i + 1] = kept * odd + swapped * times_i(even)
+        turn *= ratio
+
     after, ratio = everywhere(1 + 0j), times_i(conj(u) * v)
     for c in range(count):
         total = spinor[c]
-        for i in range(count):
-            total += x_basis[c, i] * work[i]
+        for i in range(pairs):
+            total += x_basis[c, i] * work[2 * i + c % 2]
         spinor[c] = after * total
         after *= ratio

@@ -15,7 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from ispin_mpi.kernels.compilation import processor
 
-#: Two AVX-512 registers, or else several narrower ones, to hide the latency of each operation.
+#: Two registers with AVX-512 or AVX, and more where they are narrower, to hide latency.
 LANES = 16 if "+avx512f" in processor() else 8
 
 #: In annotations, which numba does not read.
@@ -26,7 +26,7 @@ Store: TypeAlias = Any
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 PAIR = ir.ArrayType(VECTOR, 2)
 #: Code that would run out of registers takes this many lanes at a time.
-PART = ir.VectorType(ir.DoubleType(), 8)
+PART = ir.VectorType(ir.DoubleType(), LANES // 2)
 
 
 def _new_type(name: str, layout: ir.Type) -> Any:

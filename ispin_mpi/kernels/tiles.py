@@ -20,7 +20,7 @@ TILE = 4
 def _transposed(emitter: Emitter, rows: list[Any]) -> list[Any]:
     """Of a square matrix, by swapping ever larger blocks across the diagonal."""
     n, rows = len(rows), list(rows)
-    for bit in (1, 2, 4):
+    for bit in (2**i for i in range(n.bit_length() - 1)):
         upper = [n + i - bit if i & bit else i for i in range(n)]
         lower = [i + bit for i in upper]
         for i in range(n):
@@ -32,14 +32,17 @@ def _transposed(emitter: Emitter, rows: list[Any]) -> list[Any]:
 
 def _squares(run: Run, store: Any, places: Any) -> Iterator[tuple[list[Any], list[Any]]]:
     """For each square of the tile, where its rows are in the array and its columns in the Store."""
-    for square in range(LANES // PART.count):
-        lanes = range(square * PART.count, (square + 1) * PART.count)
-        rows = [run.pointer(cgutils.intp_t(lane), TILE) for lane in lanes]
+    index, side = cgutils.intp_t, PART.count
+    across = side // 2  # Complex numbers in a row of a square.
+    for part in range(LANES // side):
+        starts = [run.pointer(index(part * side + lane), across) for lane in range(side)]
         points = [
-            run.emitter.part_of(store, place, cgutils.intp_t(square))
+            run.emitter.part_of(store, place, index(part))
             for place in cgutils.unpack_tuple(run.builder, places)
         ]
-        yield rows, [column for point in points for column in point]
+        for i in range(TILE // across):
+            rows = [run.builder.gep(start, [index(i)]) for start in starts]
+            yield rows, [column for point in points[i * across :][:across] for column in point]
 
 
 @intrinsic
