@@ -1,6 +1,7 @@
 """Running a ground-state search to its end, and judging what it found."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 
@@ -13,6 +14,9 @@ log = logging.getLogger(__name__)
 
 #: A bound state with more than this share of its norm in the highest modes has collapsed.
 COLLAPSED_SHARE = 0.02
+
+#: The relative change in one advance below which the energy counts as settled.
+_SETTLED = 1e-7
 
 #: These hold a cloud together by its own doing, and so can collapse it.
 _SELF_ATTRACTION = ("density", "spin", "singlet", "dipolar", "gravity", "lhy")
@@ -27,17 +31,24 @@ class SearchError(RunError):
 
 
 def iterate(search: Search, settings: GroundState, after: Callable[[int], None]) -> None:
-    """Go on until the tolerance or the limit. `after` gets the count before each advance."""
+    """Go on to the tolerance, the limit or a collapse. `after` gets the count before an advance."""
+    next_look = 0
     began = shown = time.monotonic()
     stopwatch = search.psi.pencils.team.stopwatch
     while (
         search.standing.residual > settings.tolerance
         and search.iterations < settings.iteration_limit
     ):
-        before = search.iterations
+        before, energy = search.iterations, search.standing.energy
         with stopwatch.section("ground_state"):
             search.advance(settings.iteration_limit)
         after(before)
+        # A rough start can pass for a collapse, but only while its energy is still falling.
+        if before >= next_look and math.isclose(search.standing.energy, energy, rel_tol=_SETTLED):
+            next_look = 2 * search.iterations
+            failure = judge(search, settings)[0]
+            if failure and failure.status == "collapsed":
+                return
         if (now := time.monotonic()) - shown > min(max((now - began) / 4, 5), 300):
             shown = now
             log.info("%s", describe(search))

@@ -148,10 +148,23 @@ def test_collapse_is_never_called_a_ground_state(points, c0, method):
         "model": model,
         "initial": {"type": "gaussian"},
     }
-    result = run(tree | {"ground_state": {"method": method, "max_iterations": 600}})
+    result = run(tree | {"ground_state": {"method": method}})
+    assert summary()["ground_state"]["iterations"] < 1500  # It does not polish the wreck.
     assert (result.status, summary()["status"]) == (1, "collapsed")
     assert "collapsed" in result.err
     assert not attributes("out/ground_state.h5")["converged"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_start_at_the_grid_scale_is_no_collapse_if_it_spreads(method):
+    """In 2D the attraction is 4/2π of the kinetic energy at every width."""
+    tree = {
+        "grid": {"points": [40, 40], "length": 10},
+        "model": {"potential": "r**2/2", "interaction": {"c0": -4}},
+    }
+    narrow = tree | {"initial": {"type": "gaussian", "width": 0.16}}
+    found = relaxed(narrow, method=method, tolerance=1e-3)
+    assert found["energy"] == pytest.approx(relaxed(tree)["energy"], abs=1e-5)
 
 
 def test_symmetry_traps_a_search_and_noise_frees_it():
