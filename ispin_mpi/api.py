@@ -13,7 +13,7 @@ from ispin_mpi import simulation
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.document import Document, read_document
 from ispin_mpi.config.validation import validate
-from ispin_mpi.errors import InputError
+from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
@@ -126,6 +126,7 @@ class Simulation:
         if failure:
             raise failure
         self._guards.check_resolution(share, may_stop=False)
+        self._guards.check_edges(wanted.model or self._core.settings.model)
         results = search.results()
         search.release()
         return results
@@ -139,12 +140,14 @@ class Simulation:
     def step(self, count: int = 1, dt: float | None = None) -> None:
         """Take steps of `dt`, or else of the input's `evolve.dt`, or else of the CFL step."""
         core = self._ready()
+        require_number("step: dt", dt or 0)
         for _ in range(count):
             self._take(dt or core.evolve.dt or core.cfl_step(), None)
 
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
         core = self._ready()
+        require_number("evolve: until", until)
         if not core.t * (1 - SAME_TIME) <= until < np.inf:
             raise InputError(f"evolve: until = {until} is not a time at or after t = {core.t}")
         while core.t < until * (1 - SAME_TIME):
@@ -223,9 +226,9 @@ class Simulation:
 
     def _own_part(self, values: Array) -> Array:
         psi, whole = self._core.psi, (self._core.psi.components, *self._core.grid.shape)
-        values = values[None] if values.ndim < len(whole) else values
-        if values.shape == whole:
-            return values[(slice(None), *psi.layout.window)]
-        if values.shape != psi.data.shape:
+        full = values[None] if values.ndim < len(whole) else values
+        if full.shape == whole:
+            return full[(slice(None), *psi.layout.window)]
+        if full.shape != psi.data.shape:
             raise InputError(f"set_field: the array must have shape {whole}, not {values.shape}")
-        return values
+        return full

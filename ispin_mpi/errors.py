@@ -23,3 +23,9 @@ class BadValueError(InputError):
 
     def __str__(self) -> str:
         return f"{self.key}: {self.problem}"
+
+
+def require_number(name: str, value: object) -> None:
+    """Units are read only in an input, so "1 ms" is no argument of a function."""
+    if isinstance(value, str) or not hasattr(value, "__float__"):
+        raise InputError(f"{name} must be a plain number in the run's units, not {value!r}")

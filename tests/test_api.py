@@ -62,6 +62,9 @@ def test_mistakes_raise_the_public_errors():
         with pytest.raises(InputError, match="set_field"):
             simulation.set_field(wrong)
     simulation.set_field(np.ones((2, 32, 30)))
+    for call in (simulation.evolve, lambda dt: simulation.step(dt=dt)):
+        with pytest.raises(InputError, match="plain number"):
+            call("1 ms")
     with pytest.raises(RunError, match="did not converge"):
         simulation.relax(max_iterations=1)
 

@@ -52,8 +52,9 @@ def plot_run(
     ends = [SavedState(path) for path in (files.ground_state, files.final) if path.exists()]
     states = [*_spread(snapshots, PICTURES), *ends]
     is_3d = bool(states) and len(states[0].coordinates) == 3
-    view = f"_{'projection' if project else 'slice'}_{axis}" if is_3d else ""
-    folder, written = Path(directory, "plots"), []
+    cut = f"_slice_{axis}" if is_3d else ""
+    view = f"_projection_{axis}" if is_3d and project else cut
+    folder, written = RunDirectory(Path(directory)).plots, []
 
     def save(name: str, figure: "Figure") -> None:
         folder.mkdir(exist_ok=True)
@@ -70,7 +71,7 @@ def plot_run(
                 save(name, figure)
             for state in states:
                 for kind, figure in _state_figures(scene_of(state), in_detail=state in ends):
-                    save(f"{state.path.stem}{view}{kind}", figure)
+                    save(f"{state.path.stem}{cut if kind else view}{kind}", figure)
             if movie:
                 written.append(folder / f"movie{view}.gif")
                 _write_movie(written[-1], snapshots, scene_of)

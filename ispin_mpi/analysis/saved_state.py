@@ -12,7 +12,7 @@ from ispin_mpi.analysis import shells
 from ispin_mpi.analysis.results import Map, Profile, Spectrum
 from ispin_mpi.analysis.stored import SCALARS, Block, Contents
 from ispin_mpi.arrays import Array
-from ispin_mpi.errors import InputError
+from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.grid import AXES
 
 
@@ -72,6 +72,7 @@ class SavedState:
             given = {"z": 0.0}
         cuts = {self._axis(a): value for a, value in given.items()}
         for axis, value in cuts.items():
+            require_number(f"slice: {AXES[axis]}", value)
             if not abs(value) <= (half := grid.lengths[axis] / 2) * (1 + 1e-12):
                 raise InputError(f"{AXES[axis]} = {value:g} is outside the box, of ±{half:g}")
 
@@ -124,6 +125,8 @@ class SavedState:
         block = self._contents.first(quantity, "a radial profile")
         if center is None:
             center = shells.density_peak(self._contents.first("density", "finding the peak"))
+        for value in np.ravel(np.array(center, object)):
+            require_number("radial_profile: center", value)
         if np.shape(center) != (grid.ndim,) or not all(map(math.isfinite, center)):
             raise InputError(f"center must be a list of {grid.ndim} finite numbers, not {center}")
         return shells.radial_profile(block, quantity, grid, tuple(map(float, center)))

@@ -20,6 +20,8 @@ ARROWS = 24
 #: The lowest density on a logarithmic scale, relative to the highest.
 LOG_FLOOR = 1e-4
 
+#: The side of a square panel of an overview, in inches.
+_SIDE = 3.6
 _PHASE_TICKS = ([-np.pi, 0, np.pi], ["−π", "0", "π"])
 _SMALL_LEGEND = {"fontsize": "small", "frameon": False}
 
@@ -42,7 +44,7 @@ def overview(scene: Scene, scales: Scales) -> Figure:
     )
     panels = [(panel, layer) for panel, layer in choices if layer]
     count = len(panels)
-    size = (6.4, 1.8) if is_line else _panel_size(panels[0][1], 3.6)
+    size = (6.4, 1.8) if is_line else _panel_size(panels[0][1], _SIDE)
     columns = 1 if size[0] > 2 * size[1] else 2 if count == 4 else count
     right = 2.3 if is_line and scene.spin.components > 8 else 1.3
     figure, axes = _sheet(scene.title, (count // columns, columns), size, (2.1, 0.95), right)
@@ -137,18 +139,29 @@ def _spin_in_plane(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
         x, y = np.meshgrid(u[i], v[j], indexing="ij")
         arrows = (x[shown], y[shown], across[shown], up[shown])
         width = 0.005 / sides[0]
-        ax.quiver(*arrows, pivot="middle", scale=length / (1.3 * pitch), width=width, minlength=0.5)
-    ax.set_title(_titled(f"Spin $(S_{first}, S_{second}){per}$", layer))
+        drawn = ax.quiver(
+            *arrows, pivot="middle", scale=length / (1.3 * pitch), width=width, minlength=0.5
+        )
+        # In the margin below the panel, where no arrow can be mistaken for it.
+        below_axis = -0.42 / _panel_size(layer, _SIDE)[1]
+        key = f"{length:.2g} {_spin_unit(layer, scene, per)}"
+        ax.quiverkey(drawn, 1, below_axis, length, key, labelpos="E", fontproperties={"size": 9})
+    ax.set_title(_titled(f"Arrows of spin $(S_{first}, S_{second}){per}$", layer))
 
 
 def _spin_out_of_plane(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
     (normal,) = set(AXES) - set(layer.map.coordinates)
     spin, top, per = _spin_shown(layer, scene, scales)
-    norm, name, units = Normalize(-top, top), f"$S_{normal}{per}$", scene.units
+    norm, name = Normalize(-top, top), f"$S_{normal}{per}$"
     _image(ax, layer, spin[AXES.index(normal)], cmap=colors.DIVERGING, norm=norm)
     ax.set_title(_titled(f"Spin {name}", layer))
-    unit = units.hbar if per else units.density(layer.ndim, units.hbar)
+    unit = _spin_unit(layer, scene, per)
     _color_bar(ax, norm, colors.DIVERGING, label(name if per else _integrated(name, layer), unit))
+
+
+def _spin_unit(layer: Layer, scene: Scene, per: str) -> str:
+    units = scene.units
+    return units.hbar if per else units.density(layer.ndim, units.hbar)
 
 
 def _density_under(layer: Layer, scene: Scene) -> Layer | None:

@@ -131,17 +131,17 @@ def _logarithmic(ax: Any, x: Array, lines: Table) -> None:
     if x[-1] > x[0]:
         ax.set_xlim(x[0], x[-1])
     shown = {name: y for name, y in lines.items() if np.any(y > 0)}
-    for name, y in shown.items():
-        i = AXES.index(name) if name else 0
-        kept, marker = y > 0, "." if np.sum(y > 0) < 50 else ""
-        ax.semilogy(x[kept], y[kept], f"C{i}{marker}{_STYLES[i]}", label=name, clip_on=False)
     if not shown:
         ax.text(0.5, 0.5, "exactly zero", ha="center", transform=ax.transAxes)
         ax.set_yticks([])
         return
     # Whole decades, so that the ticks are plain powers of ten.
-    low, high = np.log10(ax.get_ylim())
-    ax.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
+    powers = np.log10(np.concatenate([y[y > 0] for y in shown.values()]))
+    ax.set_ylim(10 ** np.floor(powers.min() - 0.05), 10 ** np.ceil(powers.max() + 0.05))
+    for name, y in shown.items():
+        i = AXES.index(name) if name else 0
+        kept, marker = y > 0, "." if np.sum(y > 0) < 50 else ""
+        ax.semilogy(x[kept], y[kept], f"C{i}{marker}{_STYLES[i]}", label=name, clip_on=False)
     ax.tick_params(axis="y", which="minor", labelleft=False)
     if any(shown):
         ax.legend(fontsize="small")

@@ -1,7 +1,9 @@
 """The commands and their options."""
 
 import argparse
+import difflib
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NoReturn
 
@@ -19,13 +21,15 @@ _COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See '{self.prog} --help'")
+        raise InputError(
+            f"{message}{'' if message.endswith('?') else '.'} See '{self.prog} --help'"
+        )
 
 
 def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     """`command` is run unless the first argument names another. --help raises SystemExit."""
     if not arguments or arguments[0] not in _COMMANDS:
-        return _run_parser().parse_args(arguments, argparse.Namespace(command="run"))
+        return _parse(_run_parser(), arguments, "run")
     command = arguments[0]
     parser = _Parser(f"ispin-mpi {command}", description=_COMMANDS[command], allow_abbrev=False)
     add = parser.add_argument
@@ -39,7 +43,23 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         add("--project", action="store_true", help="integrate along the axis; do not slice")
     elif command == "example":
         add("name", metavar="NAME", nargs="?")
-    return parser.parse_args(arguments[1:], argparse.Namespace(command=command))
+    return _parse(parser, arguments[1:], command)
+
+
+def _parse(parser: _Parser, arguments: Sequence[str], command: str) -> argparse.Namespace:
+    options, extra = parser.parse_known_args(arguments, argparse.Namespace(command=command))
+    if not extra:
+        return options
+    if command == "run" and arguments[0] == "run":
+        parser.error(f"there is no command 'run'. Write: ispin-mpi {' '.join(arguments[1:])}")
+    if command == "run" and (close := difflib.get_close_matches(arguments[0], _COMMANDS, 1)):
+        parser.error(f"there is no command '{arguments[0]}'. Did you mean '{close[0]}'?")
+    for assignment in getattr(options, "set", ()):
+        if (assignment, extra[0]) in pairwise(arguments) and not extra[0].startswith("--"):
+            parser.error(
+                f'put a value that holds a space in quotes: --set "{assignment} {extra[0]}"'
+            )
+    parser.error(f"unrecognized arguments: {' '.join(extra)}")
 
 
 def _run_parser() -> _Parser:

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 #: Expressions are tried on about this many points: all of a small grid, planes of a large one.
 _PROBED_POINTS = 2**24
+_MANY_STEPS = 1e8
 
 
 def check(settings: Settings, ranks: int) -> list[str]:
@@ -52,7 +53,8 @@ def check(settings: Settings, ranks: int) -> list[str]:
     lines = [
         *describe_settings(settings),
         f"process grid: {p}×{q} on {ranks} rank(s)",
-        f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank",
+        f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank, of which "
+        f"{size_text(memory)} is arrays",
     ]
     steps = 0.0
     if evolve := settings.evolve:
@@ -63,6 +65,8 @@ def check(settings: Settings, ranks: int) -> list[str]:
             f"terms that depend on the field may shorten it. That makes {math.ceil(steps - 1e-6)} "
             f"steps{f' of dt = {evolve.dt:g}' if evolve.dt else ' or more'}"
         )
+        if steps > _MANY_STEPS:
+            log.warning("%.1g steps are unlikely to end. Check evolve.until and the model", steps)
         if evolve.dt and evolve.dt > limit:
             log.warning("evolve.dt = %g exceeds the CFL step, %.3g or less", evolve.dt, limit)
     return [*lines, _disk_use(settings, grid, steps)]

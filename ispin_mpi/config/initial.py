@@ -176,7 +176,7 @@ class FilePart(Part):
         return 1 if self.spinor else entries_in(self.basis, spin)
 
 
-class _Drawn(Part):
+class DrawnPart(Part):
     seed: Seed = 0
 
     @field_validator("center")
@@ -187,16 +187,16 @@ class _Drawn(Part):
         return center
 
 
-class NoisePart(_Drawn):
+class NoisePart(DrawnPart):
     type: Annotated[Literal["noise"], CHOICE]
     amplitude: NonNegative
 
 
-class WignerPart(_Drawn):
+class WignerPart(DrawnPart):
     type: Annotated[Literal["wigner"], CHOICE]
 
 
-class RandomPart(_Drawn):
+class RandomPart(DrawnPart):
     type: Annotated[Literal["random"], CHOICE]
     spectrum: OfWaveNumber
 

@@ -1,5 +1,7 @@
 """The whole input, as frozen settings."""
 
+import re
+import unicodedata
 from typing import Annotated, Any, Literal
 
 import yaml
@@ -22,6 +24,7 @@ from ispin_mpi.config.values import (
     Sizes,
     choice,
     context_of,
+    listed,
     parsed_by,
     plain,
     whole_number,
@@ -32,11 +35,24 @@ MAX_POINTS = 2**27
 _AUTO = BeforeValidator(lambda value: None if choice(value) == "auto" else value)
 
 
+def _sizes(given: Any) -> list[Any]:
+    """64^3 and 64×64 are valid numbers, but they mean a grid and not one very long line."""
+    text = given.replace(" ", "") if isinstance(given, str) else ""
+    sizes = []
+    if power := re.fullmatch(r"(\d\d+)(?:(?:\^|\*\*)([23])|([²³]))", text):
+        sizes = [power[1]] * int(unicodedata.normalize("NFKC", power[2] or power[3]))
+    elif re.fullmatch(r"\d+([xX×]\d+){1,2}|\d\d+(\*\d\d+){1,2}", text):
+        sizes = re.findall(r"\d+", text)
+    if sizes:
+        raise ValueError(f"give a list, with a size for each axis: [{', '.join(sizes)}]")
+    return listed(given)
+
+
 class GridSettings(Block):
     points: Annotated[
         tuple[Annotated[Count, Field(le=MAX_POINTS)], ...],
         Field(min_length=1, max_length=3),
-        LISTED,
+        BeforeValidator(_sizes),
     ]
     length: Sizes
     derivative: Annotated[Literal["spectral", "lattice"], CHOICE] = "spectral"

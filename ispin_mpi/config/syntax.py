@@ -58,6 +58,8 @@ def parse(text: str) -> ast.AST:
         raise too_deep from None
     except SyntaxError:
         hint = "Is a * or an operand missing?"
+        if re.fullmatch(r"[-0-9. ]+", text):
+            hint = "Put commas between the entries of a list."
         if re.search(r"[0-9.] +[^\W\d]", text):
             hint += " Quantities with units need a units block."
         raise ExpressionError(f"cannot read '{text}'. {hint}") from None

@@ -17,6 +17,10 @@ _OWN = re.compile(
     r"|snapshots/snapshot_\d+\.h5|checkpoints/(relax|step)_\d+\.h5)"
     rf"({re.escape(UNFINISHED)})?"
 )
+_PICTURE = re.compile(
+    r"(conservation|energies|populations|ground_state_search)\.png"
+    r"|(final|ground_state|snapshot_\d+|movie)(_(slice|projection)_[xyz])?(_components)?\.(png|gif)"
+)
 
 
 class RunDirectory:
@@ -28,6 +32,7 @@ class RunDirectory:
         self.final = path / "final.h5"
         self.ground_state = path / "ground_state.h5"
         self.history = path / "ground_state.csv"
+        self.plots = path / "plots"
         self.stop = path / "STOP"
 
     def snapshot(self, step: int) -> Path:
@@ -44,6 +49,10 @@ class RunDirectory:
             f for folder in ("", "snapshots", "checkpoints") for f in (self.path / folder).glob("*")
         )
         return sorted(f for f in found if _OWN.fullmatch(f.relative_to(self.path).as_posix()))
+
+    def pictures(self) -> list[Path]:
+        """Those that `plot` drew."""
+        return [f for f in self.plots.glob("*") if _PICTURE.fullmatch(f.name)]
 
     def numbered(self, *prefixes: str) -> list[Path]:
         """The finished snapshots or checkpoints whose names start so, in time order."""

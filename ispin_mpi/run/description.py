@@ -2,9 +2,12 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import yaml
 
+from ispin_mpi.config.expression import Expression
+from ispin_mpi.config.model import Model
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.values import plain
 from ispin_mpi.io.hdf5 import describe_writer
@@ -38,16 +41,23 @@ def describe_settings(settings: Settings) -> list[str]:
             f"units: lengths in {scales.length_unit}, times in {scales.time_unit}{number}, and "
             "ħ = 1. The values below are in these"
         )
-    models = {"model": settings.model}
-    if settings.first_model is not settings.model:
-        models["ground_state.model"] = settings.first_model
-    for title, model in models.items():
-        couplings = zip(("c0", "c1", "c2"), model.interaction.couplings(model.mass), strict=True)
-        terms = plain(model) | {"interaction": {name: c for name, c in couplings if c}}
-        for key, value in terms.items():
-            if value or key == "spin":
-                text = yaml.safe_dump(
-                    [value], default_flow_style=True, width=10**6, sort_keys=False
-                )
-                lines.append(f"{title}.{key}: {text.strip()[1:-1]}")
-    return lines
+    terms = _terms(settings.model)
+    lines += [f"model.{key}: {text}" for key, text in terms.items()]
+    first = dict.fromkeys(terms, "none") | _terms(settings.first_model)
+    changes = ((key, text) for key, text in first.items() if text != terms.get(key))
+    return lines + [f"ground_state.model.{key}: {text}" for key, text in changes]
+
+
+def _terms(model: Model) -> dict[str, str]:
+    def shown(value: Expression | Path) -> Any:
+        assert isinstance(value, Expression)
+        return value.text if value.variables else plain(complex(value()))
+
+    couplings = zip(("c0", "c1", "c2"), model.interaction.couplings(model.mass), strict=True)
+    terms = plain(model, shown) | {"interaction": {name: c for name, c in couplings if c}}
+    return {key: _one_line(value) for key, value in terms.items() if value or key == "spin"}
+
+
+def _one_line(value: Any) -> str:
+    text = yaml.safe_dump([value], default_flow_style=True, width=10**6, sort_keys=False)
+    return text.strip()[1:-1]

@@ -4,6 +4,7 @@ import logging
 from contextlib import suppress
 from typing import Any
 
+from ispin_mpi.config.initial import DrawnPart
 from ispin_mpi.config.output import Cadence
 from ispin_mpi.errors import BadValueError, RunError
 from ispin_mpi.ground_state.search import Search
@@ -130,6 +131,7 @@ class Run:
             raise failure
         log.info("ground state found at %s", relax.describe(search))
         self._guards.check_resolution(share, may_stop=False)
+        self._guards.check_edges(self._simulation.settings.first_model)
         search.release()
 
     def _evolve(self, start: Start) -> None:
@@ -138,6 +140,11 @@ class Run:
             self._write_row()
             return
         if start.stage != "evolve":
+            settings = simulation.settings
+            if not settings.ground_state and not any(
+                isinstance(part, DrawnPart) for part in settings.initial
+            ):
+                self._guards.check_edges(settings.model)
             simulation.perturb()
             simulation.survey()
             simulation.dt = self._plan()[0] if until else 0.0

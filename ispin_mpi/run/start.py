@@ -170,6 +170,9 @@ class Starter:
         # States first: were this cut short, a restart must not find one without its table.
         for file in sorted(self._directory.own_files(), key=lambda f: f.suffix != ".h5"):
             file.unlink()
+        if self._options.overwrite:
+            for picture in self._directory.pictures():
+                picture.unlink()
 
     def _forget_obeyed_stop(self) -> None:
         """Remove a STOP file that ended the last job. One placed since then still counts."""

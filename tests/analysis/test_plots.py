@@ -65,7 +65,7 @@ def test_a_3d_run_in_physical_units(monkeypatch):
         "snapshot_0000000000_projection_y.png",
         "snapshot_0000000002_projection_y.png",
         "final_projection_y.png",
-        "final_projection_y_components.png",
+        "final_slice_y_components.png",
     ]
     output = open_run("out")
     for project, unit in [(False, "ρ  (M☉/kpc³)"), (True, "∫ ρ dz  (M☉/kpc²)")]:

@@ -224,6 +224,8 @@ def test_mistakes_are_explained():
         (lambda: final.projection("psi"), "psi has no projection"),
         (lambda: final.projection(axis="xy"), "no axis 'xy'"),
         (lambda: final.radial_profile(center=[0, 0]), "3 finite numbers"),
+        (lambda: final.radial_profile(center=["1 kpc", 0, 0]), "plain number"),
+        (lambda: final.slice(z="1 kpc"), "plain number"),
         (lambda: final.power_spectrum("phase"), "phase has no power spectrum"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -58,6 +58,7 @@ def test_check_does_not_allocate_a_large_grid():
     [
         (["grid.points=[101, 12, 10]"], 0, "108 is faster"),
         (["model.gravity.G=1", "initial={type: soliton, norm: 50}"], 0, "too narrow"),
+        (["evolve.until=1e9"], 0, "unlikely to end"),
         (["evolve.dt=0.5"], 0, "exceeds the CFL step"),
         (["grid.points=[512, 512, 512]", "model.potential=1/r"], 2, "not finite"),
         (["initial={type: expression, components: [0, 0, 0]}"], 2, "zero"),
@@ -67,6 +68,20 @@ def test_check_does_not_allocate_a_large_grid():
 def test_check_warns_or_refuses(changes, status, words):
     result = cli("check", write_input(SMALL), *[w for change in changes for w in ("--set", change)])
     assert (result.status, words in result.err) == (status, True), result.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("run in.yaml", "Write: ispin-mpi in.yaml"),
+        ("chek in.yaml", "Did you mean 'check'? See"),
+        ("in.yaml --set evolve.until=220 ms", '--set "evolve.until=220 ms"'),
+        ("check in.yaml --set evolve.until=2 --quiet", "unrecognized arguments: --quiet"),
+    ],
+)
+def test_a_slip_on_the_command_line_gets_its_remedy(arguments, words):
+    result = cli(*arguments.split())
+    assert (result.status, words in result.err) == (2, True), result.err
 
 
 def test_a_grid_too_large_for_memory_is_refused_with_the_estimate():

@@ -155,6 +155,11 @@ def test_a_dark_matter_soliton_in_astrophysical_units():
         ("model.potential=alpha * 5 Hz", ["model.potential", "alpha"]),
         ("model.interaction.lambda=1", ["model.interaction.lambda", "scattering"]),
         ("initial.width=3 furlongz", ["initial.width", "furlongz"]),
+        ("model.rotation=3 khz", ["model.rotation", "Did you mean 'kHz'"]),
+        ("model.rotation=3 G", ["model.rotation", "not magnetic field", "as in 2 Hz"]),
+        ("model.interaction.c0=3", ["model.interaction.c0", "as in 2 Hz um^2"]),
+        ("perturb.noise.amplitude=3", ["amplitude", "as in 2 um^-1"]),
+        ("units.atom_number=20,000", ["error: --set units.atom_number=20,000:", "thousands"]),
         ("initial.norm=5", ["units.atom_number"]),
         ("units.atom=Xe131", ["units.atom", "Rb87"]),
         ("units.mass=3 m", ["units.mass"]),
@@ -175,3 +180,20 @@ def test_gravity_left_empty_is_pointed_out(gravity, warns):
     tree = DARK | {"model": {"gravity": gravity}, "initial": {"type": "gaussian", "width": "2 kpc"}}
     result = cli("check", write_input(tree)).ok()
     assert ("write gravity: {}" in result.out + result.err) == warns
+
+
+@pytest.mark.parametrize(("x", "warnings"), [("50 Hz", 0), ("1 kHz", 1)])
+def test_a_tight_axis_in_the_wrong_place_is_pointed_out(x, warnings):
+    tree = atoms(2, units={"trap": [x, "50 Hz", "900 Hz"]})
+    tree["ground_state"] = {"model": {"quadratic_zeeman": {"q": "1 kHz"}}}
+    assert cli("check", write_input(tree)).ok().err.count("tight axes last") == warnings
+
+
+def test_check_prints_numbers_and_only_what_a_quench_changes():
+    tree = atoms(2, rotation="5 Hz", quadratic_zeeman={"q": "1000/s"})
+    tree["ground_state"] = {"model": {"quadratic_zeeman": {"q": "2000/s"}, "rotation": None}}
+    lines = cli("check", write_input(tree)).ok().out.splitlines()
+    assert [line.split(",")[0] for line in lines if line.startswith("ground_state")] == [
+        "ground_state.model.quadratic_zeeman: {q: 2.0",
+        "ground_state.model.rotation: none",
+    ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 from ispin_mpi.arrays import Array
@@ -137,7 +138,23 @@ class Converter:
                 text = quantity.text if factor == 1 else f"{factor!r}*{quantity.text}"
                 return Quantity(text, dimension)
         wanted = " or ".join(spelled(option) for option, _ in accepted[:2])
-        raise ValueError(f"wrong dimension: expected {wanted}, not {spelled(quantity.dimension)}")
+        raise ValueError(
+            f"wrong dimension: expected {wanted}, not {spelled(quantity.dimension)}"
+            + self._example(accepted)
+        )
+
+    def _example(self, accepted: Accepted) -> str:
+        """A unit that would do, in the habits of the field."""
+        is_dark = self._particles != 1
+        names = ("kpc", "Myr", "Msun") if is_dark else ("um", "ms", "amu", "", "", "Hz")
+        # Of an energy's forms, the second is in Hz and the third is a rate.
+        dimension = accepted[1 + is_dark if len(accepted) > 2 else 0][0]
+        dimension = dimension + TIME * (dimension @ CYCLE)
+        powers = [(name, p) for name, p in zip_longest(names, dimension) if p]
+        if not powers or not all(name for name, _ in powers):
+            return ""
+        unit = " ".join(name if p == 1 else f"{name}^{p:g}" for name, p in reversed(powers))
+        return f". Write it as in 2 {unit}"
 
 
 def _refuse_second_two_pi(quantity: Quantity) -> None:

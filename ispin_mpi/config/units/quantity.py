@@ -1,6 +1,7 @@
 """Expressions that hold quantities, such as 500 Hz * exp(-(r / 5 um)^2)."""
 
 import ast
+import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ _KEEP_DIMENSION = {
     "mod",
     "clip",
 }
+_COMMON_UNITS = ("Hz", "kHz", "MHz", "um", "nK", "eV", "bohr", "kpc", "Mpc", "Myr", "Gyr", "Msun")
 _PURE_UNITS = {"rad", "mrad", "radian", "deg", "degree", "percent"}
 _ANY_DIMENSION = {"sign", "angle", "atan2", "arctan2"}
 
@@ -114,7 +116,9 @@ class _Reader:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self._call(name[1:], [self.read(argument) for argument in arguments])
             case ast.Tuple():
-                raise ExpressionError("it holds a comma. Write decimals with a point (2.5)")
+                raise ExpressionError(
+                    "it holds a comma. Write decimals with a point (2.5), and thousands without one"
+                )
         raise ExpressionError("cannot read it. Is a * missing?")
 
     def _name(self, name: str) -> Quantity:
@@ -128,7 +132,10 @@ class _Reader:
         unit = unit_in_si(name)
         # pint also knows pure numbers, such as alpha and zeta. Those are constants left undefined.
         if unit is None or (same(unit[1], NONE) and not (follows_a_number and name in _PURE_UNITS)):
-            raise ExpressionError(f"'{name}' is neither a unit nor one of the constants")
+            known = {word.lower(): word for word in (*_COMMON_UNITS, *self._constants)}
+            close = difflib.get_close_matches(name.lower(), known, 1, 0.75)
+            hint = f". Did you mean '{known[close[0]]}'?" if close else ""
+            raise ExpressionError(f"'{name}' is neither a unit nor one of the constants{hint}")
         return Quantity(repr(unit[0] / self._system.size(unit[1])), unit[1])
 
     def _arithmetic(self, left: Quantity, sign: ast.operator, right: Quantity) -> Quantity:

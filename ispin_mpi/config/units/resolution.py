@@ -1,6 +1,7 @@
 """From an input with a `units` block to the dimensionless input that it stands for."""
 
 import copy
+import logging
 import math
 import re
 from typing import Any
@@ -23,6 +24,8 @@ from ispin_mpi.config.units.system import (
 )
 from ispin_mpi.config.values import choice, listed
 from ispin_mpi.errors import BadValueError
+
+log = logging.getLogger(__name__)
 
 #: Anything lighter than this, in kg, is taken for dark matter. It is about an electron.
 _LIGHTEST_ATOM = 1e-30
@@ -52,6 +55,7 @@ class _Resolver:
     def __init__(self, units: Units, ndim: int, spin: float, report: Report) -> None:
         self._units, self._ndim, self._spin, self._report = units, ndim, spin, report
         self._atom = _atom(units.atom)
+        self._loose_traps: set[str] = set()
         kilograms = _mass_in_kg(units, self._atom)
         self._is_dark = kilograms < _LIGHTEST_ATOM
         length = units.length or ("kpc" if self._is_dark else "µm")
@@ -83,6 +87,12 @@ class _Resolver:
         for key, model in (("model", tree["model"]), ("ground_state.model", _get(search, "model"))):
             if isinstance(model, dict):
                 self._complete(model, key)
+        for key in sorted(self._loose_traps):
+            log.warning(
+                "%s: an axis that the grid lacks is looser than one that it has, so the reduced "
+                "couplings do not hold. The order is x, y, z, with the tight axes last",
+                key,
+            )
         if self._is_dark and "wigner" in str([tree.get("initial"), tree.get("perturb")]).lower():
             self._report("units.mass", "Wigner noise is for atoms: here N counts solar masses")
         return tree | {"scale_factors": self._scale_factors}
@@ -106,13 +116,13 @@ class _Resolver:
         """It is the norm of the first part, and of the ground state."""
         if self._units.atom_number is None:
             return
-        self._convert.number(self._units.atom_number, [(NONE, 1.0)], "units.atom_number")
+        number = self._convert.number(self._units.atom_number, [(NONE, 1.0)], "units.atom_number")
         first = next(iter(listed(tree.get("initial"))), None)
         for block in (first, tree.get("ground_state")):
             if isinstance(block, dict):
                 if block.get("norm") is not None:
                     self._report("units.atom_number", "a norm is given too. Keep one of them")
-                block["norm"] = self._units.atom_number
+                block["norm"] = number
         for index, part in enumerate(listed(tree.get("initial"))[1:], start=1):
             if choice(_get(part, "type")) in ("gaussian", "thomas_fermi") and not part.get("norm"):
                 self._report(
@@ -135,6 +145,8 @@ class _Resolver:
         if isinstance(gravity := model.get("gravity"), dict):
             self._fill_gravity(gravity, key)
         self._tight = omega[self._ndim :]
+        if 0 < min(self._tight, default=0) < max(omega[: self._ndim]):
+            self._loose_traps.add(trap_key)
         if model.get("three_body_loss"):
             model["three_body_loss"] = f"{self._overlap(3)!r}*{model['three_body_loss']}"
         self._fill_interactions(model, key)

@@ -64,6 +64,8 @@ def spelled(dimension: Array) -> str:
         return "energy"
     if same(dimension, CYCLE - TIME):
         return "frequency"
+    if same(dimension, MASS - 2 * TIME - CURRENT):
+        return "magnetic field"
     powers = zip(BASES, dimension, strict=True)
     return " × ".join(b if p == 1 else f"{b}^{p:g}" for b, p in powers if p) or "a pure number"
 
