@@ -7,7 +7,7 @@ On a P×Q process grid a 3D array passes through three layouts:
     far     x whole,      y split by P, z split by Q
 
 Where P or Q is 1 two of them coincide, and nothing moves between those. mpi4py-fft does the
-splitting and the redistribution.
+splitting.
 """
 
 import math
@@ -22,6 +22,7 @@ from numpy.typing import DTypeLike
 
 from ispin_mpi.arrays import Array, Window
 from ispin_mpi.parallel.team import Team
+from ispin_mpi.parallel.transfers import transfer_between
 
 #: Work is done slab by slab. The largest still stay in cache, and the smallest still outweigh the
 #: cost of a call. Between these, there are enough slabs for several threads.
@@ -142,8 +143,7 @@ class Pencils:
     def _transfer(self, link: int, dtype: DTypeLike) -> Any:
         key = (link, np.dtype(dtype))
         if key not in self._transfers:
-            before, after = self._links[link]
-            self._transfers[key] = before.transfer(after, dtype)
+            self._transfers[key] = transfer_between(*self._links[link], dtype)
         return self._transfers[key]
 
 

@@ -69,6 +69,34 @@ def test_any_split_gives_the_answer_of_one_process(points, processes, spin_orbit
 
 
 @pytest.mark.parametrize(
+    ("points", "processes", "precision", "smallest"),
+    [
+        ([5, 131, 253], [2, 2], "double", None),  # Only one column of ranks has pieces that large.
+        ([13, 11, 7], [3, 2], "double", 0),
+        ([13, 11, 7], [4, 1], "single", 0),
+        ([13, 10], [3, 1], "double", 0),
+    ],
+)
+def test_transposing_by_planes_changes_no_bit(points, processes, precision, smallest):
+    tree = busy_input(points, spin_orbit=True) | {"evolve": {"until": 3e-4, "dt": 1e-4}}
+    tree["grid"] |= {"processes": processes, "precision": precision}
+    write_input(tree)
+    used = []
+    for name, size in (("planes", smallest), ("blocks", 2**40)):
+        prelude = f"""
+import ispin_mpi.parallel.transfers as t
+if {size} is not None:
+    t._SMALLEST_MESSAGE = {size}
+make = t.PlaneTransfer
+t.PlaneTransfer = lambda *arguments: (print("by planes"), make(*arguments))[1]
+"""
+        result = launch("input.yaml", "--output", name, ranks=np.prod(processes), prelude=prelude)
+        used.append("by planes" in result.ok().out)
+    assert used == [True, False]
+    assert np.array_equal(field("planes"), field("blocks"))
+
+
+@pytest.mark.parametrize(
     ("s", "terms", "changes", "processes"),
     [
         (1, ["dipoles", "quadratic Zeeman", "absorbing", "loss", "expansion"], [], [2, 2]),
