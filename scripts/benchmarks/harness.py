@@ -1,5 +1,6 @@
 """The problems, the FFT floor, and interleaved timing."""
 
+import math
 import os
 import statistics
 import subprocess
@@ -66,10 +67,14 @@ def timed(action: Callable[[], Any], count: int = 1) -> Contender:
     return contender
 
 
-def stepping(simulation: Simulation) -> Contender:
-    """Whole steps with the CFL reduction on. In pairs, as ψ's layout alternates under MPI."""
-    count = 2 if simulation.comm.size > 1 else 1
+def stepping(simulation: Simulation, count: int = 1) -> Contender:
+    """Whole steps with the CFL reduction on."""
     return timed(lambda: simulation.step(simulation.cfl_step()), count)
+
+
+def sustained(simulation: Simulation) -> Contender:
+    """Seconds of steps, since a core that was idle starts slowly. In pairs, as layouts alternate."""
+    return stepping(simulation, 2 * math.ceil(2**25 / math.prod(simulation.grid.shape)))
 
 
 def floors(case: str, n: int) -> dict[str, Contender]:

@@ -3,13 +3,13 @@
 import sys
 import time
 
-from benchmarks.harness import problem, simulation_of, stepping
+from benchmarks.harness import problem, simulation_of, sustained
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 
 comm = connect(detect_launch())
 simulation = simulation_of(problem(sys.argv[1], int(sys.argv[2])), comm=comm)
-contender, stopwatch = stepping(simulation), simulation.pencils.team.stopwatch
+contender, stopwatch = sustained(simulation), simulation.pencils.team.stopwatch
 while True:
     line = sys.stdin.readline() if comm.is_root else ""
     woken = comm.mpi.Ibarrier()

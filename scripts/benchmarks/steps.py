@@ -12,6 +12,7 @@ from benchmarks.harness import (
     race,
     simulation_of,
     stepping,
+    sustained,
 )
 from ispin_mpi.kernels.densities import density
 from ispin_mpi.kernels.flow import flow
@@ -53,7 +54,7 @@ def two_cores(options: Namespace) -> None:
         for case in ("spin 1, trap", "spin 1, gravity"):
             command = ["mpirun", "-n", "2", sys.executable, "-m", "benchmarks.ranks", case, str(n)]
             with in_another_process(command) as ranks:
-                threads = {str(k): stepping(simulation_of(problem(case, n), k)) for k in (1, 2)}
+                threads = {str(k): sustained(simulation_of(problem(case, n), k)) for k in (1, 2)}
                 times = race({**threads, "ranks": ranks}, options.rounds)
             print(
                 f"{n}³ {case:16} one core {1e3 * times['1']:7.1f} ms   two threads "
