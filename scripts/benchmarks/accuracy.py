@@ -2,12 +2,14 @@
 
 import time
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.harness import problem, race, simulation_of, stepping, timed
+from ispin_mpi.simulation import Simulation
 from validation.references import TRAPS
 
 
@@ -41,27 +43,31 @@ def _search(tree: dict[str, Any], method: str, energy: float) -> list[tuple[floa
     return found
 
 
-def orders(_: Namespace) -> None:
+def orders(options: Namespace) -> None:
     """error against cost for orders 2, 4 and 6, drawn to docs/images/orders.png"""
     from matplotlib.figure import Figure
 
-    def evolved(order: int, steps: int) -> tuple[float, np.ndarray]:
+    def start(order: int) -> Simulation:
         tree = problem("spin 1, trap", 32) | {"evolve": {"until": 1, "order": order}}
         tree["initial"]["width"] = [1.3, 1.1, 1.2]
-        simulation = simulation_of(tree)
-        return steps * timed(lambda: simulation.step(1 / steps), steps)(), simulation.psi.data
+        return simulation_of(tree)
 
-    exact, figure = evolved(6, 200)[1], Figure((5, 3.6), layout="constrained")
+    def evolved(order: int, steps: int) -> np.ndarray:
+        simulation = start(order)
+        for _ in range(steps):
+            simulation.step(1 / steps)
+        return simulation.psi.data
+
+    contenders = {str(order): timed(partial(start(order).step, 0.01), 20) for order in (2, 4, 6)}
+    costs = race(contenders, options.rounds)
+    exact, figure = evolved(6, 200), Figure((5, 3.6), layout="constrained")
     axes = figure.add_subplot(xlabel="seconds", ylabel="relative error of ψ at t = 1")
     for order, first, marker in ((2, 32, "o"), (4, 8, "s"), (6, 6, "^")):
-        runs = [evolved(order, first * 2**doubling) for doubling in range(7 - order // 2)]
-        errors = [np.linalg.norm(psi - exact) / np.linalg.norm(exact) for _, psi in runs]
-        axes.loglog([seconds for seconds, _ in runs], errors, marker=marker, label=f"order {order}")
-        print(
-            order,
-            *(f"{seconds:.2f} s: {e:.1e}" for (seconds, _), e in zip(runs, errors, strict=True)),
-            sep="   ",
-        )
+        counts = first * 2 ** np.arange(7 - order // 2)
+        seconds = counts * costs[str(order)]
+        errors = [np.linalg.norm(evolved(order, n) - exact) / np.linalg.norm(exact) for n in counts]
+        axes.loglog(seconds, errors, marker=marker, label=f"order {order}")
+        print(order, *map("{:.2f} s: {:.1e}".format, seconds, errors), sep="   ")
     axes.tick_params(which="minor", labelbottom=False)
     axes.set_xticks([0.1, 0.3, 1, 3], ["0.1", "0.3", "1", "3"])
     axes.grid(alpha=0.3)

@@ -73,7 +73,7 @@ def stepping(simulation: Simulation, count: int = 1) -> Contender:
 
 
 def sustained(simulation: Simulation) -> Contender:
-    """Seconds of steps, since a core that was idle starts slowly. In pairs, as layouts alternate."""
+    """Seconds of steps, as a core that was idle starts slowly. In pairs, as layouts alternate."""
     return stepping(simulation, 2 * math.ceil(2**25 / math.prod(simulation.grid.shape)))
 
 
