@@ -2,7 +2,7 @@
 #
 # There is no trap. The dipoles point along z, and the box is open, so there are no images.
 #
-# Cost: about a minute on two cores.
+# Cost: seconds on two cores.
 # Look for: a negative energy, and a cigar along z that keeps its shape in real time.
 units:
   mass: 163.929 amu

@@ -3,7 +3,7 @@
 # The box is comoving, and holds the mean matter density of flat ΛCDM. Its ripples are a random
 # field with a simple made-up spectrum, not a cosmological transfer function.
 #
-# Cost: about a minute on two cores.
+# Cost: under a minute on two cores.
 # Look for: rho_max growing with the column a, then sheets, filaments and the first haloes. Soon
 # after the end, those haloes outrun this grid.
 units:

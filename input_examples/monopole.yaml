@@ -3,7 +3,7 @@
 # Figure 1 of Jain, Amin and Pu. The spins point against B, and the gas sits on a shell of radius 4.
 # The level is threefold degenerate. This start has J_z = 0, which gives the paper's picture.
 #
-# Cost: about a minute on two cores.
+# Cost: under a minute on two cores.
 # Look for: E = -7.431659, a hole along z, and nothing moving in real time. The shell shrinks with
 # --set model.interaction.lambda=30, and swells with -30.
 grid:

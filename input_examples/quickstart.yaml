@@ -1,4 +1,4 @@
-# Two spin-1 dark-matter solitons fall together and merge. About a minute on two cores.
+# Two spin-1 dark-matter solitons fall together and merge. Under a minute on two cores.
 #
 # A smaller cousin of soliton_merger.yaml, in units with ħ = μ = 1. The solitons' spins start at
 # right angles, and they have a little sideways speed.

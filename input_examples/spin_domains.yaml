@@ -4,7 +4,7 @@
 # (the truncated Wigner method) grows into domains of transverse magnetisation. The grid is 2D, and
 # the couplings are reduced for the tight trap along z.
 #
-# Cost: about two minutes on two cores.
+# Cost: under a minute on two cores.
 # Look for: N_+1 and N_-1 growing exponentially, then domains some 10 µm wide in the spin.
 units:
   atom: Rb87

@@ -2,7 +2,7 @@
 #
 # Figure 2 of Jain, Amin and Pu. The paper gives no particle number; this is N = 1.
 #
-# Cost: about three minutes on two cores.
+# Cost: under a minute on two cores.
 # Look for: E = -2.008215, a cloud that is cylindrical about z, and its survival in real time.
 # For absorbing walls, which the search leaves out: --set "model.walls={type: absorbing, width: 2}"
 grid:

@@ -2,7 +2,7 @@
 #
 # Six solitons of different polarisations fall together in open space. Walls absorb what escapes.
 #
-# Cost: about two minutes on two cores.
+# Cost: about a minute on two cores.
 # Look for: one core that is only partly polarised, in a lumpy halo. N + absorbed stays constant.
 units:
   mass: 1e-22 eV

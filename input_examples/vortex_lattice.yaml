@@ -3,7 +3,7 @@
 # The noise breaks the start's symmetry, without which no vortex could enter. There are many
 # lattices of nearly equal energy, and another seed may find another.
 #
-# Cost: about a minute on two cores.
+# Cost: under a minute on two cores.
 # Look for: a triangular lattice of holes in the density, with a turn of 2π in the phase round each.
 grid:
   points: [160, 160]
