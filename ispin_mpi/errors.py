@@ -1,5 +1,8 @@
 """Failures that the user is told about in one message, without a traceback."""
 
+import difflib
+from collections.abc import Callable, Iterable
+
 
 class RunError(Exception):
     """The run cannot go on."""
@@ -29,3 +32,12 @@ def require_number(name: str, value: object) -> None:
     """Units are read only in an input, so "1 ms" is no argument of a function."""
     if isinstance(value, str) or not hasattr(value, "__float__"):
         raise InputError(f"{name} must be a plain number in the run's units, not {value!r}")
+
+
+def did_you_mean(
+    name: str, known: Iterable[str], cutoff: float = 0.6, fold: Callable[[str], str] = str
+) -> str:
+    """A sentence to append, with its leading space, or nothing if no known name is close."""
+    spellings = {fold(word): word for word in known}
+    close = difflib.get_close_matches(fold(name), spellings, 1, cutoff)
+    return f" Did you mean '{spellings[close[0]]}'?" if close else ""

@@ -1,14 +1,13 @@
 """The commands and their options."""
 
 import argparse
-import difflib
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NoReturn
 
 from ispin_mpi.config.duration import parse_duration
-from ispin_mpi.errors import InputError
+from ispin_mpi.errors import InputError, did_you_mean
 from ispin_mpi.version import __version__
 
 _COMMANDS = {
@@ -52,8 +51,8 @@ def _parse(parser: _Parser, arguments: Sequence[str], command: str) -> argparse.
         return options
     if command == "run" and arguments[0] == "run":
         parser.error(f"there is no command 'run'. Write: ispin-mpi {' '.join(arguments[1:])}")
-    if command == "run" and (close := difflib.get_close_matches(arguments[0], _COMMANDS, 1)):
-        parser.error(f"there is no command '{arguments[0]}'. Did you mean '{close[0]}'?")
+    if command == "run" and (hint := did_you_mean(arguments[0], _COMMANDS)):
+        parser.error(f"there is no command '{arguments[0]}'.{hint}")
     for assignment in getattr(options, "set", ()):
         if (assignment, extra[0]) in pairwise(arguments) and not extra[0].startswith("--"):
             parser.error(

@@ -1,9 +1,8 @@
 """`example`: the inputs that ship with the package."""
 
-import difflib
 from pathlib import Path
 
-from ispin_mpi.errors import InputError
+from ispin_mpi.errors import InputError, did_you_mean
 
 
 def _shipped() -> dict[str, Path]:
@@ -22,9 +21,8 @@ def list_examples() -> list[str]:
 def copy_example(name: str) -> list[str]:
     name, shipped = name.removesuffix(".yaml"), _shipped()
     if name not in shipped:
-        close = difflib.get_close_matches(name, shipped, 1)
-        hint = f"Did you mean '{close[0]}'? " if close else ""
-        raise InputError(f"there is no example '{name}'. {hint}They are: {', '.join(shipped)}")
+        hint = did_you_mean(name, shipped)
+        raise InputError(f"there is no example '{name}'.{hint} They are: {', '.join(shipped)}")
     try:
         with open(f"{name}.yaml", "xb") as file:
             file.write(shipped[name].read_bytes())

@@ -1,7 +1,6 @@
 """Arithmetic expressions from the input. They are interpreted from a fixed table, never run."""
 
 import ast
-import difflib
 import operator
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -12,6 +11,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.syntax import ExpressionError, parse
+from ispin_mpi.errors import did_you_mean
 
 VARIABLES = ("x", "y", "z", "r", "t")
 
@@ -156,14 +156,16 @@ class Expression:
                 f"'{name}' has no meaning here: this value may depend on "
                 + (f"{', '.join(self._allowed)} only" if self._allowed else "constants only")
             )
-        hint = _nearest(name, [*self._constants, *self._allowed]) or " Define it under constants."
+        hint = (
+            did_you_mean(name, [*self._constants, *self._allowed]) or " Define it under constants."
+        )
         raise ExpressionError(f"unknown name '{name}'.{hint}")
 
     def _function(self, name: str, count: int) -> Callable[..., Any]:
         if name in self._constants or name in VARIABLES:
             raise ExpressionError(f"'{name}' is not a function. To multiply, write {name}*(...)")
         if name.lower() not in FUNCTIONS:
-            hint = _nearest(name, FUNCTIONS) or f" Known: {' '.join(sorted(FUNCTIONS))}"
+            hint = did_you_mean(name, FUNCTIONS) or f" Known: {' '.join(sorted(FUNCTIONS))}"
             raise ExpressionError(f"unknown function '{name}'.{hint}")
         function, expected = FUNCTIONS[name.lower()]
         if count != expected:
@@ -182,8 +184,3 @@ def _chain(comparisons: list[Callable[..., Any]]) -> Callable[..., Any]:
         return 1.0 * reduce(np.logical_and, links)
 
     return compare
-
-
-def _nearest(name: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(name, known, 1)
-    return f" Did you mean '{close[0]}'?" if close else ""

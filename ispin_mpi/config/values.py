@@ -1,6 +1,5 @@
 """The kinds of value that input keys take, and the base of every block of keys."""
 
-import difflib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +18,7 @@ from pydantic import (
 )
 
 from ispin_mpi.config.expression import Expression
+from ispin_mpi.errors import did_you_mean
 
 
 @dataclass
@@ -100,9 +100,7 @@ def _unknown_key(key: str, value: Any, known: Collection[str]) -> str:
         return 'a comma ends a value inside {...}. Put the expression in quotes: "atan2(y, x)"'
     if value is None and (":" in key or "=" in key):
         return "write 'key: value', with a colon and a space"
-    close = difflib.get_close_matches(key.lower(), known, 1)
-    hint = f"Did you mean '{close[0]}'? " if close else ""
-    return f"unknown key. {hint}The keys here are {', '.join(known)}"
+    return f"unknown key.{did_you_mean(key.lower(), known)} The keys here are {', '.join(known)}"
 
 
 def expression_of(value: Any, context: Context, variables: Collection[str] = ()) -> Expression:

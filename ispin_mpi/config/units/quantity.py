@@ -1,7 +1,6 @@
 """Expressions that hold quantities, such as 500 Hz * exp(-(r / 5 um)^2)."""
 
 import ast
-import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from ispin_mpi.config.units.system import (
     spelled,
     unit_in_si,
 )
+from ispin_mpi.errors import did_you_mean
 
 _VARIABLES = dict.fromkeys("xyzr", LENGTH) | {"t": TIME}
 _WAVE_NUMBERS = dict.fromkeys(("k", "kx", "ky", "kz"), -LENGTH)
@@ -132,10 +132,8 @@ class _Reader:
         unit = unit_in_si(name)
         # pint also knows pure numbers, such as alpha and zeta. Those are constants left undefined.
         if unit is None or (same(unit[1], NONE) and not (follows_a_number and name in _PURE_UNITS)):
-            known = {word.lower(): word for word in (*_COMMON_UNITS, *self._constants)}
-            close = difflib.get_close_matches(name.lower(), known, 1, 0.75)
-            hint = f". Did you mean '{known[close[0]]}'?" if close else ""
-            raise ExpressionError(f"'{name}' is neither a unit nor one of the constants{hint}")
+            hint = did_you_mean(name, (*_COMMON_UNITS, *self._constants), 0.75, str.lower)
+            raise ExpressionError(f"'{name}' is neither a unit nor one of the constants.{hint}")
         return Quantity(repr(unit[0] / self._system.size(unit[1])), unit[1])
 
     def _arithmetic(self, left: Quantity, sign: ast.operator, right: Quantity) -> Quantity:
