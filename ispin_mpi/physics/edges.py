@@ -15,6 +15,7 @@ from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.external import evaluate
+from ispin_mpi.spin.algebra import Spin
 
 
 def seams(model: Model, grid: Grid) -> dict[int, str]:
@@ -46,11 +47,11 @@ def _repeats(potential: Expression, grid: Grid, axis: int) -> bool:
     return False
 
 
-def edge_densities(psi: Field, grid: Grid) -> list[float]:
+def edge_densities(psi: Field, spin: Spin, grid: Grid) -> list[float]:
     """For each axis, the largest ρ on its two faces, over the largest anywhere. Collective."""
 
     def peaks(slab: Slab) -> list[float]:
-        rho = np.sum(np.abs(psi[slab]) ** 2, axis=0)
+        rho = spin.number_density(psi[slab])
         found = [rho.max()]
         for axis, (part, n) in enumerate(zip(slab.window, grid.shape, strict=True)):
             faces = [i - part.start for i in (0, n - 1) if part.start <= i < part.stop]

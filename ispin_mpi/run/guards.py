@@ -52,7 +52,9 @@ class Guards:
         """For a smooth field: noise reaches the faces on purpose. Collective."""
         grid = self._simulation.grid
         if found := seams(model, grid):
-            densities = edge_densities(self._simulation.psi, grid)
+            densities = edge_densities(
+                self._simulation.psi, self._simulation.hamiltonian.spin, grid
+            )
             axis = max(found, key=densities.__getitem__)
             if densities[axis] > EDGE_LIMIT:
                 self._warn(

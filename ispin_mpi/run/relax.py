@@ -46,8 +46,7 @@ def iterate(search: Search, settings: GroundState, after: Callable[[int], None])
         # A rough start can pass for a collapse, but only while its energy is still falling.
         if before >= next_look and math.isclose(search.standing.energy, energy, rel_tol=_SETTLED):
             next_look = 2 * search.iterations
-            failure = judge(search, settings)[0]
-            if failure and failure.status == "collapsed":
+            if _binds_itself(search) and _high_k_share(search) > COLLAPSED_SHARE:
                 return
         if (now := time.monotonic()) - shown > min(max((now - began) / 4, 5), 300):
             shown = now
@@ -64,11 +63,8 @@ def describe(search: Search) -> str:
 
 def judge(search: Search, settings: GroundState) -> tuple[SearchError | None, float]:
     """What is wrong with the search's state, if anything, and its high_k_share. Collective."""
-    standing = search.standing
-    share = measure(search.psi, search.hamiltonian, 0.0)["high_k_share"]
-    attraction = -sum(standing.energies.get(name, 0.0) for name in _SELF_ATTRACTION)
-    # By the virial theorem, a cloud that binds itself has an attraction near its kinetic energy.
-    if share > COLLAPSED_SHARE and attraction > standing.energies["kinetic"] / 2:
+    standing, share = search.standing, _high_k_share(search)
+    if _binds_itself(search) and share > COLLAPSED_SHARE:
         message = (
             f"the field collapsed to the grid scale: {share:.1%} of the norm is in the highest "
             "wave numbers, so this is no ground state. Weaken the attraction or lower the norm; "
@@ -83,3 +79,13 @@ def judge(search: Search, settings: GroundState) -> tuple[SearchError | None, fl
         )
         return SearchError("not_converged", message), share
     return None, share
+
+
+def _binds_itself(search: Search) -> bool:
+    """By the virial theorem, such a cloud has an attraction near its kinetic energy."""
+    energies = search.standing.energies
+    return -sum(energies.get(name, 0.0) for name in _SELF_ATTRACTION) > energies["kinetic"] / 2
+
+
+def _high_k_share(search: Search) -> float:
+    return measure(search.psi, search.hamiltonian, 0.0)["high_k_share"]
