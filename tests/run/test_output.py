@@ -72,7 +72,7 @@ def test_output_by_steps_does_not_change_the_steps():
 def test_an_earlier_run_is_replaced_only_on_request_and_other_files_stay():
     run(INPUT | {"output": {"snapshots": {"every_steps": 40}}}).ok()
     cli("plot", "out", "--movie").ok()
-    mine = [Path("out/plots/figure_1.png"), Path("out/snapshots/best.h5")]
+    mine = [Path("out/plots/figure_1.png"), Path("out/snapshots/best.h5"), Path("out/notes.txt")]
     for path in mine:
         path.write_text("mine")
     before = Path("out/final.h5").read_bytes()
@@ -86,8 +86,9 @@ def test_an_earlier_run_is_replaced_only_on_request_and_other_files_stay():
         assert Path("out/final.h5").read_bytes() == before
     run(INPUT, "--overwrite", "--set", "evolve.until=0.01").ok()
     assert list(table()["step"]) == [0, 2]
-    assert list(Path("out/snapshots").iterdir()) == mine[1:]
+    assert list(Path("out/snapshots").iterdir()) == mine[1:2]
     assert list(Path("out/plots").iterdir()) == mine[:1]
+    assert mine[2].exists()
 
 
 @pytest.mark.parametrize("rows", [1, 1000])
