@@ -21,9 +21,9 @@ from ispin_mpi.run import relax
 from ispin_mpi.run.guards import Guards
 from ispin_mpi.run.resources import require_memory
 from ispin_mpi.run.run import Run
-from ispin_mpi.run.schedule import SAME_TIME
 from ispin_mpi.run.start import Options
 from ispin_mpi.run.stopping import deadline_of
+from ispin_mpi.timing.landing import SAME_TIME
 
 # Stands in the stored input where the field comes from Python.
 _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
@@ -50,8 +50,12 @@ class Simulation:
         self._has_initial = "initial" in given
         if not self._has_initial:
             self._document.tree["initial"] = _NO_FIELD
-        if "evolve" not in given:
-            self._document.tree["evolve"] = {"until": 0}
+        key = next((key for key in self._document.tree if key.lower() == "evolve"), "evolve")
+        evolve = self._document.tree.get(key) or {}
+        if isinstance(evolve, dict) and not any(
+            name.lower().startswith("until") for name in evolve
+        ):
+            self._document.tree[key] = evolve | {"until": 0}
         settings = validate(self._document)
         with self._document.locating():
             require_memory(settings, comm)
@@ -138,11 +142,15 @@ class Simulation:
             self._core.survey()
 
     def step(self, count: int = 1, dt: float | None = None) -> None:
-        """Take steps of `dt`, or else of the input's `evolve.dt`, or else of the CFL step."""
+        """Take steps of `dt`, or else those that the input's `evolve` block asks for."""
         core = self._ready()
         require_number("step: dt", dt or 0)
         for _ in range(count):
-            self._take(dt or core.evolve.dt or core.cfl_step(), None)
+            if dt:
+                core.step(dt)
+            else:
+                core.advance(np.inf)
+            core.notify()
 
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
@@ -151,7 +159,9 @@ class Simulation:
         if not core.t * (1 - SAME_TIME) <= until < np.inf:
             raise InputError(f"evolve: until = {until} is not a time at or after t = {core.t}")
         while core.t < until * (1 - SAME_TIME):
-            self._take(*core.plan(until))
+            core.advance(until)
+            core.notify()
+        self._guards.check_error()
 
     def observables(self) -> dict[str, float]:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
@@ -208,11 +218,6 @@ class Simulation:
             with self._document.locating():
                 self._core.initialize()
         return self._core
-
-    def _take(self, dt: float, end: float | None) -> None:
-        self._guards.check_step(dt)
-        self._core.step(dt, end)
-        self._core.notify()
 
     def _components(self, values: Any, shape: tuple[int, ...]) -> list[Array]:
         count = self._core.psi.components

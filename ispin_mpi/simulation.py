@@ -1,6 +1,8 @@
 """A field on a grid, and the model that moves it. It knows nothing of output files."""
 
+import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -24,7 +26,12 @@ from ispin_mpi.parallel.threads import available_cores
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.observables import measure
 from ispin_mpi.solvers.stepper import Stepper
-from ispin_mpi.solvers.time_step import cfl_step, next_step
+from ispin_mpi.timing.controllers import Controller, FixedStep, Step
+from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.timing.limits import FieldLimits
+from ispin_mpi.timing.tolerance import ToleranceStep, order_of
+
+log = logging.getLogger(__name__)
 
 
 class Simulation:
@@ -46,25 +53,30 @@ class Simulation:
         key = "model" if self._model is settings.model else "ground_state.model"
         self.hamiltonian = Hamiltonian(self._model, self.grid, self.pencils, key)
         self._psi = Field(self.pencils, self.hamiltonian.spin.components)
-        self._stepper = Stepper(self._psi, self.hamiltonian, self.evolve.order)
+        self.stepper = Stepper(self._psi, self.hamiltonian)
+        self._order = order_of(self.evolve)
+        self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
+        self.controller = self._choose_controller()
+        self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)
+        self._warned: set[str] = set()
         self.t = 0.0
         self.steps = 0
-        #: The last step taken.
-        self.dt = 0.0
+        #: The last step taken, and what set it.
+        self.dt, self.cause = 0.0, ""
+        #: How many steps each cause has set.
+        self.causes: Counter[str] = Counter()
         #: Called after each step of a run.
         self.callbacks: list[Callable[[], None]] = []
         #: Further columns of the diagnostics.
         self.diagnostics: dict[str, Callable[[], float]] = {}
         #: Whether the field was set from outside, in place of the input's `initial`.
         self.has_field = False
-        #: The rate of each process, over all ranks, as the last step found it.
-        self.rates: dict[str, float] = {}
         self._removed = {sink.tally: 0.0 for sink in self.hamiltonian.sinks}
 
     @property
     def psi(self) -> Field:
         """The field at time t, in its home layout."""
-        self._stepper.synchronize(self.t)
+        self.stepper.synchronize(self.t)
         return self._psi
 
     def initialize(self) -> None:
@@ -96,36 +108,63 @@ class Simulation:
 
     def survey(self) -> None:
         """Find the rates of a field that was set or changed by something other than a step."""
-        self._share(self._stepper.survey(self.t), ())
-
-    def cfl_step(self) -> float:
-        return cfl_step(self.rates.values(), self.evolve.cfl)
+        self._find_rates(self.t)
+        self.limits.mean_density = inner(self.psi, self.psi) / self.grid.size
 
     @property
-    def fastest_process(self) -> str:
-        return max(self.rates, key=self.rates.__getitem__)
+    def rates(self) -> dict[str, float]:
+        """The rate of each process, over all ranks, as the last step found it."""
+        return self.limits.rates
 
-    def plan(self, target: float) -> tuple[float, float]:
-        """The next step on the way to `target`, and the time at its end."""
-        longest = self.evolve.dt or self.cfl_step()
-        if longest < 1e-14 * target:
-            raise RunError(
-                f"at step {self.steps}, t = {self.t:g}, the time step is {longest:.3g}, too short "
-                f"ever to reach t = {target:g}. The fastest term is {self.fastest_process}"
-            )
-        return next_step(self.t, target, longest)
+    def plan(self, target: float, controller: Controller | None = None) -> Step:
+        """The next step on the way to `target`, which may be infinite."""
+        end = max(self.evolve.until, target if target < math.inf else 0.0)
+        return (controller or self.controller).plan(self.t, target, end)
 
-    def step(self, dt: float, end: float | None = None, votes: Sequence[float] = ()) -> list[float]:
-        """Advance by dt. `end` is t + dt, where the caller knows it without round-off.
+    def advance(self, target: float, votes: Sequence[float] = ()) -> list[float]:
+        """Take one step on the way to `target`.
 
         Returns the largest of each of `votes` over all ranks, which costs no further message.
         """
-        sink_rate = max((self.rates[sink.name] for sink in self.hamiltonian.sinks), default=0.0)
-        found = self._stepper.step(self.t, dt, sink_rate)
-        self.t = self.t + dt if end is None else end
-        self.steps += 1
-        self.dt = dt
-        return self._share(found, votes)
+        return self._advance(self.controller, target, votes)
+
+    def step(self, dt: float) -> None:
+        """Take one step of this length, whatever the input says."""
+        self._by_hand.dt = dt
+        self._advance(self._by_hand, math.inf, ())
+        self.controller.field_changed()
+
+    def _advance(
+        self, controller: Controller, target: float, votes: Sequence[float]
+    ) -> list[float]:
+        found = None
+        while found is None:
+            step = self.plan(target, controller)
+            found = controller.attempt(self.stepper, self.t, step)
+        controller.account_for(self.t, step.dt)
+        self.t, self.steps, self.dt, self.cause = step.end, self.steps + 1, step.dt, step.cause
+        self.causes[step.cause] += 1
+        verdicts = self._share(found, votes)
+        if step.ends_on_a_switch:
+            self.stepper.synchronize(self.t)
+            self._find_rates(self.t * (1 + SAME_TIME))
+        return verdicts
+
+    def _find_rates(self, t: float) -> None:
+        self._share(self.stepper.survey(t), ())
+        self.controller.field_changed()
+
+    def _choose_controller(self) -> Controller:
+        evolve, common = self.evolve, (self.hamiltonian, self.limits, self._order, self.warn)
+        if evolve.tolerance:
+            return ToleranceStep(*common, evolve.tolerance, self._psi)
+        return FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
+
+    def warn(self, topic: str, message: str) -> None:
+        """Each topic comes up once in a job."""
+        if topic not in self._warned:
+            self._warned.add(topic)
+            log.warning("%s", message)
 
     def notify(self) -> None:
         for callback in self.callbacks:
@@ -134,18 +173,30 @@ class Simulation:
     def record(self) -> dict[str, Any]:
         """All that stepping on needs besides ψ."""
         numbers = {"t": self.t, "step": self.steps, "dt": self.dt}
-        return {"stage": "evolve", **numbers, "rates": self.rates, "removed": self.removed()}
+        timing = {
+            "densities": [self.limits.peak_density, self.limits.mean_density],
+            "controller": self.controller.record(),
+            "causes": self.causes,
+        }
+        tallies = {"rates": self.rates, "removed": self.removed()}
+        return {"stage": "evolve", **numbers, **tallies, **timing}
 
     def reset(self) -> None:
         """Put the clock back to zero, for a field that was read from a file."""
         self._removed = dict.fromkeys(self.removed(), 0.0)
         self.t, self.steps, self.dt, self.has_field = 0.0, 0, 0.0, True
+        self.controller, self.causes = self._choose_controller(), Counter()
 
     def restore(self, record: Mapping[str, Any]) -> None:
         self.t, self.steps, self.dt = record["t"], record["step"], record["dt"]
         self._removed |= record["removed"]
         self.survey()  # This compiles the kernels, and covers terms that the record lacks.
-        self.rates |= {name: rate for name, rate in record["rates"].items() if name in self.rates}
+        limits = self.limits
+        limits.rates |= {name: rate for name, rate in record["rates"].items() if name in self.rates}
+        if "densities" in record:
+            limits.peak_density, limits.mean_density = record["densities"]
+        self.controller.restore(record.get("controller", {}))
+        self.causes = Counter(record.get("causes", {}))
 
     def removed(self) -> dict[str, float]:
         """The number of particles that each sink has taken so far."""
@@ -169,11 +220,11 @@ class Simulation:
         message = f"the field is no longer finite at step {self.steps}, t = {self.t:g}."
         if not self.rates:
             return RunError(f"{message} Check the starting field and the model for extreme values")
-        fastest = self.fastest_process
-        if self.evolve.dt and self.evolve.dt > self.cfl_step():
+        fastest, cfl = self.limits.fastest_process, self.limits.cfl()
+        if self.evolve.dt and self.evolve.dt > cfl.dt:
             return RunError(
                 f"{message} The likely cause is that evolve.dt exceeds the CFL step "
-                f"{self.cfl_step():.3g} of the {fastest} term. Use a smaller dt, or dt: auto"
+                f"{cfl.dt:.3g} of {cfl.cause}. Use a smaller dt, or dt: auto"
             )
         return RunError(
             f"{message} The likely cause is an overflow: the {fastest} term was the fastest, with "
@@ -186,9 +237,10 @@ class Simulation:
             shared = self.comm.max([*found, *votes]).tolist()
         if not math.isfinite(sum(shared[: len(found)])):
             with self.comm.together():
-                if self._stepper.kick.failure:
-                    raise self._stepper.kick.failure
+                if self.stepper.kick.failure:
+                    raise self.stepper.kick.failure
             raise self.not_finite()
         names = (process.name for process in self.hamiltonian.processes)
-        self.rates = dict(zip(names, shared[1:], strict=False))
+        self.limits.peak_density = shared[0]
+        self.limits.rates = dict(zip(names, shared[1:], strict=False))
         return shared[len(found) :]

@@ -58,6 +58,7 @@ measure() {
     "${launch[@]}" "${size[@]}" "$python" -m ispin_mpi --threads "$threads" \
         --set "grid.points=[$points]" --set grid.processes=auto --set ground_state=null \
         --set evolve.dt=1e-9 --set "evolve.until=${steps}e-9" --set 'output={}' \
+        --set evolve.tolerance=null --set evolve.until_redshift=null \
         "${options[@]}" --output "$output" &
     pid=$!
     while kill -0 "$pid" 2>/dev/null; do wait "$pid"; done

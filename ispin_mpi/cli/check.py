@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,8 +24,12 @@ from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.maps import map_names
 from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, node_memory, size_text
-from ispin_mpi.solvers.time_step import cfl_step
+from ispin_mpi.run.schedule import warn_of_late_output
 from ispin_mpi.spin.algebra import Peaks
+from ispin_mpi.timing.controllers import Controller, FixedStep
+from ispin_mpi.timing.forecast import forecast
+from ispin_mpi.timing.limits import FieldLimits
+from ispin_mpi.timing.tolerance import order_of
 
 log = logging.getLogger(__name__)
 
@@ -56,20 +61,48 @@ def check(settings: Settings, ranks: int) -> list[str]:
         f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank, of which "
         f"{size_text(memory)} is arrays",
     ]
-    steps = 0.0
-    if evolve := settings.evolve:
-        limit, fastest = cfl_step(rates.values(), evolve.cfl), max(rates, key=rates.__getitem__)
-        steps = evolve.until / (evolve.dt or limit)
-        lines.append(
-            f"time step: the CFL step is at most {limit:.3g}, set by the {fastest} term; "
-            f"terms that depend on the field may shorten it. That makes {math.ceil(steps - 1e-6)} "
-            f"steps{f' of dt = {evolve.dt:g}' if evolve.dt else ' or more'}"
-        )
-        if steps > _MANY_STEPS:
-            log.warning("%.1g steps are unlikely to end. Check evolve.until and the model", steps)
-        if evolve.dt and evolve.dt > limit:
-            log.warning("evolve.dt = %g exceeds the CFL step, %.3g or less", evolve.dt, limit)
+    steps = 0
+    if settings.evolve and settings.evolve.until:
+        steps, report = _time_steps(settings, grid, rates)
+        lines += report
+    warn_of_late_output(settings)
     return [*lines, _disk_use(settings, grid, steps)]
+
+
+def _time_steps(settings: Settings, grid: Grid, rates: dict[str, float]) -> tuple[int, list[str]]:
+    """The number of steps, and the lines that say what sets them."""
+    evolve, model = settings.evolve, settings.model
+    assert evolve
+    # The long-range terms are only asked about their rates, so their arrays have a single point.
+    hamiltonian = Hamiltonian(model, grid, _pencils([1] * grid.ndim))
+    order = order_of(evolve)
+    warnings: dict[str, str] = {}
+    limits = FieldLimits(hamiltonian, evolve.cfl, order)
+    limits.rates = {process.name: rates.get(process.name, 0.0) for process in hamiltonian.processes}
+    cfl, common = limits.cfl(), (hamiltonian, limits, order, warnings.setdefault)
+    controller = FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
+    counts, shortest = forecast(controller, limits, hamiltonian, evolve.until)
+    for message in warnings.values():
+        log.warning("%s", message)
+    steps = counts.total()
+    lines = [f"time step: the CFL step is at most {cfl.dt:.3g}, set by {cfl.cause}"]
+    if evolve.tolerance:
+        lines.append(
+            f"  evolve.tolerance = {evolve.tolerance:g} chooses the steps, at order {order}. They "
+            "may be longer than that. With dt: auto there would be"
+        )
+    more = f" of dt = {evolve.dt:g}" if evolve.dt else f" or more, the shortest {shortest:.3g}"
+    causes = ", ".join(f"{cause} ({count})" for cause, count in counts.most_common())
+    lines.append(f"  {steps} steps{more}, set by {causes}")
+    others = ["the terms that depend on it", *limits.collective_causes()]
+    lines.append(f"  the field may limit them further, through {', '.join(others)}")
+    if steps > _MANY_STEPS:
+        log.warning("%.1g steps are unlikely to end. Check evolve.until and the model", steps)
+    return steps, lines
+
+
+def _pencils(shape: Sequence[int]) -> Pencils:
+    return Pencils(Team(Communicator(), (1, 1), 1, "double"), shape)
 
 
 def _probes(grid: Grid) -> list[Slab]:
@@ -85,7 +118,7 @@ def _probes(grid: Grid) -> list[Slab]:
 def _known_rates(model: Model, key: str, grid: Grid, slabs: list[Slab]) -> dict[str, float]:
     """The rates that do not depend on the field."""
     local = model.model_copy(update={"gravity": None, "dipolar": None})
-    pencils = Pencils(Team(Communicator(), (1, 1), 1, "double"), grid.shape)
+    pencils = _pencils(grid.shape)
     rates: dict[str, float] = {}
     for index, slab in enumerate(slabs):
         if index % 16 == 0:  # A Hamiltonian keeps the values that it computes.
@@ -162,7 +195,8 @@ def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:
     total = state * (checkpoints + bool(settings.ground_state) + bool(settings.evolve))
     text = f"{size_text(state)} for each state file"
     if (shots := output.snapshots).is_set and settings.evolve:
-        count = 1 + (settings.evolve.until / shots.every if shots.every else 0)
+        count: float = bool(shots.every or shots.every_steps) + len(shots.at or ())
+        count += settings.evolve.until / shots.every if shots.every else 0
         count = int(count + (steps / shots.every_steps if shots.every_steps else 0) + 1e-6)
         flat = flat_views(shots, grid)
         points = sum(

@@ -11,10 +11,12 @@ from ispin_mpi.config.values import (
     LISTED,
     Block,
     Count,
+    NonNegative,
     OutputPath,
     Positive,
     Precision,
     Real,
+    Redshift,
     context_of,
 )
 
@@ -27,17 +29,22 @@ def _is_a_duration(text: str) -> str:
 class Cadence(Block):
     every: Positive | None = None
     every_steps: Count | None = None
+    at: Annotated[tuple[NonNegative, ...], LISTED] | None = None
+    #: Reading the whole input turns these into times, and adds them to `at`.
+    at_redshift: Annotated[tuple[Redshift, ...], LISTED] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _is_a_block(cls, given: Any) -> Any:
+        if isinstance(given, list):
+            raise ValueError("write {at: [...]} for a list of times")
         if isinstance(given, str):
             raise ValueError(f"write {{every: {given}}} for a time, or {{every_steps: {given}}}")
         return given
 
     @property
     def is_set(self) -> bool:
-        return bool(self.every or self.every_steps)
+        return bool(self.every or self.every_steps or self.at or self.at_redshift)
 
 
 class Checkpoints(Cadence):
@@ -48,7 +55,7 @@ class Checkpoints(Cadence):
         """In a search no time runs, so `every` never falls due and the default stands in."""
         if self.every_wall:
             return parse_duration(self.every_wall)
-        return None if self.every_steps or (self.every and time_runs) else 30 * 60.0
+        return None if self.every_steps or (self.is_set and time_runs) else 30 * 60.0
 
 
 class Plane(Block):
@@ -101,8 +108,11 @@ class Snapshots(Cadence):
         if self.projections and self.fields == ("psi",):
             raise ValueError("psi has no projection. Add density to fields")
         if not self.is_set and vars(self) != vars(Snapshots.model_construct()):
-            raise ValueError("say when to write them, with every or every_steps")
+            raise ValueError("say when to write them, with every, every_steps, at or at_redshift")
         return self
+
+
+SCHEDULES = ("diagnostics", "snapshots", "checkpoints")
 
 
 class Output(Block):

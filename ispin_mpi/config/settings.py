@@ -21,6 +21,7 @@ from ispin_mpi.config.values import (
     Positive,
     Precision,
     Real,
+    Redshift,
     Sizes,
     choice,
     context_of,
@@ -103,12 +104,35 @@ class Resolution(Block):
 
 
 class Evolve(Block):
-    until: NonNegative
+    #: Reading the whole input fills it in from `until_redshift`.
+    until: NonNegative = 0.0
+    until_redshift: Redshift | None = None
     #: None stands for auto.
     dt: Annotated[Positive | None, _AUTO] = None
     cfl: Positive = 0.1
-    order: Annotated[Literal[2, 4, 6], parsed_by(whole_number)] = 2
+    tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    order: Annotated[Literal[2, 4, 6], parsed_by(whole_number)] | None = None
     resolution: Resolution = Resolution()
+
+    @field_validator("tolerance")
+    @classmethod
+    def _can_be_met(cls, tolerance: float, info: ValidationInfo) -> float:
+        if info.data.get("dt"):
+            raise ValueError("it chooses the steps, so give either this or a number for evolve.dt")
+        if context_of(info).single and tolerance < 1e-5:
+            raise ValueError(
+                "round-off keeps single precision from errors below 1e-5. Give a larger "
+                "tolerance, or grid.precision: double"
+            )
+        if tolerance < 1e-12:
+            raise ValueError("round-off keeps double precision from errors below 1e-12")
+        return tolerance
+
+    @model_validator(mode="after")
+    def _has_one_end(self) -> "Evolve":
+        if ("until" in self.model_fields_set) == (self.until_redshift is not None):
+            raise ValueError("give the end as until or as until_redshift, and not as both")
+        return self
 
 
 class Settings(Block):

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from ispin_mpi.config.document import Document, KeyPath, join_key
 from ispin_mpi.config.expression import RESERVED
 from ispin_mpi.config.model import spin_number
+from ispin_mpi.config.redshifts import without_redshifts
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.units.block import Units
 from ispin_mpi.config.values import Context, Misplaced, choice, complex_number, listed
@@ -42,6 +43,7 @@ def validate(document: Document) -> Settings:
         context = _context(tree, document.folder, report)
         tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "units")}
         settings = Settings.model_validate(tree | {"constants": context.constants}, context=context)
+        settings = without_redshifts(settings)
     except BadValueError as error:
         report(error.key, error.problem)
     except ValidationError as failure:

@@ -199,6 +199,7 @@ THREE = BeforeValidator(_three)
 Real = Annotated[float, parsed_by(real_number)]
 Positive = Annotated[float, Field(gt=0), parsed_by(real_number)]
 NonNegative = Annotated[float, Field(ge=0), parsed_by(real_number)]
+Redshift = Annotated[float, Field(gt=-1), parsed_by(real_number)]
 Count = Annotated[int, Field(ge=1), parsed_by(whole_number)]
 Seed = Annotated[int, Field(ge=0, lt=2**64), parsed_by(whole_number)]
 Complex = Annotated[

@@ -71,6 +71,10 @@ class Field:
         """A new field of zeros, at home."""
         return Field(self.pencils, self.components, self.data.dtype)
 
+    def copy_from(self, other: "Field") -> None:
+        """Take the other's values and its layout."""
+        other.sweep(lambda slab: np.copyto(self.claim(slab), other[slab]))
+
     def move_to(self, layout: Layout) -> None:
         """Redistribute the values. Collective, and exact."""
         for start, end in self.pencils.route(self.layout, layout):

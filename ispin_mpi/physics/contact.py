@@ -7,7 +7,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import MatrixTerm, ScalarTerm, VectorTerm
+from ispin_mpi.physics.term import GROWTH, Gas, MatrixTerm, ScalarTerm, VectorTerm
 
 
 class Contact:
@@ -16,13 +16,18 @@ class Contact:
     def __init__(self, constant: float) -> None:
         self.constant = constant
 
-    def coupling(self, at: Sample) -> float:
+    def coupling(self, at: Sample | Gas) -> float:
         return self.constant * at.dilution(3)
 
 
 class DensityInteraction(Contact, ScalarTerm):
     name = "density"
     share = 0.5
+
+    def __init__(self, constant: float) -> None:
+        super().__init__(constant)
+        # Repulsion makes sound, which the CFL step follows to 0.4% at 8 points a wavelength.
+        self.ripples = "the modulational instability" if constant < 0 else ""
 
     def potential(self, at: Sample) -> Array:
         return self.coupling(at) * at.rho
@@ -33,9 +38,13 @@ class DensityInteraction(Contact, ScalarTerm):
     def rate(self, at: Sample) -> float:
         return abs(self.coupling(at)) * at.peaks.rho
 
+    def ripple_rate(self, gas: Gas) -> float:
+        return GROWTH * abs(self.coupling(gas)) * gas.density
+
 
 class SpinInteraction(Contact, VectorTerm):
     name = "spin"
+    ripples = "spin mixing"
     share = 0.5
 
     def field(self, at: Sample) -> Vector:
@@ -47,9 +56,14 @@ class SpinInteraction(Contact, VectorTerm):
     def rate(self, at: Sample) -> float:
         return abs(self.coupling(at)) * at.spin.s * at.peaks.spin
 
+    def ripple_rate(self, gas: Gas) -> float:
+        """S vanishes in a polar state, but a small admixture makes one of up to sρ."""
+        return GROWTH * abs(self.coupling(gas)) * gas.s**2 * gas.peak_density
+
 
 class SingletInteraction(Contact, MatrixTerm):
     name = "singlet"
+    ripples = "singlet mixing"
     share = 0.5
 
     def apply(self, at: Sample, psi: Array) -> Array:
@@ -61,3 +75,6 @@ class SingletInteraction(Contact, MatrixTerm):
 
     def rate(self, at: Sample) -> float:
         return abs(self.coupling(at)) / at.spin.components * at.peaks.rho_q
+
+    def ripple_rate(self, gas: Gas) -> float:
+        return GROWTH * abs(self.coupling(gas)) / (2 * gas.s + 1) * gas.peak_density

@@ -1,5 +1,6 @@
 """The dipolar interaction, D(k) = 4π c_dd [k̂ (k̂·S) − S/3]."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.physics.green import green_function, holds_zero_mode
 from ispin_mpi.physics.long_range import DensityPotential, LongRange
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import VectorTerm, largest_norm
+from ispin_mpi.physics.term import GROWTH, Gas, VectorTerm, largest_norm
 
 
 class _Kernel:
@@ -22,6 +23,8 @@ class _Kernel:
         self._settings = settings
         self.green = green_function(grid, settings.boundary)
         self._kept: dict[Slab, tuple[Array, Array]] = {}
+        #: The size of its largest eigenvalue.
+        self.strongest = 4 * np.pi * abs(settings.c_dd) * (2 + (settings.kernel != "traceless")) / 3
 
     def times(self, slab: Slab, vector: Vector) -> list[Array]:
         if slab not in self._kept:
@@ -62,6 +65,7 @@ class FixedDipoles(DensityPotential):
     """Spin 0, with every dipole along a unit vector e: the potential e·D for S = ρ e."""
 
     name = "dipolar"
+    ripples = "the dipolar waves"
     dilutes_as = 3
 
     def __init__(self, settings: Dipolar, grid: Grid, pencils: Pencils) -> None:
@@ -77,9 +81,14 @@ class FixedDipoles(DensityPotential):
             self._kernel.forget(slab)
         modes *= scale * self._kept[slab]
 
+    def ripple_rate(self, gas: Gas) -> float:
+        """A uniform gas feels no potential, yet its ripples oscillate or grow with their angle."""
+        return GROWTH / 2 * self._kernel.strongest * gas.dilution(3) * gas.density
+
 
 class SpinDipoles(LongRange, VectorTerm):
     name = "dipolar"
+    ripples = "the dipolar waves"
     share = 0.5
     dilutes_as = 3
 
@@ -95,7 +104,7 @@ class SpinDipoles(LongRange, VectorTerm):
         at.spin.spin_density(at.psi, out=self.source.claim(at.slab))
 
     def solve(self, scale: float) -> None:
-        self.source.sweep(lambda slab: np.copyto(self.values.claim(slab), self.source[slab]))
+        self.values.copy_from(self.source)
         super().solve(scale)
 
     def respond(self, slab: Slab, modes: Array, scale: float) -> None:
@@ -109,6 +118,12 @@ class SpinDipoles(LongRange, VectorTerm):
         # A round cloud has no field at its centre, yet its spin waves turn at the second rate.
         waves = self.stiffness * at.dilution(3) * largest_norm(self.source[at.slab])
         return max(super().rate(at), waves)
+
+    def ripple_rate(self, gas: Gas) -> float:
+        return GROWTH * self._kernel.strongest * gas.dilution(3) * gas.s**2 * gas.density
+
+    def beat(self, own: float, other: float) -> float:
+        return math.sqrt(own * other)
 
     def conserves_sz(self, at: Sample) -> bool:
         return False

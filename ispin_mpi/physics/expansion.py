@@ -1,15 +1,16 @@
 """Cosmic expansion. In comoving coordinates each term carries a power of 1/a(t)."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.expression import Expression
+from ispin_mpi.config.cosmology import scale_factor_of
 from ispin_mpi.config.model import Expansion as ExpansionSettings
 from ispin_mpi.config.model import Model
+from ispin_mpi.config.tree import apply
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.physics.drive import Drive
 from ispin_mpi.physics.external import evaluate_in_time
 from ispin_mpi.physics.quadrature import average
 
@@ -17,7 +18,10 @@ from ispin_mpi.physics.quadrature import average
 class Expansion:
     def __init__(self, settings: ExpansionSettings, key: str) -> None:
         self._key = f"{key}.scale_factor"
-        self._expression = settings.scale_factor or _flat_lambda_cdm(settings)
+        self._expression = scale_factor_of(settings)
+        self.drive = Drive(
+            f"the scale factor of {key}", apply("log", self._expression.tree), "expansion"
+        )
         #: The mean of a^(−power) from one time to another.
         self.mean = lru_cache(maxsize=32)(self._mean)
 
@@ -29,18 +33,6 @@ class Expansion:
 
     def _mean(self, start: float, end: float, power: float) -> float:
         return average(lambda t: self.scale_factor(t) ** -power, start, end)
-
-
-def _flat_lambda_cdm(settings: ExpansionSettings) -> Expression:
-    """a = 1 today, and t = 0 at the starting redshift."""
-    assert settings.H0 and settings.omega_m and settings.redshift is not None
-    growth = (1 + settings.redshift) ** -1.5
-    if settings.omega_m == 1:
-        return Expression(f"({growth!r} + {1.5 * settings.H0!r}*t)**(2/3)")
-    omega_lambda = 1 - settings.omega_m
-    ratio = math.sqrt(settings.omega_m / omega_lambda)
-    rate = 1.5 * settings.H0 * math.sqrt(omega_lambda)
-    return Expression(f"({ratio!r}*sinh({math.asinh(growth / ratio)!r} + {rate!r}*t))**(2/3)")
 
 
 def scale_factor_at_start(model: Model) -> float:

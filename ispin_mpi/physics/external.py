@@ -64,6 +64,11 @@ def evaluate_direction(
     return [nx / divisor, ny / divisor, np.where(length > 0, nz / divisor, 1.0)]
 
 
+def lies_along_z(vector: Sequence[Expression]) -> bool:
+    """Whether it plainly does, everywhere and always."""
+    return not any(component.variables or component() for component in vector[:2])
+
+
 class Remembered:
     """Results for each slab, which are kept for good unless they depend on the time."""
 

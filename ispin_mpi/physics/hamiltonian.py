@@ -58,6 +58,10 @@ class Hamiltonian:
         self.long_range = [term for term in self.local if isinstance(term, LongRange)]
         self.terms = self.drift_terms + self.kick_terms
         self.processes: list[Process] = [*self.drift_terms, *self.local]
+        drives = [drive for process in self.processes for drive in process.drives(model.spin)]
+        drives += [self.expansion.drive] if self.expansion else []
+        #: Everything that holds t.
+        self.drives = [drive for drive in drives if "t" in drive.energy.variables]
 
     def _local(self, model: Model, pencils: Pencils, key: str) -> Iterator[Process]:
         if model.potential:

@@ -1,7 +1,10 @@
 """The external potential U(x, t), an energy."""
 
+from collections.abc import Iterator
+
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.expression import Expression
+from ispin_mpi.physics.drive import Drive
 from ispin_mpi.physics.external import Remembered, evaluate
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import ScalarTerm, largest
@@ -20,3 +23,6 @@ class Potential(ScalarTerm):
 
     def rate(self, at: Sample) -> float:
         return self._memory.get("rate", at, lambda: largest(self.potential(at)))
+
+    def drives(self, s: float) -> Iterator[Drive]:
+        yield Drive(self._key, self._expression.tree, "potential")

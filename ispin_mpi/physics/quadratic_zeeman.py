@@ -1,10 +1,15 @@
 """The quadratic Zeeman term, q(x, t) (n·Ŝ)², for a unit vector n(x, t)."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.config.model import QuadraticZeeman as QuadraticZeemanSettings
-from ispin_mpi.physics.external import Remembered, evaluate, evaluate_direction
+from ispin_mpi.config.tree import apply
+from ispin_mpi.physics.drive import Drive
+from ispin_mpi.physics.external import Remembered, evaluate, evaluate_direction, lies_along_z
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import MatrixTerm, SideTerm, largest
 from ispin_mpi.spin.algebra import turn_towards
@@ -18,6 +23,7 @@ class QuadraticZeeman(SideTerm, MatrixTerm):
         self._key = key
         self._strengths = Remembered([settings.q])
         self._axes = Remembered(settings.axis)
+        self.is_diagonal = lies_along_z(settings.axis)
 
     def apply(self, at: Sample, psi: Array) -> Array:
         n = self._axis(at)
@@ -38,6 +44,20 @@ class QuadraticZeeman(SideTerm, MatrixTerm):
 
     def rate(self, at: Sample) -> float:
         return at.spin.s**2 * self._strengths.get("peak", at, lambda: largest(self._q(at)))
+
+    def beat(self, own: float, other: float) -> float:
+        """For a polar gas this is the frequency of its spin waves, √(q (q + 2 c1 ρ))."""
+        return math.sqrt(own * (own + 2 * other)) if other else 0.0
+
+    def drives(self, s: float) -> Iterator[Drive]:
+        energy = apply("*", s * s, self._settings.q.tree)
+        yield Drive(f"{self._key}.q", energy, "spin")
+        x, y, z = (n.tree for n in self._settings.axis)
+        length = apply("hypot", apply("hypot", x, y), z)
+        for n in (x, y, z) if "t" in length.variables else ():
+            along = apply("clip", apply("/", n, length), -2.0, 2.0)
+            # The term holds n twice.
+            yield Drive(f"{self._key}.axis", apply("*", energy, apply("*", along, along)), "spin")
 
     def conserves_sz(self, at: Sample) -> bool:
         nx, ny, _ = self._axis(at)

@@ -1,5 +1,6 @@
 """Spin-orbit coupling, −i g_ij Ŝ_i ∂_j, which on a plane wave is g_ij Ŝ_i k_j."""
 
+import math
 from collections.abc import Sequence
 from itertools import product
 
@@ -20,6 +21,7 @@ class SpinOrbit(VectorTerm):
         reach = [np.sqrt(k_squared.max()) for k_squared in grid.k_squared]
         corners = np.array(list(product(*[(-k, k) for k in reach])))
         self._strongest = largest_norm(self._g[:, : grid.ndim] @ corners.T)
+        self.is_diagonal = not self._g[:2, : grid.ndim].any()
 
     def field(self, at: Sample) -> Vector:
         zero, rows = np.zeros((1,) * at.grid.ndim), self._g * at.dilution(1)
@@ -28,5 +30,8 @@ class SpinOrbit(VectorTerm):
     def rate(self, at: Sample) -> float:
         return at.spin.s * self._strongest * at.dilution(1) / 2  # Each drift lasts half a step.
 
+    def beat(self, own: float, other: float) -> float:
+        return math.sqrt(own * other)
+
     def conserves_sz(self, at: Sample) -> bool:
-        return not self._g[:2, : at.grid.ndim].any()
+        return self.is_diagonal

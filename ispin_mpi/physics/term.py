@@ -4,14 +4,31 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.physics.drive import Drive
 from ispin_mpi.physics.sample import Sample
+
+
+class Gas(NamedTuple):
+    """A nearly uniform gas, as far as the rates of its ripples go."""
+
+    #: That of the widest part of the field, and the largest anywhere.
+    density: float
+    peak_density: float
+    s: float
+    dilution: Callable[[float], float]
+
+
+#: Splitting gets the growth that an interaction gρ causes wrong by (gρ dt)²/6, and a plain
+#: oscillation by (ω dt)²/24. Growth also multiplies its error, so gρ counts as this many ω.
+GROWTH = 2.5
 
 
 class Process(ABC):
@@ -23,6 +40,17 @@ class Process(ABC):
     @abstractmethod
     def rate(self, at: Sample) -> float:
         """The fastest change of phase or amplitude that it causes on the sample's points."""
+
+    #: Names the motion whose rate `ripple_rate` gives, if there is one.
+    ripples = ""
+
+    def ripple_rate(self, gas: Gas) -> float:
+        """How fast it makes small ripples grow or oscillate, where `rate` does not show that."""
+        return 0.0
+
+    def drives(self, s: float) -> Iterator[Drive]:
+        """Its expressions that may hold t."""
+        return iter(())
 
 
 class Term(Process):
@@ -57,7 +85,21 @@ class ScalarTerm(Term):
         return largest(self.potential(at))
 
 
-class VectorTerm(Term):
+class SpinTerm(Term):
+    """It acts on the spinor."""
+
+    #: Whether it is known to be diagonal in m, at all times.
+    is_diagonal = False
+
+    def beat(self, own: float, other: float) -> float:
+        """The rate of the error from applying it apart from another spin term, given their rates.
+
+        The terms that the exact kick solves together have none.
+        """
+        return 0.0
+
+
+class VectorTerm(SpinTerm):
     """H ψ = b·Ŝ ψ."""
 
     @abstractmethod
@@ -75,7 +117,7 @@ class VectorTerm(Term):
         return at.spin.s * largest_norm(self.field(at))
 
 
-class MatrixTerm(Term):
+class MatrixTerm(SpinTerm):
     """Any other local action on the spinor."""
 
     @abstractmethod
@@ -98,7 +140,8 @@ class Sink(SideTerm):
     tally: str
 
     def __init__(self) -> None:
-        self._removed: dict[Slab, float] = defaultdict(float)
+        #: The number taken from each slab since the last `collect`.
+        self.removed: dict[Slab, float] = defaultdict(float)
 
     @abstractmethod
     def survival(self, at: Sample, tau: float) -> Array:
@@ -106,12 +149,12 @@ class Sink(SideTerm):
 
     def advance(self, at: Sample, tau: float) -> None:
         factor = self.survival(at, tau)
-        self._removed[at.slab] += at.grid.cell_volume * weighted_sum(1 - factor**2, at.rho)
+        self.removed[at.slab] += at.grid.cell_volume * weighted_sum(1 - factor**2, at.rho)
         at.psi *= factor
 
     def collect(self) -> float:
         """The number removed on this rank since the last call."""
-        removed, self._removed = self._removed, defaultdict(float)
+        removed, self.removed = self.removed, defaultdict(float)
         return math.fsum(removed.values())
 
 

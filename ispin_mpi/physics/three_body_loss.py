@@ -4,12 +4,13 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Sink
+from ispin_mpi.physics.term import GROWTH, Gas, Sink
 
 
 class ThreeBodyLoss(Sink):
     name = "three_body_loss"
     tally = "lost"
+    ripples = "the fall of the density by three_body_loss"
 
     def __init__(self, k3: float) -> None:
         super().__init__()
@@ -20,3 +21,7 @@ class ThreeBodyLoss(Sink):
 
     def rate(self, at: Sample) -> float:
         return self._k3 * at.dilution(6) * at.peaks.rho * at.peaks.rho
+
+    def ripple_rate(self, gas: Gas) -> float:
+        """The other terms take ρ at the middle of a step, so it must not fall much in one."""
+        return GROWTH * self._k3 * gas.dilution(6) * gas.density * gas.density

@@ -1,10 +1,13 @@
 """The linear Zeeman term, γ f(t) B(x, t)·Ŝ."""
 
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 from ispin_mpi.arrays import Vector
 from ispin_mpi.config.model import Zeeman as ZeemanSettings
-from ispin_mpi.physics.external import Remembered, evaluate, evaluate_in_time
+from ispin_mpi.config.tree import apply
+from ispin_mpi.physics.drive import Drive
+from ispin_mpi.physics.external import Remembered, evaluate, evaluate_in_time, lies_along_z
 from ispin_mpi.physics.quadrature import average
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import VectorTerm, largest_norm
@@ -18,6 +21,7 @@ class Zeeman(VectorTerm):
         self._key = key
         self._memory = Remembered(settings.field)
         self._mean_modulation = lru_cache(maxsize=8)(self._average_modulation)
+        self.is_diagonal = lies_along_z(settings.field)
 
     def field(self, at: Sample) -> Vector:
         return self.mean_field(at, at.t, at.t)
@@ -32,6 +36,18 @@ class Zeeman(VectorTerm):
     def rate(self, at: Sample) -> float:
         strongest = self._memory.get("peak", at, lambda: largest_norm(self._unmodulated(at)))
         return at.spin.s * abs(self._mean_modulation(at.t, at.t)) * strongest
+
+    def drives(self, s: float) -> Iterator[Drive]:
+        modulation = self._settings.modulation
+        for i, component in enumerate(self._settings.field):
+            energy = apply("*", s * self._settings.gamma, component.tree)
+            if modulation:
+                energy = apply("*", energy, modulation.tree)
+            if "t" in component.variables:
+                with_modulation = " and its modulation" if modulation else ""
+                yield Drive(f"{self._key}.field[{i}]{with_modulation}", energy, "spin")
+            elif component.variables or component():
+                yield Drive(f"{self._key}.modulation", energy, "spin", is_integrated=True)
 
     def conserves_sz(self, at: Sample) -> bool:
         return not any(component.any() for component in self.field(at)[:2])

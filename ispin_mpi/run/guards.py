@@ -1,15 +1,10 @@
 """Checks on whether the numbers can be trusted. Each warns once in a job."""
 
-import logging
-
 from ispin_mpi.config.model import Model
 from ispin_mpi.errors import RunError
 from ispin_mpi.grid import AXES
 from ispin_mpi.physics.edges import edge_densities, seams
 from ispin_mpi.simulation import Simulation
-from ispin_mpi.solvers.time_step import SLACK
-
-log = logging.getLogger(__name__)
 
 #: The density at a seam, over the peak, from which a cloud counts as cut by the box.
 EDGE_LIMIT = 1e-3
@@ -22,17 +17,17 @@ class UnresolvedError(RunError):
 class Guards:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
-        self._warned: set[str] = set()
+        self._warn = simulation.warn
 
-    def check_step(self, dt: float) -> None:
-        simulation = self._simulation
-        limit = simulation.cfl_step()
-        if abs(dt) > limit * (1 + 2 * SLACK):
+    def check_error(self) -> None:
+        simulation, tolerance = self._simulation, self._simulation.evolve.tolerance
+        error = simulation.controller.results().get("estimated_error", 0.0)
+        if tolerance and error > 3 * tolerance:
             self._warn(
-                "dt",
-                f"evolve.dt = {simulation.evolve.dt or dt:g} exceeds the CFL step {limit:.3g}, "
-                f"which the {simulation.fastest_process} term sets at t = {simulation.t:g}. The "
-                "result may be inaccurate or unstable: use a smaller dt, or dt: auto",
+                "tolerance",
+                f"the estimated error is {error:.2g}, above evolve.tolerance = {tolerance:g}. "
+                "Round-off adds up over this many steps, or an earlier part of the run had a "
+                "looser tolerance or an earlier end",
             )
 
     def check_resolution(self, share: float, may_stop: bool = True) -> None:
@@ -63,8 +58,3 @@ class Guards:
                     f"{densities[axis]:.2g} of the peak. Opposite faces are joined, but "
                     f"model.{found[axis]} does not repeat there. Use a larger grid.length",
                 )
-
-    def _warn(self, topic: str, message: str) -> None:
-        if topic not in self._warned:
-            self._warned.add(topic)
-            log.warning("%s", message)

@@ -44,7 +44,7 @@ class Progress:
         if self._bar:
             print(ERASE, end="", flush=True)
 
-    def update(self, step: int, t: float, dt: float) -> None:
+    def update(self, step: int, t: float, dt: float, cause: str) -> None:
         now = time.monotonic()
         elapsed = now - self._began
         # Lines come often at first, and every five minutes in a long run.
@@ -60,4 +60,4 @@ class Progress:
             bar = ("#" * round(width * t / self._end)).ljust(width, ".")
             print(ERASE + f"[{bar}] {text}"[: columns - 1], end="", flush=True)
         else:
-            log.info("%s", text.strip())
+            log.info("%s; dt is set by %s", text.strip(), cause)

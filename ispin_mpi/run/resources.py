@@ -41,6 +41,8 @@ def array_bytes(settings: Settings, ranks: int) -> float:
         models.append(settings.model)
     # In complex values for each point, but `doubles`, which do not follow the precision.
     fields, doubles = float(copies * (components + spare)), 0.0
+    if settings.evolve and settings.evolve.tolerance:  # Two more, to check a step against.
+        fields = max(fields, 3.0 * components + spare)
     shared = [0.5 * (1 + spare) * settings.output.snapshots.is_set]
     for model in models:
         doubles += _fixed_arrays(model, len(grid.points)) * (1 + spare)

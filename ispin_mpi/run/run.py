@@ -15,11 +15,12 @@ from ispin_mpi.run.description import announce
 from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
-from ispin_mpi.run.schedule import SAME_TIME, Schedule, next_stop
+from ispin_mpi.run.schedule import Schedule, next_stop, warn_of_late_output
 from ispin_mpi.run.start import Options, Start, Starter
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
 from ispin_mpi.simulation import Simulation
+from ispin_mpi.timing.landing import SAME_TIME
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +70,7 @@ class Run:
     def _work(self, start: Start) -> str:
         simulation = self._simulation
         announce(simulation, self._directory.path)
+        warn_of_late_output(simulation.settings)
         self._last_row = start.last_row
         arrays = simulation.psi.components * (3 if start.search else 1)
         self._watch = Watch(
@@ -147,7 +149,8 @@ class Run:
                 self._guards.check_edges(settings.model)
             simulation.perturb()
             simulation.survey()
-            simulation.dt = self._plan()[0] if until else 0.0
+        if simulation.t < until * (1 - SAME_TIME):
+            self._announce_step(is_first=start.stage != "evolve")
         if start.stage != "evolve" or start.is_branch:
             self._record(first=True)
         elif self._last_row != simulation.steps and (
@@ -162,7 +165,7 @@ class Run:
         with Progress(simulation.t, until, simulation.comm.is_root) as progress:
             while simulation.t < until * (1 - SAME_TIME):
                 with self._statistics.stepping():
-                    stop, is_due = simulation.step(*self._plan(), self._watch.votes(interval))
+                    stop, is_due = simulation.advance(self._target(), self._watch.votes(interval))
                 simulation.notify()
                 self._record(first=False)
                 stop = stop if simulation.t < until else 0
@@ -170,17 +173,28 @@ class Run:
                     self._save()
                 if stop:
                     raise _Stop(REASONS[int(stop)])
-                progress.update(simulation.steps, simulation.t, simulation.dt)
+                progress.update(simulation.steps, simulation.t, simulation.dt, simulation.cause)
         if self._last_row != simulation.steps:
             self._write_row()
+        self._guards.check_error()
         self._recorder.state(self._directory.final, simulation.record())
 
-    def _plan(self) -> tuple[float, float]:
-        """The next step, and the time at its end."""
+    def _announce_step(self, is_first: bool) -> None:
+        simulation = self._simulation
+        step = simulation.plan(self._target())
+        log.info(
+            "time step: %.3g at order %d, set by %s",
+            step.dt,
+            simulation.controller.order,
+            step.cause,
+        )
+        if is_first:
+            simulation.dt = step.dt
+
+    def _target(self) -> float:
+        """The next time that a step must land on."""
         simulation, schedules = self._simulation, [self._rows, self._snapshots, self._checkpoints]
-        dt, end = simulation.plan(next_stop(simulation.t, simulation.evolve.until, schedules))
-        self._guards.check_step(dt)
-        return dt, end
+        return next_stop(simulation.t, simulation.evolve.until, schedules)
 
     def _record(self, first: bool) -> None:
         step, t = self._simulation.steps, self._simulation.t

@@ -1,11 +1,14 @@
 """When output falls due. Times are multiples of an interval, so they never drift."""
 
+import logging
 import math
+from bisect import bisect_left, bisect_right
 
-from ispin_mpi.config.output import Cadence
+from ispin_mpi.config.output import SCHEDULES, Cadence
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.timing.landing import SAME_TIME
 
-#: Times closer than this share of their size are one time: 3 × 0.1 is 0.3.
-SAME_TIME = 1e-12
+log = logging.getLogger(__name__)
 
 
 class Schedule:
@@ -14,12 +17,15 @@ class Schedule:
     def __init__(self, cadence: Cadence) -> None:
         self._interval = cadence.every
         self._steps = cadence.every_steps
+        self._listed = sorted(cadence.at or ())
 
     def is_due_by_steps(self, step: int) -> bool:
         return self._steps is not None and step % self._steps == 0
 
     def is_due(self, step: int, t: float) -> bool:
-        if self.is_due_by_steps(step):
+        first = bisect_left(self._listed, t * (1 - 2 * SAME_TIME))
+        is_listed = first < len(self._listed) and self._listed[first] <= t * (1 + 2 * SAME_TIME)
+        if is_listed or self.is_due_by_steps(step):
             return True
         if self._interval is None:
             return False
@@ -27,12 +33,25 @@ class Schedule:
 
     def next_time(self, t: float) -> float:
         """The next time that a step must land on."""
+        first = bisect_right(self._listed, t * (1 + SAME_TIME))
+        listed = self._listed[first] if first < len(self._listed) else math.inf
         if self._interval is None:
-            return math.inf
+            return listed
         count = math.floor(t / self._interval * (1 + SAME_TIME)) + 1
-        return float(f"{count * self._interval:.15g}")
+        return min(listed, float(f"{count * self._interval:.15g}"))
 
 
 def next_stop(t: float, until: float, schedules: list[Schedule]) -> float:
     earliest = min(schedule.next_time(t) for schedule in schedules)
     return earliest if earliest < until * (1 - SAME_TIME) else until
+
+
+def warn_of_late_output(settings: Settings) -> None:
+    until = settings.evolve.until if settings.evolve else 0.0
+    for name in SCHEDULES:
+        listed = getattr(settings.output, name).at or ()
+        if late := [t for t in listed if t > until * (1 + 2 * SAME_TIME)]:
+            log.warning(
+                "output.%s lists t = %g, but the run ends before that, at t = %g",
+                *(name, late[0], until),
+            )

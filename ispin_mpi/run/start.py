@@ -10,8 +10,8 @@ from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.run.restart import Resumed, candidates_in, require_same_run, resume, wind_back
-from ispin_mpi.run.schedule import SAME_TIME
 from ispin_mpi.simulation import Simulation
+from ispin_mpi.timing.landing import SAME_TIME
 
 log = logging.getLogger(__name__)
 

@@ -47,6 +47,9 @@ class Statistics:
         return {
             "steps": simulation.steps,
             "t": simulation.t,
+            **simulation.controller.results(),
+            "step_set_by": dict(simulation.causes.most_common()),
+            "kicks": simulation.stepper.kicks,
             "ranks": comm.size,
             "processes": team.processes,
             "threads": team.threads.count,
@@ -71,6 +74,11 @@ class Statistics:
                 summary["transposes_per_step"],
                 summary["bytes_sent_per_step"] / 1e6,
             )
+        if causes := summary["step_set_by"]:
+            counts = (f"{cause} ({count})" for cause, count in causes.items())
+            log.info("the steps were set by %s", ", ".join(counts))
+        if "estimated_error" in summary:
+            log.info("the estimated relative error of ψ is %.1e", summary["estimated_error"])
         outcome = f"{summary['status']} at step {summary['steps']}, t = {summary['t']:g}"
         if reason := summary.get("stop_reason"):
             outcome += f" ({reason}). A checkpoint is in place: pass --restart to go on"

@@ -24,6 +24,10 @@ Sweep = Callable[[FollowUp], list[Any]]
 _MAX_ITERATIONS = 200
 
 
+class StepTooLongError(RunError):
+    """All ranks raise it together."""
+
+
 @dataclass(frozen=True)
 class Span:
     """The stretch of time from t − lead to t + trail that a kick covers. Fields are taken at t."""
@@ -121,7 +125,7 @@ class Kick:
             if not tolerance < angle_per_spin * change < np.inf:
                 return
             dipoles.solve(dilution)
-        raise RunError(
+        raise StepTooLongError(
             f"the dipolar field does not settle within a step at t = {span.t:g}. "
             "Use a smaller evolve.dt or evolve.cfl"
         )

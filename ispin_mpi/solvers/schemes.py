@@ -8,6 +8,8 @@ Where the kick and the drift are exact, neighbours merge and this is the usual a
 Where they are not (a quadratic Zeeman term, dipoles, rotation), this form still keeps the order.
 """
 
+from functools import cache
+
 # Blanes and Moan, J. Comput. Appl. Math. 142, 313 (2002): the schemes S6 and S10. These are the
 # lengths of drift, kick, drift, ... up to the middle of the step.
 _FIRST_HALF = {
@@ -24,6 +26,7 @@ _FIRST_HALF = {
 }
 
 
+@cache
 def kicks_of_order(order: int) -> list[tuple[float, float]]:
     # Each length is the sum of two neighbouring fractions.
     half = [0.0]

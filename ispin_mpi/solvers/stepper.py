@@ -1,5 +1,6 @@
 """A step in real time: drifts and kicks in turn."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -21,23 +22,26 @@ class Stepper:
     Call `synchronize` before reading ψ.
     """
 
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian, order: int) -> None:
-        self._psi = psi
+    def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
+        self.psi = psi
         self._stopwatch = psi.pencils.team.stopwatch
         self._drift = Drift(psi, hamiltonian)
         self.kick = Kick(psi, hamiltonian)
-        self._kicks = kicks_of_order(order)
-        self._path_length = float(np.abs(self._kicks).sum())
+        self._sinks = hamiltonian.sinks
+        #: How many kicks it has made, which is the measure of its work.
+        self.kicks = 0
         self._owed = 0.0
 
-    def step(self, t: float, dt: float, sink_rate: float) -> Array:
+    def step(self, t: float, dt: float, order: int, sink_rate: float) -> Array:
         """Step from t to t + dt. Returns what a kick does: the largest ρ, and the rates."""
-        found = []
-        for before, after in self._kicks:
+        found, kicks = [], kicks_of_order(order)
+        self.kicks += len(kicks)
+        for before, after in kicks:
             lead, trail, sinks = before * dt, after * dt, None
             if abs(dt) * sink_rate > _STIFF:
                 # A sink that ran backwards would amplify. Run it forwards only, at second order.
-                sinks = abs(before) * dt / self._path_length, abs(after) * dt / self._path_length
+                path_length = float(np.abs(kicks).sum())
+                sinks = abs(before) * dt / path_length, abs(after) * dt / path_length
             drift = partial(self._drift, t, self._owed, lead)
             with self._stopwatch.section("transforms"):  # The kick charges its own parts.
                 found.append(self.kick(Span(t + lead, lead, trail, sinks), drift))
@@ -47,11 +51,24 @@ class Stepper:
     def survey(self, t: float) -> Array:
         """The same figures as `step` returns, for ψ as it stands."""
         self.synchronize(t)
-        return self.kick(Span(t), self._psi.sweep)
+        return self.kick(Span(t), self.psi.sweep)
 
     def synchronize(self, t: float) -> None:
         """Finish the step that ended at t, and bring ψ to its home layout."""
         if self._owed:
             self._drift(t, self._owed, 0.0)
             self._owed = 0.0
-        self._psi.move_to(self._psi.pencils.home)
+        self.psi.move_to(self.psi.pencils.home)
+
+    def bookmark(self, room: Field) -> Callable[[], None]:
+        """Copy ψ into `room`. The result undoes all steps since, and may be called many times."""
+        owed, counts = self._owed, [sink.removed.copy() for sink in self._sinks]
+        room.copy_from(self.psi)
+
+        def go_back() -> None:
+            self.psi.copy_from(room)
+            self._owed = owed
+            for sink, count in zip(self._sinks, counts, strict=True):
+                sink.removed = count.copy()
+
+        return go_back

@@ -69,7 +69,7 @@ def timed(action: Callable[[], Any], count: int = 1) -> Contender:
 
 def stepping(simulation: Simulation, count: int = 1) -> Contender:
     """Whole steps with the CFL reduction on."""
-    return timed(lambda: simulation.step(simulation.cfl_step()), count)
+    return timed(lambda: simulation.advance(math.inf), count)
 
 
 def sustained(simulation: Simulation) -> Contender:

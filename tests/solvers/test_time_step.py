@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ispin_mpi.solvers.time_step import next_step
+from ispin_mpi.timing.landing import next_step
 from support import run, simulation_of, summary, table
 
 
@@ -32,7 +32,7 @@ def test_each_rate_is_the_papers():
             "singlet": 7 / 5 * 3,
         }
     )
-    assert simulation.cfl_step() == pytest.approx(2 * np.pi * 0.1 / 15)
+    assert simulation.limits.cfl().dt == pytest.approx(2 * np.pi * 0.1 / 15)
 
 
 def test_the_rate_of_gravity_is_the_depth_of_its_well():

@@ -33,7 +33,7 @@ _UNTOUCHED = {
     *("projections", "volume", "every_wall", "points", "spin", "trap"),
 }
 _LENGTHS = {"length", "width", "center", "cutoff", "x", "y", "z"}
-_TIMES = {"until", "dt", "every"}
+_TIMES = {"until", "dt", "every", "at"}
 _ENERGIES = {"potential", "q", "rotation"}
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.expression import FUNCTIONS, Expression
+from ispin_mpi.config.expression import Expression
 from ispin_mpi.config.syntax import ExpressionError, parse, tokens
+from ispin_mpi.config.tree import FUNCTIONS, SYNONYMS
 from ispin_mpi.config.units.system import (
     CYCLE,
     LENGTH,
@@ -154,7 +155,10 @@ class _Reader:
         return _product(text, left.dimension - right.dimension, left.holds_pi)
 
     def _call(self, name: str, arguments: list[Quantity]) -> Quantity:
-        text, name = f"{name}({', '.join(a.text for a in arguments)})", name.lower()
+        text, name = (
+            f"{name}({', '.join(a.text for a in arguments)})",
+            SYNONYMS.get(name.lower(), name.lower()),
+        )
         if name not in FUNCTIONS or len(arguments) != FUNCTIONS[name][1]:
             return Quantity(text, None)  # The check of the converted input says what is wrong.
         first, holds_pi = arguments[0].dimension, any(a.holds_pi for a in arguments)

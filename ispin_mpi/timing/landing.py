@@ -1,20 +1,26 @@
-"""How long a step is."""
+"""Cutting a stretch of time into equal steps that end exactly on it."""
 
 import math
-from collections.abc import Iterable
+from typing import NamedTuple
+
+#: Times closer than this share of their size are one time: 3 × 0.1 is 0.3.
+SAME_TIME = 1e-12
 
 #: A step may be longer than its limit by this fraction, so that round-off adds no extra step.
 SLACK = 1e-6
 
 
-def cfl_step(rates: Iterable[float], delta: float) -> float:
-    """ε = 2πδ / (largest rate)."""
-    fastest = max(rates)
-    return 2 * math.pi * delta / fastest if fastest else math.inf
+class Limit(NamedTuple):
+    """The longest step that something allows. `cause` completes "the step is set by …"."""
+
+    dt: float
+    cause: str
 
 
 def next_step(t: float, target: float, longest: float) -> tuple[float, float]:
     """The step to take and the time it ends at, such that equal steps land exactly on `target`."""
+    if target == math.inf:
+        return longest, t + longest
     remaining = target - t
     count = max(1, math.ceil(remaining / longest - SLACK))
     fits = abs(remaining / longest - count) < 1e-9

@@ -1,0 +1,26 @@
+"""Turning the redshifts of an input into times."""
+
+from ispin_mpi.config.cosmology import time_of_redshift
+from ispin_mpi.config.output import SCHEDULES
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.errors import BadValueError
+
+
+def without_redshifts(settings: Settings) -> Settings:
+    def time_of(redshift: float, key: str) -> float:
+        try:
+            return time_of_redshift(settings.model.expansion, redshift)
+        except ValueError as error:
+            raise BadValueError(key, str(error)) from None
+
+    evolve, schedules = settings.evolve, {}
+    if evolve and evolve.until_redshift is not None:
+        until = time_of(evolve.until_redshift, "evolve.until_redshift")
+        evolve = evolve.model_copy(update={"until": until, "until_redshift": None})
+    for name in SCHEDULES:
+        cadence = getattr(settings.output, name)
+        times = [time_of(z, f"output.{name}.at_redshift") for z in cadence.at_redshift or ()]
+        listed = tuple(sorted({*times, *(cadence.at or ())})) or None
+        schedules[name] = cadence.model_copy(update={"at": listed, "at_redshift": None})
+    output = settings.output.model_copy(update=schedules)
+    return settings.model_copy(update={"evolve": evolve, "output": output})

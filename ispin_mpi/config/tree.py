@@ -1,0 +1,104 @@
+"""The tree of an expression, and the fixed table of operations that it is interpreted from."""
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def call(value: Any) -> Any:
+        import scipy.special  # Slow to import, and seldom needed.
+
+        return getattr(scipy.special, name)(value)
+
+    return call
+
+
+def _as_number(test: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return lambda *operands: 1.0 * reduce(test, operands)
+
+
+_ONE_ARGUMENT = "exp log log10 log2 sqrt sin cos tan sinh cosh tanh abs sign floor ceil real imag"
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+
+#: name → (function, number of arguments)
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _ONE_ARGUMENT.split()},
+    **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in _INVERTIBLE},
+    **{name: (_special(name), 1) for name in ("erf", "erfc")},
+    "sech": (lambda value: 1 / np.cosh(value), 1),
+    "conj": (np.conj, 1),
+    "angle": (np.angle, 1),
+    "atan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "mod": (np.mod, 2),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "clip": (np.clip, 3),
+    "where": (np.where, 3),
+}
+
+#: Other spellings of the functions.
+SYNONYMS = {f"arc{name}": f"a{name}" for name in (*_INVERTIBLE, "tan2")}
+SYNONYMS |= {"minimum": "min", "maximum": "max"}
+
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: function for name, (function, _) in FUNCTIONS.items()},
+    **{sign: _as_number(test) for sign, test in COMPARISONS.items()},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "//": operator.floordiv,
+    "**": operator.pow,
+    "negative": operator.neg,
+    "not": lambda value: 1.0 * (value == 0),
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    """One of the OPERATIONS with its operands; or a `number` or `variable`, with its value."""
+
+    operation: str
+    operands: tuple["Node", ...] = ()
+    value: Any = None
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        if self.operation == "variable":
+            return frozenset([self.value])
+        return frozenset().union(*(operand.variables for operand in self.operands))
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        if self.operands:
+            return OPERATIONS[self.operation](*[part.evaluate(values) for part in self.operands])
+        return values[self.value] if self.operation == "variable" else self.value
+
+
+def number(value: complex) -> Node:
+    # numpy's scalars overflow to infinity, where Python's raise.
+    return Node("number", value=np.asarray(value + 0.0)[()])
+
+
+def variable(name: str) -> Node:
+    return Node("variable", value=name)
+
+
+def apply(operation: str, *operands: Node | complex) -> Node:
+    return Node(operation, tuple(o if isinstance(o, Node) else number(o) for o in operands))

@@ -1,0 +1,35 @@
+"""The steps that a run will take, as far as they can be told without its field."""
+
+import math
+from collections import Counter
+
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.timing.controllers import Controller
+from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.timing.limits import FieldLimits
+
+#: So many steps are planned one by one. The rest are taken to be like the last of them.
+_PLANNED = 5000
+
+
+def forecast(
+    controller: Controller, limits: FieldLimits, hamiltonian: Hamiltonian, until: float
+) -> tuple[Counter[str], float]:
+    """The number of steps that each cause sets, and the shortest limit among them."""
+    counts: Counter[str] = Counter()
+    t, shortest = 0.0, math.inf
+    kinetic = limits.rates["kinetic"] / hamiltonian.dilution(0.0, 0.0)(2)
+    drives = {process.name: process.drives(0.0) for process in hamiltonian.processes}
+    driven = [name for name, its in drives.items() if any("t" in d.energy.variables for d in its)]
+    for _ in range(_PLANNED):
+        if t >= until * (1 - SAME_TIME):
+            return counts, shortest
+        step = controller.plan(t, until, until)
+        controller.account_for(t, step.dt)
+        counts[step.cause] += 1
+        t, shortest = step.end, min(shortest, step.dt)
+        limits.rates["kinetic"] = kinetic * hamiltonian.dilution(t, t)(2)
+        # A rate that holds t was only that of the start. The timetable follows it from there.
+        limits.rates |= dict.fromkeys(driven, 0.0)
+    scale = until / t
+    return Counter({cause: round(scale * count) for cause, count in counts.items()}), shortest
