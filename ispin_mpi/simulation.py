@@ -54,7 +54,7 @@ class Simulation:
         self.hamiltonian = Hamiltonian(self._model, self.grid, self.pencils, key)
         self._psi = Field(self.pencils, self.hamiltonian.spin.components)
         self.stepper = Stepper(self._psi, self.hamiltonian)
-        self._order = order_of(self.evolve)
+        self._order = order_of(self.evolve, self.grid)
         self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
         self.controller = self._choose_controller()
         self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)

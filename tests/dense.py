@@ -3,6 +3,8 @@
 It shares no code with the package, and uses no FFT.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -24,11 +26,11 @@ def random_field(shape, seed, scale=1.0):
     return scale * (random.normal(size=shape) + 1j * random.normal(size=shape))
 
 
-def solve(derivative, psi, start, end):
+def solve(derivative, psi, start, end, rtol=3e-14):
     def flat(t, values):
         return derivative(t, values.reshape(psi.shape)).ravel()
 
-    solution = solve_ivp(flat, (start, end), psi.ravel(), "DOP853", rtol=3e-14, atol=1e-15)
+    solution = solve_ivp(flat, (start, end), psi.ravel(), "DOP853", rtol=rtol, atol=rtol / 30)
     return solution.y[:, -1].reshape(psi.shape)
 
 
@@ -140,7 +142,9 @@ class Dense:
     def action(self, t, psi):
         return sum(part for part, _ in self.parts(t, psi).values())
 
-    def evolve(self, psi, until):
+    def evolve(self, psi, until, stops=(), rtol=3e-14):
+        """The solver starts afresh at each of `stops`, so that it misses no pulse."""
+
         def derivative(t, y):
             a = self.terms["a"](t) if "a" in self.terms else 1.0
             decay = self.terms.get("K3", 0) / 2 * ((abs(y) ** 2).sum(0) / a**3) ** 2
@@ -148,7 +152,10 @@ class Dense:
                 decay = decay + self.terms["absorber"](*self.x)
             return -1j * self.action(t, y) - decay * y
 
-        return solve(derivative, psi.reshape(len(psi), -1), 0, until).reshape(psi.shape)
+        flat = psi.reshape(len(psi), -1)
+        for start, end in pairwise(sorted({0, until, *(t for t in stops if 0 < t < until)})):
+            flat = solve(derivative, flat, start, end, rtol)
+        return flat.reshape(psi.shape)
 
     def observables(self, psi, t):
         psi = psi.reshape(len(psi), -1)

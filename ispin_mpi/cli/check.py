@@ -75,7 +75,7 @@ def _time_steps(settings: Settings, grid: Grid, rates: dict[str, float]) -> tupl
     assert evolve
     # The long-range terms are only asked about their rates, so their arrays have a single point.
     hamiltonian = Hamiltonian(model, grid, _pencils([1] * grid.ndim))
-    order = order_of(evolve)
+    order = order_of(evolve, grid)
     warnings: dict[str, str] = {}
     limits = FieldLimits(hamiltonian, evolve.cfl, order)
     limits.rates = {process.name: rates.get(process.name, 0.0) for process in hamiltonian.processes}

@@ -1,5 +1,6 @@
 """The tree of an expression, and the fixed table of operations that it is interpreted from."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -84,6 +85,25 @@ class Node:
         if self.operation == "variable":
             return frozenset([self.value])
         return frozenset().union(*(operand.variables for operand in self.operands))
+
+    @property
+    def degree(self) -> float:
+        """As a polynomial in the coordinates, with r of degree 1. Infinite if it is none."""
+        if not self.variables - {"t"}:
+            return 0
+        degrees = [operand.degree for operand in self.operands]
+        match self.operation:
+            case "variable":
+                return 1
+            case "+" | "-" | "negative":
+                return max(degrees)
+            case "*":
+                return sum(degrees)
+            case "/" if not degrees[1]:
+                return degrees[0]
+            case "**" if not self.operands[1].variables and self.operands[1].evaluate({}) in (1, 2):
+                return degrees[0] * float(self.operands[1].evaluate({}).real)
+        return math.inf
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         if self.operands:

@@ -17,6 +17,7 @@ class Potential(ScalarTerm):
         self._expression = expression
         self._key = key
         self._memory = Remembered([expression])
+        self.is_obstacle = expression.tree.degree > 2
 
     def potential(self, at: Sample) -> Array:
         return self._memory.get("U", at, lambda: evaluate(self._expression, self._key, at.x, at.t))

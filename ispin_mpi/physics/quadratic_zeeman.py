@@ -24,6 +24,7 @@ class QuadraticZeeman(SideTerm, MatrixTerm):
         self._strengths = Remembered([settings.q])
         self._axes = Remembered(settings.axis)
         self.is_diagonal = lies_along_z(settings.axis)
+        self.is_obstacle = any(part.tree.degree for part in (settings.q, *settings.axis))
 
     def apply(self, at: Sample, psi: Array) -> Array:
         n = self._axis(at)

@@ -41,6 +41,9 @@ class Process(ABC):
     def rate(self, at: Sample) -> float:
         """The fastest change of phase or amplitude that it causes on the sample's points."""
 
+    #: Whether a cloud can run into it: it is neither uniform nor a harmonic trap.
+    is_obstacle = False
+
     #: Names the motion whose rate `ripple_rate` gives, if there is one.
     ripples = ""
 

@@ -44,6 +44,7 @@ def _default_width(walls: Walls, box: float, dx: float) -> float:
 
 class ReflectingWalls(ScalarTerm):
     name = "walls"
+    is_obstacle = True
 
     def __init__(self, walls: Walls, grid: Grid, mass: float, key: str) -> None:
         self._heights = _heights(walls, grid, mass, key)
@@ -65,6 +66,7 @@ class AbsorbingWalls(Sink):
     """−i W(x), with W the sum of the three axes' profiles."""
 
     name = "walls"
+    is_obstacle = True
     tally = "absorbed"
 
     def __init__(self, walls: Walls, grid: Grid, mass: float, key: str) -> None:

@@ -22,12 +22,13 @@ class Guards:
     def check_error(self) -> None:
         simulation, tolerance = self._simulation, self._simulation.evolve.tolerance
         error = simulation.controller.results().get("estimated_error", 0.0)
-        if tolerance and error > 3 * tolerance:
+        if tolerance and error > 10 * tolerance:  # The estimate errs on the high side.
             self._warn(
                 "tolerance",
                 f"the estimated error is {error:.2g}, above evolve.tolerance = {tolerance:g}. "
-                "Round-off adds up over this many steps, or an earlier part of the run had a "
-                "looser tolerance or an earlier end",
+                "The field changed suddenly, or round-off adds up over this many steps, or an "
+                "earlier part of the run had a looser tolerance or an earlier end. Compare with a "
+                "run at a tenth of the tolerance",
             )
 
     def check_resolution(self, share: float, may_stop: bool = True) -> None:

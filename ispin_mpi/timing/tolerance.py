@@ -9,12 +9,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.settings import Evolve
+from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.hamiltonian import Hamiltonian
@@ -32,11 +33,11 @@ _MOST_UNCHECKED = 32
 _NOISE = 12
 
 
-def order_of(evolve: Evolve) -> int:
+def order_of(evolve: Evolve, grid: Grid) -> int:
     """The one that is given, or else the one that reaches the tolerance soonest."""
     if evolve.order or not evolve.tolerance:
         return evolve.order or 2
-    return 4 if evolve.tolerance > 3e-6 else 6
+    return 4 if evolve.tolerance > 3e-6 and grid.size > 1 else 6
 
 
 @dataclass
@@ -45,16 +46,29 @@ class _Knowledge:
 
     #: The longest step that the tolerance allows, or 0 before the first check.
     step: float = 0.0
-    #: The error for each unit of time, in steps of `tried`.
+    #: The error for each unit of time, in steps of `tried`, as it was at the time `when`.
     error_rate: float = 0.0
-    tried: float = 1.0
+    tried: float = 0.0
+    when: float = 0.0
+    #: How fast that error is rising, as the rate of an exponential.
+    rise: float = 0.0
     #: The spread of the energy: one over the time in which ψ becomes a different state.
     pace: float = 0.0
     #: How many unchecked steps were granted, and what share of the trust in the check is left.
     interval: int = 1
     trust: float = 0.0
-    #: The sum of the errors of all steps.
+    #: The sum of the errors of all steps, and the part that no later check has confirmed.
     error: float = 0.0
+    unconfirmed: float = 0.0
+
+
+class _Check(NamedTuple):
+    """What came of taking a step in two ways."""
+
+    found: Array
+    #: Relative to ψ.
+    difference: float
+    pace: float
 
 
 class ToleranceStep(Controller):
@@ -72,6 +86,8 @@ class ToleranceStep(Controller):
         self._known = _Knowledge()
         self._duration = self._wear = 0.0
         self._rejected = 0
+        self._has_obstacles = any(process.is_obstacle for process in hamiltonian.local)
+        self._noise = _NOISE * float(np.finfo(psi.data.dtype).eps)
 
     def plan(self, t: float, target: float, end: float) -> Step:
         known = self._known
@@ -87,20 +103,24 @@ class ToleranceStep(Controller):
     def attempt(self, stepper: Stepper, t: float, step: Step) -> Array | None:
         known = self._known
         if not step.is_checked:
+            error = step.dt * min(self._expected_rate(step.dt), self._allowed_rate(step.dt))
+            known.error += error
+            known.unconfirmed += error
             known.trust -= self._wear
-            known.error += step.dt * known.error_rate * (step.dt / known.tried) ** self.order
             return stepper.step(t, step.dt, self.order, self._sink_rate() / 2)
         stepper.synchronize(t)
         go_back = stepper.bookmark(self._copies[0])
         try:
-            found, difference, pace = self._compare(stepper, t, step, go_back)
+            check = self._compare(stepper, t, step, go_back)
         except StepTooLongError:
-            found, difference, pace = None, math.inf, 0.0
-        if found is not None and not math.isfinite(difference):
-            return found + np.nan  # The caller reports why.
-        if self._judge(step.dt, difference, pace):
-            return found
+            known.step = self._on_the_ladder(step.dt / 10)
+        else:
+            if not math.isfinite(check.difference):
+                return check.found + np.nan  # The caller reports why.
+            if self._judge(t, step.dt, check):
+                return check.found
         go_back()
+        self.field_changed()
         self._rejected += 1
         return None
 
@@ -135,21 +155,37 @@ class ToleranceStep(Controller):
         guess = min(self.order**2 / 4 * self._limits.cfl().dt, end / 8 or math.inf)
         return guess if guess < math.inf else 1.0
 
+    def _expected_rate(self, dt: float) -> float:
+        return self._known.error_rate * (dt / self._known.tried) ** self.order
+
+    def _error_rate(self, difference: float, dt: float) -> float:
+        """Of two steps of dt. Halving gains 2^order only once a step is short, so count on less."""
+        return max(difference, self._noise) / 2 ** (self.order / 2) / (2 * dt)
+
+    def _allowed_rate(self, dt: float) -> float:
+        return max(self._tolerance / self._duration, self._error_rate(2 * self._noise, dt))
+
     def _wear_of(self, t: float, dt: float) -> float:
         """The share of the trust in the last check that a step uses up.
 
-        A check tells nothing of a state that has moved on by its own width, and may have hit an
-        obstacle; nor of a drive that has changed; nor of a resonance that has had time to grow.
+        A check tells nothing of a much longer step; nor of a state that has moved on, and may have
+        hit something; nor of a drive that has changed; nor of a resonance that has grown since.
         """
-        pace = self._known.pace + self._limits.interaction_rate / 4
+        known = self._known
+        if dt > known.tried * (1.3 if self._has_obstacles else 2.5):
+            return math.inf
+        # The thin tail of a cloud meets an obstacle first, and rises much faster than the rest.
+        pace = known.pace * (5 if self._has_obstacles else 1) + self._limits.interaction_rate / 4
         if self._timetable:
             pace += self._limits.angle / self._timetable.strictest(t, t + dt, dt)[0].dt
-        return max(1 / self._known.interval, dt * pace / 1.5) * (1 - SAME_TIME)
+        headroom = math.log(max(3 * self._allowed_rate(dt) / self._expected_rate(dt), 3))
+        fading = max(pace / 1.5, known.rise / headroom)
+        return max(1 / known.interval, dt * fading) * (1 - SAME_TIME)
 
     def _compare(
         self, stepper: Stepper, t: float, step: Step, go_back: Callable[[], None]
-    ) -> tuple[Array, float, float]:
-        """Leave ψ after the two halves. Returns their findings, the difference and the pace."""
+    ) -> _Check:
+        """This leaves ψ as it is after the two halves."""
         psi, (start, whole), half = self._psi, self._copies, step.dt / 2
         # A sink must count as stiff in both ways of taking the step, or in neither.
         sink_rate = self._sink_rate() / 2
@@ -169,37 +205,37 @@ class ToleranceStep(Controller):
 
         change, norm, earlier_norm, *overlap = psi.total(sums).tolist()
         if not norm * earlier_norm:
-            return found, 0.0, 0.0
+            return _Check(found, 0.0, 0.0)
         # For a Gaussian spread ΔE, the overlap falls as exp(−ΔE²t²/2).
         likeness = min(math.hypot(*overlap) / math.sqrt(norm) / math.sqrt(earlier_norm), 1.0)
         pace = math.sqrt(-2 * math.log(max(likeness, 1e-3))) / step.dt
-        return found, math.sqrt(change / norm), pace
+        return _Check(found, math.sqrt(change / norm), pace)
 
-    def _judge(self, dt: float, difference: float, pace: float) -> bool:
+    def _judge(self, t: float, dt: float, check: _Check) -> bool:
         """Learn from a check, and say whether its step stands."""
-        known, order, half = self._known, self.order, dt / 2
-        noise = _NOISE * float(np.finfo(self._psi.data.dtype).eps)
-        # Halving a step divides its error by 2^order only once it is short, so count on less.
-        gain = 2 ** (order / 2)
-        error_rate = max(difference, noise) / gain / dt
-        allowed_rate = max(self._tolerance / self._duration, 2 * noise / gain / dt)
-        factor = (0.7 * allowed_rate / error_rate) ** (1 / order) if difference > noise else 2.0
-        longest = self._on_the_ladder(half * min(max(factor, 0.2), 4))
-        if error_rate > 1.5 * allowed_rate:
-            known.step = longest
-            self.field_changed()
+        known, half, is_noise = self._known, dt / 2, check.difference <= self._noise
+        rate, allowed = self._error_rate(check.difference, half), self._allowed_rate(half)
+        surprise = rate / self._expected_rate(half) if known.tried and not is_noise else 1.0
+        if surprise > 2:  # It rose during the unchecked steps, as an exponential if anything.
+            known.error += known.unconfirmed * ((surprise - 1) / math.log(surprise) - 1)
+        known.unconfirmed = 0.0
+
+        factor = 2.0 if is_noise else (0.7 * allowed / rate) ** (1 / self.order)
+        fitting = half * max(factor, 0.2)
+        # Every change of the step costs accuracy, so small ones are not made.
+        if not is_noise and 0.7 ** (1 / self.order) * known.step > fitting:
+            known.step = self._on_the_ladder(fitting)
+        elif factor > 1.1 or not known.step:
+            known.step = max(known.step, self._on_the_ladder(min(fitting, 4 * half)))
+        if rate > 1.5 * allowed:
             return False
-        expected = known.error_rate * (half / known.tried) ** order
-        is_steady = error_rate < max(2 * expected, allowed_rate / 10)
-        if (factor < 1 and error_rate > allowed_rate) or (factor > 1.1 and longest > known.step):
-            known.step = longest
-        known.step = known.step or longest
-        known.interval = min(
-            4 * known.interval if is_steady else max(known.interval // 2, 2), _MOST_UNCHECKED
-        )
-        known.trust = 1.0 if factor < 2.5 or half < known.step / 4.5 else 0.0
-        known.error_rate, known.tried, known.pace = error_rate, half, pace
-        known.error += error_rate * dt
+
+        is_steady = surprise < 2 or rate < allowed / 10
+        interval = 4 * known.interval if is_steady else max(known.interval // 2, 2)
+        known.interval, known.trust = min(interval, _MOST_UNCHECKED), 1.0
+        known.rise = max(math.log(surprise), 0) / max(t + half - known.when, half)
+        known.error_rate, known.tried, known.when, known.pace = rate, half, t + half, check.pace
+        known.error += rate * dt
         return True
 
     def _on_the_ladder(self, step: float) -> float:
