@@ -131,7 +131,7 @@ class Evolve(Block):
     @model_validator(mode="after")
     def _has_one_end(self) -> "Evolve":
         if ("until" in self.model_fields_set) == (self.until_redshift is not None):
-            raise ValueError("give the end as until or as until_redshift, and not as both")
+            raise ValueError("one of evolve.until and evolve.until_redshift is required, not both")
         return self
 
 

@@ -220,13 +220,13 @@ class ToleranceStep(Controller):
             known.error += known.unconfirmed * ((surprise - 1) / math.log(surprise) - 1)
         known.unconfirmed = 0.0
 
-        factor = 2.0 if is_noise else (0.7 * allowed / rate) ** (1 / self.order)
+        factor = 3.0 if is_noise else (0.7 * allowed / rate) ** (1 / self.order)
         fitting = half * max(factor, 0.2)
         # Every change of the step costs accuracy, so small ones are not made.
         if not is_noise and 0.7 ** (1 / self.order) * known.step > fitting:
             known.step = self._on_the_ladder(fitting)
         elif factor > 1.1 or not known.step:
-            known.step = max(known.step, self._on_the_ladder(min(fitting, 4 * half)))
+            known.step = max(known.step, self._on_the_ladder(min(fitting, 16 * half)))
         if rate > 1.5 * allowed:
             return False
 

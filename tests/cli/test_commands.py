@@ -38,7 +38,7 @@ def test_check_predicts_the_run_and_writes_nothing():
     assert os.listdir() == ["input.yaml"]
     assert "6×1" in report
     run(SMALL).ok()
-    assert f"makes {summary()['steps']} steps" in report
+    assert f" {summary()['steps']} steps or more" in report
 
 
 def test_check_does_not_allocate_a_large_grid():
@@ -117,7 +117,7 @@ def test_info_and_help():
 def test_a_batch_log_has_plain_timestamped_lines():
     lines = run(SMALL).ok().out.splitlines()
     assert all(re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d  [^\r\x1b]+", line) for line in lines)
-    assert "transforms" in lines[-3]
+    assert "transforms" in lines[-4]
     seconds = summary()["seconds"]
     assert all(seconds[name] > 0 for name in ("transforms", "kick", "diagnostics", "io"))
 

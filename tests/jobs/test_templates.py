@@ -28,12 +28,12 @@ import pathlib, time
 from ispin_mpi.cli import main
 from ispin_mpi.simulation import Simulation
 
-def step(*arguments, real=Simulation.step):
+def step(*arguments, real=Simulation.advance):
     pathlib.Path("stepping").touch()
     time.sleep(0.3 * pathlib.Path("slow").exists())
     return real(*arguments)
 
-Simulation.step = step
+Simulation.advance = step
 raise SystemExit(main())
 ' "${{@:3}}"
 """

@@ -26,7 +26,7 @@ def names(folder):
 
 def stopped_run(tree=RESTLESS, at=17, output="out"):
     """Run until a STOP file that appears at a given step."""
-    step = Simulation.step
+    step = Simulation.advance
 
     def stepping(self, *arguments):
         if self.steps == at - 2:
@@ -35,7 +35,7 @@ def stopped_run(tree=RESTLESS, at=17, output="out"):
         return step(self, *arguments)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Simulation, "step", stepping)
+        patch.setattr(Simulation, "advance", stepping)
         assert run(tree, output=output).status == 75
     assert (
         summary(output).items()
@@ -205,7 +205,7 @@ def test_a_search_that_ran_out_of_iterations_can_be_given_more():
 
 
 def test_a_field_that_turns_non_finite_never_replaces_a_checkpoint(monkeypatch):
-    step = Simulation.step
+    step = Simulation.advance
 
     def poisoned(self, *arguments):
         votes = step(self, *arguments)
@@ -213,7 +213,7 @@ def test_a_field_that_turns_non_finite_never_replaces_a_checkpoint(monkeypatch):
             self.psi.data[1, 2, 3, 4] = np.nan
         return votes
 
-    monkeypatch.setattr(Simulation, "step", poisoned)
+    monkeypatch.setattr(Simulation, "advance", poisoned)
     result = run(RESTLESS)
     assert (result.status, summary()["status"]) == (1, "failed")
     assert "no longer finite at step 20" in result.err
