@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import accuracy, peers, runs, steps
+from benchmarks import accuracy, peers, runs, steps, tolerance
 
 SECTIONS = {
     "step": steps.against_the_floor,
@@ -15,6 +15,7 @@ SECTIONS = {
     "scale": runs.scale,
     "ground-state": accuracy.ground_state,
     "orders": accuracy.orders,
+    "tolerance": tolerance.against_fixed_steps,
     "single": accuracy.single_precision,
     "kernels": steps.vectorisation,
 }
