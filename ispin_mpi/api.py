@@ -17,6 +17,8 @@ from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
+from ispin_mpi.parallel.threads import silence_blas
+from ispin_mpi.review import reviewed
 from ispin_mpi.run import relax
 from ispin_mpi.run.guards import Guards
 from ispin_mpi.run.resources import require_memory
@@ -27,6 +29,9 @@ from ispin_mpi.timing.landing import SAME_TIME
 
 # Stands in the stored input where the field comes from Python.
 _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
+
+#: `evolve` looks at the faces of the box as often as a run writes its rows by default.
+_STEPS_BETWEEN_LOOKS = 50
 
 
 class Simulation:
@@ -56,11 +61,17 @@ class Simulation:
             name.lower().startswith("until") for name in evolve
         ):
             self._document.tree[key] = evolve | {"until": 0}
-        settings = validate(self._document)
+        settings = reviewed(self._document)
         with self._document.locating():
             require_memory(settings, comm)
             self._core = simulation.Simulation(settings, comm, threads)
         self._guards = Guards(self._core)
+        if threads == 1 or comm.size > 1:
+            silence_blas()
+        for doubt in self._document.doubts:
+            self._core.doubt(*doubt)
+        if settings.keeps_time:
+            self._ready()
 
     @property
     def t(self) -> float:
@@ -95,14 +106,15 @@ class Simulation:
 
         Give an array of shape (2s+1, *points), or one of the shape of `psi`, or a function of the
         coordinates that returns the 2s+1 components. At spin 0 the first axis may be left out.
+        The function is called once, with this rank's points.
         """
         core = self._core
-        psi, grid = core.psi, core.grid
+        psi = core.psi
         with core.comm.together():
             if callable(field):
-                for slab in psi.layout.slabs:
-                    x = grid.spread(grid.x, slab.window)[: grid.ndim]
-                    psi[slab] = self._components(field(*(a.copy() for a in x)), slab.shape)
+                components = self._components(field(*self.coordinates), psi.layout.shape)
+                for place, values in zip(psi.data, components, strict=True):
+                    place[...] = values
             else:
                 psi.data[...] = self._own_part(np.asarray(field))
             if not np.isfinite(psi.data).all():
@@ -125,7 +137,7 @@ class Simulation:
         with document.locating():
             search = self._ready().begin_search(wanted)
             relax.iterate(search, wanted, after=lambda _: None)
-            failure, share = relax.judge(search, wanted)
+            failure, share = relax.judge(search, wanted, self._core.doubt)
             self._core.survey()
         if failure:
             raise failure
@@ -161,12 +173,15 @@ class Simulation:
         while core.t < until * (1 - SAME_TIME):
             core.advance(until)
             core.notify()
+            if core.steps % _STEPS_BETWEEN_LOOKS == 0 or core.t >= until:
+                self._guards.watch_faces(core.limits.peak_density)
         self._guards.check_error()
 
     def observables(self) -> dict[str, float]:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
         found = self._ready().measure()
         self._guards.check_resolution(found["high_k_share"])
+        self._guards.watch_faces(found["rho_max"])
         return {"step": self.steps, "t": self.t, **found}
 
     def integrate(self, values: ArrayLike) -> float:

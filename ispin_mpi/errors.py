@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Callable, Iterable
 
+#: Takes a key, and why what it says may not be what was meant.
+Doubt = Callable[[str, str], object]
+
 
 class RunError(Exception):
     """The run cannot go on."""

@@ -15,14 +15,16 @@ from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.imaginary_time import ImaginaryTime
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.ground_state.vectors import inner
+from ispin_mpi.initial.from_file import start_time
 from ispin_mpi.initial.parts import fill
-from ispin_mpi.initial.perturb import perturb
+from ispin_mpi.initial.perturb import check_winding, perturb
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.process_grid import choose_process_grid
 from ispin_mpi.parallel.team import Team
 from ispin_mpi.parallel.threads import available_cores
+from ispin_mpi.physics.edges import face_densities
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.observables import measure
 from ispin_mpi.solvers.stepper import Stepper
@@ -58,7 +60,10 @@ class Simulation:
         self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
         self.controller = self._choose_controller()
         self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)
-        self._warned: set[str] = set()
+        #: Those given so far, by topic.
+        self.warnings: dict[str, str] = {}
+        #: When the field was set: the largest ρ on the faces of each axis, and then of all points.
+        self.faces_at_start: list[float] = []
         self.t = 0.0
         self.steps = 0
         #: The last step taken, and what set it.
@@ -82,13 +87,19 @@ class Simulation:
     def initialize(self) -> None:
         """Build the starting field, and find now the mistakes that would otherwise show later."""
         if not self.has_field:
-            fill(self.psi, self.settings.initial, self.grid, self.settings.first_model)
+            settings = self.settings
+            self.t, doubts = self.comm.from_root(lambda: start_time(settings))
+            for key, text in doubts:
+                self.doubt(key, text)
+            fill(self.psi, settings.initial, self.grid, settings.first_model, self.t, self.doubt)
             self.has_field = True
         self.perturb(dry_run=True)
         self.survey()
 
     def perturb(self, dry_run: bool = False) -> None:
         perturb(self.psi, self.settings.perturb, self.grid, self.hamiltonian.spin, dry_run)
+        if not dry_run:
+            check_winding(self.psi, self.settings, self.grid, self.doubt)
 
     def search(self, settings: GroundState, norm: float | None = None) -> Search:
         """A ground-state search that works on this field. It has not yet touched it."""
@@ -110,6 +121,7 @@ class Simulation:
         """Find the rates of a field that was set or changed by something other than a step."""
         self._find_rates(self.t)
         self.limits.mean_density = inner(self.psi, self.psi) / self.grid.size
+        self.faces_at_start = [*face_densities(self.psi, self.grid), self.limits.peak_density]
 
     @property
     def rates(self) -> dict[str, float]:
@@ -162,9 +174,13 @@ class Simulation:
 
     def warn(self, topic: str, message: str) -> None:
         """Each topic comes up once in a job."""
-        if topic not in self._warned:
-            self._warned.add(topic)
+        if topic not in self.warnings:
+            self.warnings[topic] = message
             log.warning("%s", message)
+
+    def doubt(self, key: str, text: str) -> None:
+        """Warn that a key may not do what its author meant."""
+        self.warn(f"{key}: {text}", f"{key}: {text}")
 
     def notify(self) -> None:
         for callback in self.callbacks:
@@ -178,7 +194,7 @@ class Simulation:
             "controller": self.controller.record(),
             "causes": self.causes,
         }
-        tallies = {"rates": self.rates, "removed": self.removed()}
+        tallies = {"rates": self.rates, "removed": self.removed(), "faces": self.faces_at_start}
         return {"stage": "evolve", **numbers, **tallies, **timing}
 
     def reset(self) -> None:
@@ -195,6 +211,7 @@ class Simulation:
         limits.rates |= {name: rate for name, rate in record["rates"].items() if name in self.rates}
         if "densities" in record:
             limits.peak_density, limits.mean_density = record["densities"]
+        self.faces_at_start = record.get("faces", self.faces_at_start)
         self.controller.restore(record.get("controller", {}))
         self.causes = Counter(record.get("causes", {}))
 

@@ -1,6 +1,7 @@
 """The public Python interface."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -129,3 +130,25 @@ def test_an_exception_in_a_script_on_one_rank_ends_the_job():
     mpirun = ["mpirun", "--oversubscribe", "-n", "2", sys.executable, "script.py"]
     done = subprocess.run(mpirun, env=environment(2), capture_output=True, text=True, timeout=100)
     assert (done.returncode, done.stderr.count("AssertionError")) == (1, 1)
+
+
+def test_a_function_for_the_field_is_called_once_with_all_points():
+    def noise(x, y, z):
+        values = np.random.default_rng(1).normal(size=np.broadcast(x, y, z).shape)
+        return values / np.linalg.norm(values)
+
+    simulation = Simulation({"grid": {"points": [64, 64, 64], "length": 1}})
+    simulation.set_field(noise)
+    assert np.array_equal(simulation.psi[0], noise(*simulation.coordinates))
+
+
+def test_one_thread_means_one_for_blas_too():
+    script = (
+        "import numpy, threadpoolctl, ispin_mpi\n"
+        "ispin_mpi.Simulation({'grid': {'points': [8], 'length': 1}}, threads=1)\n"
+        "import scipy.linalg\n"
+        "print({pool['num_threads'] for pool in threadpoolctl.threadpool_info()})"
+    )
+    variables = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True)
+    assert done.stdout.strip() == b"{1}", done.stderr

@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Sequence
 
 from ispin_mpi.errors import RunError
-from ispin_mpi.parallel.launcher import Launch, detect_launch
+from ispin_mpi.parallel.launcher import BLAS_VARIABLES, Launch, detect_launch
 from ispin_mpi.run.stopping import catch_warning_signal
 
 
@@ -41,8 +41,7 @@ def _configure_libraries(launch: Launch) -> None:
         if hasattr(stream, "reconfigure"):  # A batch node's locale may lack μ and ×.
             stream.reconfigure(errors="replace")
     # The program has threads of its own, and those of BLAS would only compete with them.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ[name] = "1"
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
     if launch.size == 1:
         # A parallel h5py imports mpi4py, and starting MPI fails on many login nodes.

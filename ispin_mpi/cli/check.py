@@ -11,7 +11,7 @@ from ispin_mpi.config.model import Model
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.initial.from_file import stored_points
+from ispin_mpi.initial.from_file import examine, start_time
 from ispin_mpi.initial.parts import check_fits, offsets
 from ispin_mpi.initial.shapes import soliton_of
 from ispin_mpi.io.views import flat_views, volume_view
@@ -24,7 +24,6 @@ from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.maps import map_names
 from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, node_memory, size_text
-from ispin_mpi.run.schedule import warn_of_late_output
 from ispin_mpi.spin.algebra import Peaks
 from ispin_mpi.timing.controllers import Controller, FixedStep
 from ispin_mpi.timing.forecast import forecast
@@ -44,7 +43,10 @@ def check(settings: Settings, ranks: int) -> list[str]:
     p, q = choose_process_grid(box.points, ranks, box.processes)
     grid, memory = Grid(box.points, box.length, box.derivative), array_bytes(settings, ranks)
     slabs = _probes(grid)
-    _check_parts(settings, grid, slabs)
+    start, doubts = start_time(settings)
+    for doubt in doubts:
+        log.warning("%s: %s", *doubt)
+    _check_parts(settings, grid, slabs, start)
     if settings.first_model is not settings.model:
         _known_rates(settings.first_model, "ground_state.model", grid, slabs)
     rates = _known_rates(settings.model, "model", grid, slabs)
@@ -61,15 +63,20 @@ def check(settings: Settings, ranks: int) -> list[str]:
         f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank, of which "
         f"{size_text(memory)} is arrays",
     ]
+    if settings.scale_factors:
+        from ispin_mpi.config.units.display import physical_values  # pint is slow to import.
+
+        lines += ["in physical units:", *(f"  {line}" for line in physical_values(settings))]
     steps = 0
     if settings.evolve and settings.evolve.until:
-        steps, report = _time_steps(settings, grid, rates)
+        steps, report = _time_steps(settings, grid, rates, start)
         lines += report
-    warn_of_late_output(settings)
     return [*lines, _disk_use(settings, grid, steps)]
 
 
-def _time_steps(settings: Settings, grid: Grid, rates: dict[str, float]) -> tuple[int, list[str]]:
+def _time_steps(
+    settings: Settings, grid: Grid, rates: dict[str, float], start: float
+) -> tuple[int, list[str]]:
     """The number of steps, and the lines that say what sets them."""
     evolve, model = settings.evolve, settings.model
     assert evolve
@@ -81,7 +88,7 @@ def _time_steps(settings: Settings, grid: Grid, rates: dict[str, float]) -> tupl
     limits.rates = {process.name: rates.get(process.name, 0.0) for process in hamiltonian.processes}
     cfl, common = limits.cfl(), (hamiltonian, limits, order, warnings.setdefault)
     controller = FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
-    counts, shortest = forecast(controller, limits, hamiltonian, evolve.until)
+    counts, shortest = forecast(controller, limits, hamiltonian, start, evolve.until)
     for message in warnings.values():
         log.warning("%s", message)
     steps = counts.total()
@@ -132,7 +139,7 @@ def _known_rates(model: Model, key: str, grid: Grid, slabs: list[Slab]) -> dict[
     return rates
 
 
-def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab]) -> None:
+def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) -> None:
     model, may_be_nonzero = settings.first_model, grid.size > _PROBED_POINTS
     for index, part in enumerate(settings.initial):
         key = f"initial[{index}]"
@@ -140,9 +147,10 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab]) -> None:
         may_be_nonzero |= not isinstance(part, initial.ExpressionPart)
         if isinstance(part, initial.FilePart):
             count = part.stored_components(model.spin)
-            stored_points(part, key, grid, count)
+            for doubt in examine(part, key, grid, count)[1]:
+                log.warning("%s: %s", key, doubt)
         elif isinstance(part, initial.SolitonPart):
-            _check_soliton(part, key, model, grid)
+            _check_soliton(part, key, model, grid, t)
         elif isinstance(part, initial.ExpressionPart):
             lines = offsets(part, grid)
             for i, expression in enumerate(part.components):
@@ -153,8 +161,8 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab]) -> None:
         raise BadValueError("initial", "the starting field is zero everywhere")
 
 
-def _check_soliton(part: initial.SolitonPart, key: str, model: Model, grid: Grid) -> None:
-    profile, dx = soliton_of(part, key, model, grid.ndim), max(grid.spacing)
+def _check_soliton(part: initial.SolitonPart, key: str, model: Model, grid: Grid, t: float) -> None:
+    profile, dx = soliton_of(part, key, model, grid.ndim, t), max(grid.spacing)
     r = np.geomspace(1e-6 * dx, 1e6 * dx, 4000)
     density = profile(r) ** 2
     core = r[np.argmax(density < density[0] / 2)]

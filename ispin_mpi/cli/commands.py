@@ -9,9 +9,9 @@ from io import StringIO
 from ispin_mpi.cli.arguments import parse_arguments
 from ispin_mpi.cli.logs import start_logging
 from ispin_mpi.config.document import Document, read_document
-from ispin_mpi.config.validation import left_empty, validate
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
+from ispin_mpi.review import reviewed
 
 log = logging.getLogger(__name__)
 
@@ -35,12 +35,6 @@ def dispatch(arguments: Sequence[str], comm: Communicator, started: float) -> in
 
 def load_input(options: Namespace) -> Document:
     document = read_document(options.input)
-    for key in left_empty(document):
-        log.warning(
-            "%s is empty, so it counts as absent. For its defaults, write %s: {}",
-            key,
-            key.split(".")[-1],
-        )
     for assignment in options.set:
         document.override(assignment)
     return document
@@ -48,7 +42,7 @@ def load_input(options: Namespace) -> Document:
 
 def _run(options: Namespace, comm: Communicator, started: float) -> int:
     document = comm.from_root(lambda: load_input(options))
-    settings = validate(document)
+    settings = reviewed(document)
 
     from ispin_mpi.io.directory import RunDirectory
     from ispin_mpi.run.resources import require_memory
@@ -57,16 +51,19 @@ def _run(options: Namespace, comm: Communicator, started: float) -> int:
     from ispin_mpi.run.stopping import deadline_of
     from ispin_mpi.simulation import Simulation
 
-    if (options.threads or 1) > available_cores():
-        log.warning(
-            "--threads %d, but a rank may use only %d core(s). Under mpirun, pass --bind-to none",
-            *(options.threads, available_cores()),
-        )
     path = options.output or settings.output.directory_for(options.input)
     how = Options(options.restart, options.overwrite, deadline_of(started, options.max_walltime))
     with document.locating():
         require_memory(settings, comm)
-        status = Run(Simulation(settings, comm, options.threads), RunDirectory(path), how).execute()
+        simulation = Simulation(settings, comm, options.threads)
+        for key, text in document.doubts:
+            simulation.doubt(key, text)
+        if (options.threads or 1) > (cores := -int(comm.max(-available_cores()))):
+            simulation.doubt(
+                f"--threads {options.threads}",
+                f"a rank may use only {cores} core(s). Under mpirun, pass --bind-to none",
+            )
+        status = Run(simulation, RunDirectory(path), how).execute()
     return STOPPED if status == "stopped" else 0
 
 
@@ -75,7 +72,9 @@ def _report(options: Namespace, ranks: int) -> list[str]:
         from ispin_mpi.cli.check import check
 
         document = load_input(options)
-        settings = validate(document)
+        settings = reviewed(document)
+        for doubt in document.doubts:
+            log.warning("%s: %s", *doubt)
         p, q = settings.grid.processes or (ranks, 1)
         with document.locating():
             lines = check(settings, options.ranks or p * q)

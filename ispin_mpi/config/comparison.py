@@ -1,5 +1,6 @@
 """Whether two inputs describe the same run."""
 
+import cmath
 import filecmp
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from ispin_mpi.config.document import KeyPath, join_key
 from ispin_mpi.config.expression import Expression
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.tree import Node
 from ispin_mpi.config.values import plain
 
 #: A restart may change these. Constants count only through the values that use them.
@@ -17,15 +19,41 @@ _FREE = ("constants", "output", "evolve", "grid.processes", "ground_state.max_it
 #: And these, as long as they have not yet acted.
 _STILL_FREE = {"search": ("ground_state.tolerance", "perturb"), "relaxed": ("perturb",)}
 
+#: Some files of format 1 hold these as the search's tolerance, where the input gave none.
+_WRITTEN_AS_DEFAULT = (1e-8, 1e-4)
+
 
 def differences(old: Settings, new: Settings, stage: str) -> list[str]:
     """The changes that make `new` another run than `old`, which has reached `stage`."""
     free = _FREE + _STILL_FREE.get(stage, ())
+    was, now = (search and search.tolerance for search in (old.ground_state, new.ground_state))
+    if was in _WRITTEN_AS_DEFAULT and now is None:
+        free += ("ground_state.tolerance",)
     return list(_differences(plain(old, _meaning), plain(new, _meaning), (), free))
 
 
-def _meaning(value: Expression | Path) -> Any:
-    return value if isinstance(value, Path) else value.meaning
+def _meaning(value: Expression | Path) -> Node | Path:
+    """The same for all spellings of one expression, with the values of its constants."""
+    return value if isinstance(value, Path) else value.tree.folded()
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    """Up to the round-off of converting units."""
+    if isinstance(old, Node) and isinstance(new, Node):
+        return _is_same(*([n.operation, n.value, list(n.operands)] for n in (old, new)))
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_is_same, old, new))
+    if isinstance(old, float | complex) and isinstance(new, float | complex):
+        return cmath.isclose(old, new, rel_tol=1e-13)
+    return bool(old == new)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key}: {_shown(entry)}' for key, entry in value.items())}}}"
+    return value.text() if isinstance(value, Node) else "not set" if value is None else str(value)
 
 
 def _has_moved(old: Path, new: Path) -> bool:
@@ -36,7 +64,7 @@ def _has_moved(old: Path, new: Path) -> bool:
 
 
 def _differences(old: Any, new: Any, path: KeyPath, free: tuple[str, ...]) -> Iterator[str]:
-    if old == new or join_key(path) in free:
+    if _is_same(old, new) or join_key(path) in free:
         return
     if isinstance(old, Path) and isinstance(new, Path) and _has_moved(old, new):
         return
@@ -52,5 +80,4 @@ def _differences(old: Any, new: Any, path: KeyPath, free: tuple[str, ...]) -> It
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from _differences(pair[0], pair[1], (*path, index), free)
     else:
-        was, now = ("not set" if value is None else value for value in (old, new))
-        yield f"{join_key(path)}: was {was}, now {now}"
+        yield f"{join_key(path)}: was {_shown(old)}, now {_shown(new)}"

@@ -45,6 +45,10 @@ class Document:
     origins: dict[KeyPath, str] = field(default_factory=dict)
     #: Mistakes that did not prevent reading the rest.
     problems: list[str] = field(default_factory=list)
+    #: Keys that may not do what their author meant, each with the reason.
+    doubts: list[tuple[str, str]] = field(default_factory=list)
+    #: The keys that have nothing after their colon, not even null.
+    empty: set[KeyPath] = field(default_factory=set)
     #: The constants that --set gave.
     overridden_constants: set[str] = field(default_factory=set)
 
@@ -54,6 +58,10 @@ class Document:
         while path and path not in self.origins:
             path = path[:-1]
         return self.origins.get(path, self.name)
+
+    def doubt(self, key: str, text: str) -> None:
+        if (key, text) not in self.doubts:
+            self.doubts.append((key, text))
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -77,6 +85,7 @@ class Document:
             self.overridden_constants.add(str(path[1]))
         value = _Reader(self, origin, numbered=False).read(text, path)
         self.origins[_folded(path)] = origin
+        self.empty = self.empty - {_folded(path)} if text.strip() else self.empty | {_folded(path)}
         node: Any = self.tree
         for depth, part in enumerate(path):
             slot = _slot(node, part, origin, join_key(path[:depth]))
@@ -216,4 +225,6 @@ class _Reader:
 
     def _entry(self, key: yaml.Node, value: yaml.Node, path: KeyPath) -> Any:
         self._document.origins[_folded(path)] = self._at(key.start_mark.line)
+        if isinstance(value, yaml.ScalarNode) and not value.value:
+            self._document.empty.add(_folded(path))
         return self._convert(value, path)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ispin_mpi.config.initial import AnyPart, Perturbation
+from ispin_mpi.config.initial import AnyPart, FilePart, Perturbation
 from ispin_mpi.config.model import Model
 from ispin_mpi.config.output import Output
 from ispin_mpi.config.units.block import ScaleFactors
@@ -66,17 +66,11 @@ class GroundState(Block):
     method: Annotated[Literal["cg", "imaginary_time"], CHOICE] = "cg"
     norm: Positive | None = None
     magnetization: Real | None = None
-    tolerance: Positive = 1e-8
+    #: None stands for a share of the state's own energy.
+    tolerance: Positive | None = None
     max_iterations: Count | None = None
     #: The whole model to relax in, where it differs from the one to evolve in.
     model: Model | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _tolerance_within_reach(cls, given: Any, info: ValidationInfo) -> Any:
-        if context_of(info).single and isinstance(given, dict):
-            return given if "tolerance" in map(choice, given) else given | {"tolerance": 1e-4}
-        return given
 
     @field_validator("magnetization")
     @classmethod
@@ -113,6 +107,7 @@ class Evolve(Block):
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
     order: Annotated[Literal[2, 4, 6], parsed_by(whole_number)] | None = None
     resolution: Resolution = Resolution()
+    faces: Annotated[Literal["watch", "ignore"], CHOICE] = "watch"
 
     @field_validator("tolerance")
     @classmethod
@@ -152,7 +147,13 @@ class Settings(Block):
             raise ValueError("nothing to do. Add 'evolve: {until: 1}' or 'ground_state: {}'")
         if self.perturb and not self.evolve:
             raise ValueError("perturb acts just before evolve. Add evolve, or remove perturb")
+        if self.keeps_time and self.ground_state:
+            raise ValueError("a ground state belongs to t = 0. Remove keep_time or ground_state")
         return self
+
+    @property
+    def keeps_time(self) -> bool:
+        return any(isinstance(part, FilePart) and part.keep_time for part in self.initial)
 
     @property
     def first_model(self) -> Model:

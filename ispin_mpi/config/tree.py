@@ -3,11 +3,14 @@
 import math
 import operator
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+
+from ispin_mpi.arrays import Array
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -71,6 +74,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": _as_number(np.logical_or),
 }
 
+#: How tightly each sign binds. A leading minus lies between the last of these and a power.
+PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5}
+PRECEDENCE |= dict.fromkeys(("*", "/", "//", "%"), 6)
+POWER = 8
+
 
 @dataclass(frozen=True)
 class Node:
@@ -109,6 +117,45 @@ class Node:
         if self.operands:
             return OPERATIONS[self.operation](*[part.evaluate(values) for part in self.operands])
         return values[self.value] if self.operation == "variable" else self.value
+
+    def on(self, **values: Any) -> Array:
+        """Evaluate on x, y, z and t, which broadcast."""
+        with np.errstate(all="ignore"):
+            if "r" in self.variables:
+                values["r"] = np.sqrt(sum(values[axis] ** 2 for axis in "xyz"))
+            if "t" in values:
+                values["t"] = np.asarray(values["t"], dtype=float)
+            return np.asarray(self.evaluate(values))
+
+    def folded(self) -> "Node":
+        """With each part that holds no variable worked out, if that gives a finite number."""
+        if not self.variables:
+            with suppress(TypeError):
+                if np.isfinite(value := self.on()):
+                    return number(value.item())
+        return Node(self.operation, tuple(part.folded() for part in self.operands), self.value)
+
+    def text(self, floor: int = 0) -> str:
+        """Text that gives this tree again, in brackets unless it binds tighter than `floor`."""
+        operation, operands = self.operation, self.operands
+        rank = PRECEDENCE.get(operation, POWER + 1)
+        if operation == "variable":
+            text = self.value
+        elif operation == "number":
+            text = repr(self.value.item()).replace("inf", "1e999")
+            rank -= 2 * text.startswith("-")
+        elif operation == "negative":
+            text, rank = f"-{operands[0].text(POWER - 1)}", POWER - 1
+        elif operation == "**":
+            text, rank = f"{operands[0].text(POWER)}^{operands[1].text(POWER)}", POWER
+        elif operation == "not":
+            text = f"not {operands[0].text(rank)}"
+        elif operation in PRECEDENCE:
+            first = operands[0].text(rank - (rank > PRECEDENCE["<"]))
+            text = f" {operation} ".join([first, *(operand.text(rank) for operand in operands[1:])])
+        else:
+            text = f"{operation}({', '.join(operand.text() for operand in operands)})"
+        return text if rank > floor else f"({text})"
 
 
 def number(value: complex) -> Node:

@@ -11,18 +11,14 @@ from pydantic import ValidationError
 from ispin_mpi.config.document import Document, KeyPath, join_key
 from ispin_mpi.config.expression import RESERVED
 from ispin_mpi.config.model import spin_number
+from ispin_mpi.config.quench import lay_over_model
 from ispin_mpi.config.redshifts import without_redshifts
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.units.block import Units
-from ispin_mpi.config.values import Context, Misplaced, choice, complex_number, listed
+from ispin_mpi.config.values import Context, Misplaced, choice, complex_number, entry_of, listed
 from ispin_mpi.errors import BadValueError, InputError
 
 MAX_REPORTED = 20
-
-_PAPERS, _COLD_ATOMS = ("lambda", "alpha", "xi"), ("c0", "c1", "c2")
-#: Keys that say the same thing in another way.
-_OTHER_FORMS = [({a}, {b}) for a, b in zip(_PAPERS, _COLD_ATOMS, strict=True)]
-_OTHER_FORMS += [({"scale_factor"}, {"h0", "omega_m", "redshift"})]
 
 
 def validate(document: Document) -> Settings:
@@ -36,10 +32,11 @@ def validate(document: Document) -> Settings:
         if sum(choice(key) == name for key in tree) > 1:
             report(name, "duplicate key, in another letter case. Keep one")
     _require_use(document, report)
-    _lay_over_model(tree)
+    _doubt_empty_blocks(document)
+    lay_over_model(tree, document)
     try:
-        if _entry(tree, "units") is not None:
-            tree = _without_units(tree, report)
+        if entry_of(tree, "units") is not None:
+            tree = _without_units(tree, report, document.doubt)
         context = _context(tree, document.folder, report)
         tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "units")}
         settings = Settings.model_validate(tree | {"constants": context.constants}, context=context)
@@ -58,16 +55,19 @@ def validate(document: Document) -> Settings:
     )
 
 
-def left_empty(document: Document) -> Iterator[str]:
-    """The keys that have no value, and so are off, where `{}` would have turned them on."""
+def _doubt_empty_blocks(document: Document) -> None:
+    """A key with no value is off, where `{}` would have turned it on."""
     tree = document.tree
     blocks = {"ground_state": tree}
-    if _entry(tree, "units") is not None:
-        blocks["model.gravity"] = _entry(tree, "model")
+    if entry_of(tree, "units") is not None:
+        blocks["model.gravity"] = entry_of(tree, "model")
     for path, block in blocks.items():
         entries = block.items() if isinstance(block, dict) else ()
-        if any(choice(key) == path.split(".")[-1] and value is None for key, value in entries):
-            yield path
+        name, is_from_the_file = path.split(".")[-1], "--set" not in document.locate(path)
+        if is_from_the_file and any(choice(key) == name and v is None for key, v in entries):
+            document.doubt(
+                path, f"it is empty, so it counts as absent. For its defaults, write {name}: {{}}"
+            )
 
 
 def _require_use(document: Document, report: Callable[[str, str], None]) -> None:
@@ -98,67 +98,27 @@ def _problems(failure: ValidationError) -> Iterator[tuple[KeyPath, str]]:
             yield place, _explain(error)
 
 
-def _without_units(tree: dict[str, Any], report: Callable[[str, str], None]) -> dict[str, Any]:
+def _without_units(
+    tree: dict[str, Any], report: Callable[[str, str], None], doubt: Callable[[str, str], None]
+) -> dict[str, Any]:
     from ispin_mpi.config.units.resolution import without_units
 
-    units = Units.model_validate(_entry(tree, "units"))
+    units = Units.model_validate(entry_of(tree, "units"))
     context = _context(tree, Path(), lambda *_: None)
-    return without_units(tree, units, context.ndim or 3, context.spin or 0.0, report)
-
-
-def _lay_over_model(tree: dict[str, Any]) -> None:
-    """Complete `ground_state.model` with the keys of `model` that it does not replace."""
-    for key, search in tree.items():
-        if choice(key) == "ground_state" and isinstance(changes := _entry(search, "model"), dict):
-            base = _entry(tree, "model") or {}
-            whole = _merged(base, changes)
-            mass = _entry(base, "mass") or 1
-            for name in (name for name in whole if choice(name) == "interaction"):
-                whole[name] = _in_one_set(whole[name], _entry(changes, "interaction"), mass)
-            tree[key] = {n: whole if choice(n) == "model" else v for n, v in search.items()}
-
-
-def _merged(base: Any, changes: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    replaced = {choice(key) for key in changes}
-    for first, second in _OTHER_FORMS:
-        replaced |= (second if first & replaced else set()) | (
-            first if second & replaced else set()
-        )
-    kept = {key: value for key, value in base.items() if choice(key) not in replaced}
-    return kept | {key: _merged(_entry(base, choice(key)), value) for key, value in changes.items()}
-
-
-def _in_one_set(couplings: Any, given: Any, mass: Any) -> Any:
-    """Restate the couplings that were inherited in the set that the given ones belong to."""
-    if not (isinstance(couplings, dict) and isinstance(given, dict)):
-        return couplings
-    restated, named = (
-        dict(given),
-        {choice(key) for key, value in given.items() if value is not None},
-    )
-    for key, value in couplings.items():
-        name = choice(key)
-        for own, other, power in ((_PAPERS, _COLD_ATOMS, -2), (_COLD_ATOMS, _PAPERS, 2)):
-            if key not in given and value is not None and name in own and named & set(other):
-                factor = "" if name == own[2] else f"-({mass})**{power} * "
-                key, value = other[own.index(name)], f"{factor}({value})"
-        restated.setdefault(key, value)
-    return restated
+    return without_units(tree, units, context.ndim or 3, context.spin or 0.0, report, doubt)
 
 
 def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], None]) -> Context:
     """Read ahead the keys that the others are checked against."""
     context = Context(folder=folder)
-    _read_constants(_entry(tree, "constants") or {}, context, report)
-    points = _entry(_entry(tree, "grid"), "points")
+    _read_constants(entry_of(tree, "constants") or {}, context, report)
+    points = entry_of(entry_of(tree, "grid"), "points")
     if points is not None and 1 <= len(listed(points)) <= 3:
         context.ndim = len(listed(points))
-    context.lattice = choice(_entry(_entry(tree, "grid"), "derivative")) == "lattice"
-    context.single = choice(_entry(_entry(tree, "grid"), "precision")) == "single"
+    context.lattice = choice(entry_of(entry_of(tree, "grid"), "derivative")) == "lattice"
+    context.single = choice(entry_of(entry_of(tree, "grid"), "precision")) == "single"
     with suppress(ValueError):
-        context.spin = spin_number(_entry(_entry(tree, "model"), "spin") or 0, context)
+        context.spin = spin_number(entry_of(entry_of(tree, "model"), "spin") or 0, context)
     return context
 
 
@@ -186,11 +146,6 @@ def _read_constants(given: Any, context: Context, report: Callable[[str, str], N
                 context.constants[name] = 1.0  # So that its uses are not reported too.
             return
         waiting = {name: waiting[name] for name in failures}
-
-
-def _entry(block: Any, name: str) -> Any:
-    entries = block.items() if isinstance(block, dict) else ()
-    return next((value for key, value in entries if choice(key) == name), None)
 
 
 def _explain(error: Any) -> str:

@@ -1,6 +1,6 @@
 """The kinds of value that input keys take, and the base of every block of keys."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -93,6 +93,20 @@ def plain(value: Any, text: Callable[[Expression | Path], Any] = _as_text) -> An
     return value
 
 
+def expressions_in(block: Block) -> Iterator[tuple[str, Expression]]:
+    """Each with its key."""
+
+    def walk(node: Any, key: str) -> Iterator[tuple[str, Expression]]:
+        if isinstance(node, Expression):
+            yield key.lstrip("."), node
+        elif isinstance(node, dict):
+            yield from (found for name in node for found in walk(node[name], f"{key}.{name}"))
+        elif isinstance(node, list):
+            yield from (found for i, one in enumerate(node) for found in walk(one, f"{key}[{i}]"))
+
+    return walk(plain(block, lambda value: value), "")
+
+
 def _unknown_key(key: str, value: Any, known: Collection[str]) -> str:
     if value is None and key[:1].isdigit():
         return "a comma ends a value inside {...}. Write decimals with a point (2.5)"
@@ -143,6 +157,12 @@ def parsed_by(parse: Callable[[Any, Context], Any]) -> Any:
 
 def choice(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def entry_of(block: Any, name: str) -> Any:
+    """The value of a key in any letter case, in what should be a block."""
+    entries = block.items() if isinstance(block, dict) else ()
+    return next((value for key, value in entries if choice(key) == name), None)
 
 
 def _formula(space: bool, time: bool, others: tuple[str, ...] = ()) -> Any:

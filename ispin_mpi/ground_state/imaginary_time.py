@@ -76,7 +76,7 @@ class ImaginaryTime(Search):
         limits = []
         for process, rate in zip(hamiltonian.processes, rates.tolist(), strict=True):
             if process is hamiltonian.kinetic:
-                limits.append(4 / rate if rate else 1.0)
+                limits.append(4 / (rate or self.numbers["steepest"]))
             elif rate and isinstance(process, Term):
                 is_fixed = isinstance(process, ScalarTerm) and process.share == 1
                 if not is_fixed or process is hamiltonian.rotation:

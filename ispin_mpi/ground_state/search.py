@@ -64,6 +64,8 @@ class Search(ABC):
                 f"the field is no longer finite at iteration {self.iterations} of the "
                 "ground-state search. Check the model for extreme values"
             )
+        # Where every energy goes to zero, this still tells the size of round-off.
+        self.numbers["steepest"] = max(self.numbers.get("steepest", 0.0), residual)
         self.standing = Standing(energies, *multipliers, residual)
 
     def results(self) -> dict[str, float]:

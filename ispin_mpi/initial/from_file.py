@@ -1,96 +1,178 @@
-"""A starting field from an HDF5 or .npy file. Each rank reads only its own points."""
+"""A starting field from a file. Each rank reads only its own points, where the format allows."""
 
+import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import FilePart
-from ispin_mpi.errors import BadValueError, RunError
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.values import expressions_in
+from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.io.state import open_state
+from ispin_mpi.initial.placement import BY_DEFAULT, Placement, place
+from ispin_mpi.io.foreign import Contents, Stored, open_arrays
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Pencils
+from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.parallel.resampling import resample
 from ispin_mpi.parallel.transforms import multiply_separably
 
+log = logging.getLogger(__name__)
 
-def field_from_file(part: FilePart, key: str, grid: Grid, pencils: Pencils, count: int) -> Field:
+#: The share of the norm that resampling may drop without a warning.
+_SMALL_LOSS = 1e-3
+
+
+def field_from_file(
+    part: FilePart, key: str, grid: Grid, pencils: Pencils, count: int, doubt: Doubt
+) -> Field:
     """The file's `count` components on the grid, moved to the part's centre. Collective."""
     comm = pencils.team.comm
-    held = comm.from_root(lambda: stored_points(part, key, grid, count))
+    placement, doubts = comm.from_root(lambda: examine(part, key, grid, count))
+    for text in doubts:
+        doubt(key, text)
+    held = placement.points
     # A coarser field lies in a corner of an array that every rank has a share of.
     room = (
         pencils if held == grid.shape else Pencils(pencils.team, list(map(max, held, grid.shape)))
     )
     stored = Field(room, count)
-    with comm.together(), _open(part, key) as (values, _):
-        _read(values, held, stored)
+    with comm.together(), _open(part, key) as contents:
+        _read(contents.arrays[placement.dataset], placement, stored)
+    norm = math.prod(grid.lengths) / math.prod(held) * float(stored.total(_squares(stored)))
     if held != grid.shape:
         stored = resample(stored, held, grid.shape)
-    if part.center and any(part.center):
+    if any(moves := _moves(part, placement)):
         shifts = [
-            np.exp(-2j * np.pi * n * center / length)
-            for n, center, length in zip(grid.modes, part.center, grid.lengths, strict=True)
+            np.exp(-2j * np.pi * n * move / length)
+            for n, move, length in zip(grid.modes, moves, grid.lengths, strict=True)
         ]
         multiply_separably(stored, shifts)
         stored.move_to(stored.pencils.home)
+    kept, *center = _norm_and_center(stored, grid)
+    lost = max(1 - kept / norm, 0) if norm else 0.0
+    loss = f"resampling from {'×'.join(map(str, held))} points dropped {lost:.2g} of the norm"
+    log.info(
+        "%s: %s is read as %s, %s. It has N = %.6g and its centre at (%s)%s",
+        *(key, placement.dataset, placement.order, placement.reason, kept),
+        ", ".join(f"{x:.4g}" for x in center),
+        f"; {loss}" if held != grid.shape else "",
+    )
+    if lost > _SMALL_LOSS:
+        doubt(key, f"{loss}, which lay in waves that this grid cannot carry. Use more points")
     return stored
 
 
-def stored_points(part: FilePart, key: str, grid: Grid, count: int) -> tuple[int, ...]:
-    """The file's points along each axis, once it is clear that the file suits the grid."""
-    with _open(part, key) as (values, coordinates):
-        lead, held = values.shape[: -grid.ndim], tuple(values.shape[-grid.ndim :])
-        knows_its_box = len(coordinates) == grid.ndim
-        may_resample = knows_its_box if part.resample is None else part.resample
-        fits = len(held) == grid.ndim and all(held) and lead in {(count,), (3, 3), ()}
-        if not fits or math.prod(lead) != count or (held != grid.shape and not may_resample):
-            hint = ". To interpolate it, add resample: true" if fits and held != grid.shape else ""
-            raise ValueError(
-                f"the field has shape {values.shape}, but model.spin and grid.points "
-                f"call for {(count, *grid.shape)}{hint}"
+def examine(part: FilePart, key: str, grid: Grid, count: int) -> tuple[Placement, list[str]]:
+    """How the file lies on the grid, and any doubts about that."""
+    with _open(part, key) as contents:
+        placement, writer, doubts = place(contents, part, grid, count), contents.writer, []
+    points, names = placement.points, ", ".join(AXES[: grid.ndim])
+    is_turned = points != grid.shape and sorted(points) == sorted(grid.shape)
+    if placement.reason == BY_DEFAULT and grid.ndim > 1 and (writer or is_turned):
+        doubts.append(
+            f"the file does not say which axis is which, so it is read as {placement.order}, as "
+            f"{writer or 'numpy'} indexes it. An array from meshgrid has y first. Say which with "
+            f"axes: [{names}] or [{names.replace('x, y', 'y, x')}]"
+        )
+    for a, offset, n, box in zip(AXES, placement.offsets, points, grid.lengths, strict=False):
+        if abs(offset) > 1.01 * box / n and not part.center:
+            doubts.append(
+                f"the middle of its box is at {a} = {offset:g}, and that of the grid at 0. Its "
+                "coordinates are kept, so it wraps round the faces. To move it, give a center"
             )
-        if values.dtype.kind not in "iufc":
-            raise ValueError(f"the field holds {values.dtype}, not numbers")
-        for a, length in zip(AXES, grid.lengths, strict=False):
-            x = coordinates.get(a, np.empty(0))
-            if x.size > 1 and not math.isclose(
-                box := x.size * np.ptp(x) / (x.size - 1), length, rel_tol=1e-5
-            ):
-                raise ValueError(
-                    f"its box is {box:g} long along {a}, but grid.length is {length:g}"
-                )
-        return held
+    return placement, doubts
 
 
-def _read(values: Any, held: tuple[int, ...], stored: Field) -> None:
+def start_time(settings: Settings) -> tuple[float, list[tuple[str, str]]]:
+    """0, or with `keep_time` the file's t. And any doubts, each with its key."""
+    model, times, doubts = settings.model, {}, []
+    has_a_clock = model.expansion or any("t" in e.variables for _, e in expressions_in(model))
+    for index, part in enumerate(settings.initial):
+        if not isinstance(part, FilePart):
+            continue
+        with _open(part, key := f"initial[{index}]") as contents:
+            t = _time_in(contents, settings)
+        if part.keep_time:
+            times[f"{key}.keep_time"] = t
+        elif t and has_a_clock and part.keep_time is None and not settings.ground_state:
+            text = (
+                f"the file is at t = {t:g}, but this run starts at t = 0, and so does "
+                f"{'the expansion' if model.expansion else 'what holds t in the model'}. To go on "
+                "from the file's time, add keep_time: true. To start anew, keep_time: false"
+            )
+            doubts.append((key, text))
+    start, until = next(iter(times.values()), 0.0), settings.evolve and settings.evolve.until
+    for key, t in times.items():
+        if t is None or not 0 <= t < math.inf:
+            raise BadValueError(key, "the file holds no time t of 0 or more")
+        if not math.isclose(t, start or 0.0):
+            raise BadValueError(key, f"this file is at t = {t:g}, and another at t = {start:g}")
+        if until and until < t:
+            raise BadValueError(
+                "evolve.until", f"it is the time to end at, and the file is already at t = {t:g}"
+            )
+    return start or 0.0, doubts
+
+
+def _time_in(contents: Contents, settings: Settings) -> float | None:
+    stored = contents.arrays.get("t")
+    t = np.ravel(contents.attributes.get("t", stored.whole() if stored else []))
+    if t.size != 1 or t.dtype.kind not in "iuf":
+        return None
+    theirs, ours = contents.attributes.get("time_in_s"), settings.scale_factors
+    return float(t[0]) * (float(theirs) / ours.time_in_s if theirs and ours else 1.0)
+
+
+def _moves(part: FilePart, placement: Placement) -> list[float]:
+    return [a + b for a, b in zip(placement.offsets, part.center or (0, 0, 0), strict=False)]
+
+
+def _squares(field: Field) -> Callable[[Slab], float]:
+    return lambda slab: np.sum(abs(field[slab]) ** 2, dtype=float)
+
+
+def _norm_and_center(field: Field, grid: Grid) -> list[float]:
+    def sums(slab: Slab) -> list[float]:
+        rho = np.sum(abs(field[slab]) ** 2, axis=0, dtype=float)
+        return [
+            rho.sum(),
+            *(np.sum(rho * x) for x in grid.spread(grid.x, slab.window)[: grid.ndim]),
+        ]
+
+    weight, *moments = field.total(sums).tolist()
+    center = (
+        moment / (weight or 1) / box for moment, box in zip(moments, grid.lengths, strict=True)
+    )
+    return [
+        weight * grid.cell_volume,
+        *(round(x, 6) * box + 0.0 for x, box in zip(center, grid.lengths, strict=True)),
+    ]
+
+
+def _read(values: Stored, placement: Placement, stored: Field) -> None:
+    axes = placement.axes
     for slab in stored.layout.slabs:
-        window = [slice(w.start, min(w.stop, n)) for w, n in zip(slab.window, held, strict=True)]
-        shape = [part.stop - part.start for part in window]
-        if min(shape) > 0:
-            piece = np.reshape(values[(..., *window)], (stored.components, *shape))
-            if not np.isfinite(piece).all():
-                raise ValueError("the field is not finite everywhere")
-            stored[slab][tuple(map(slice, piece.shape))] = piece
+        wanted = [i[window] for i, window in zip(placement.indices, slab.window, strict=True)]
+        if not all(indices.size for indices in wanted):
+            continue
+        spans = {a: slice(i.min(), i.max() + 1) for a, i in zip(axes, wanted, strict=True)}
+        piece = values[tuple(spans.get(axis, slice(None)) for axis in range(len(values.shape)))]
+        piece = np.moveaxis(piece, axes, range(-len(axes), 0))
+        piece = piece[(..., *np.ix_(*(indices - indices.min() for indices in wanted)))]
+        if not np.isfinite(piece).all():
+            raise ValueError("the field is not finite everywhere")
+        piece = piece.reshape(stored.components, *(indices.size for indices in wanted))
+        stored[slab][tuple(map(slice, piece.shape))] = piece
 
 
 @contextmanager
-def _open(part: FilePart, key: str) -> Iterator[tuple[Any, dict[str, Array]]]:
-    """The stored array, not yet read, and any coordinates that come with it."""
+def _open(part: FilePart, key: str) -> Iterator[Contents]:
     try:
-        with open(part.path, "rb") as file:
-            is_npy = file.read(6) == b"\x93NUMPY"
-        if is_npy:
-            yield np.load(part.path, mmap_mode="r"), {}
-            return
-        with open_state(part.path) as state:
-            if not hasattr(state.get("psi"), "shape"):
-                raise ValueError("it has no dataset /psi")
-            yield state["psi"], {a: np.ravel(state[a]) for a in AXES if a in state}
+        with open_arrays(part.path) as contents:
+            yield contents
     except (OSError, EOFError, ValueError, RunError) as error:
         reason = None if part.path.is_file() else getattr(error, "strerror", None)
         raise BadValueError(f"{key}.path", f"{part.path}: {reason or error}") from None

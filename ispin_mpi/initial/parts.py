@@ -1,29 +1,33 @@
 """The starting field, as a sum of parts. It is built slab by slab."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import Part, SolitonPart
 from ispin_mpi.config.model import Model
-from ispin_mpi.errors import BadValueError
+from ispin_mpi.errors import BadValueError, Doubt
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.initial.shapes import Shape, Site, shape_of
 from ispin_mpi.initial.spinor import spinor_at
+from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.external import evaluate
 from ispin_mpi.spin.algebra import Spin
 
 
-def fill(psi: Field, parts: Sequence[Part], grid: Grid, model: Model) -> None:
-    """Set ψ to the sum of the parts. Collective."""
+def fill(
+    psi: Field, parts: Sequence[Part], grid: Grid, model: Model, t: float, doubt: Doubt
+) -> None:
+    """Set ψ to the sum of the parts at time t. Collective."""
     psi.data[...] = 0
     for index, part in enumerate(parts):
         key = f"initial[{index}]"
         check_fits(part, key, grid, model)
-        _add(part, Site(key, grid, model, psi, offsets(part, grid)))
+        _add(part, Site(key, grid, model, psi, offsets(part, grid), t, doubt))
     if not 0 < _number(psi, grid, psi.__getitem__) < np.inf:
         raise BadValueError("initial", "the starting field is zero everywhere, or overflows")
 
@@ -51,6 +55,14 @@ def check_fits(part: Part, key: str, grid: Grid, model: Model) -> None:
             )
 
 
+def phase_of(part: Part, model: Model, x: Sequence[Array]) -> Array:
+    """From its velocity and its phase, at points measured from its centre."""
+    moving = sum(
+        model.mass * v * position for v, position in zip(part.velocity or (), x, strict=False)
+    )
+    return moving + (part.phase(x=x[0], y=x[1], z=x[2]) if part.phase else np.zeros(()))
+
+
 def _add(part: Part, site: Site) -> None:
     psi, spin, shape = site.psi, Spin(site.model.spin), shape_of(part, site)
 
@@ -70,6 +82,13 @@ def _add(part: Part, site: Site) -> None:
         if not 0 < found < np.inf:
             raise BadValueError(site.key, "this part is zero on the grid, or overflows")
         factor = np.sqrt(part.norm / found)
+
+    if part.phase and (
+        fault := winding_fault(
+            partial(phase_of, part, site.model), values, psi, site.grid, site.lines
+        )
+    ):
+        site.doubt(f"{site.key}.phase", fault)
 
     def add(slab: Slab) -> None:
         psi[slab] += factor * values(slab)

@@ -1,13 +1,19 @@
 """Changes made to the field once, just before it evolves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
+from ispin_mpi.arrays import Array
+from ispin_mpi.config.expression import Expression
 from ispin_mpi.config.initial import Perturbation
+from ispin_mpi.config.settings import Settings
+from ispin_mpi.errors import Doubt
 from ispin_mpi.grid import Grid
 from ispin_mpi.initial.noise import vacuum_amplitude, white_noise
+from ispin_mpi.initial.parts import phase_of
+from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.external import evaluate, evaluate_direction
@@ -35,3 +41,26 @@ def perturb(
     with psi.comm.together():
         for index, change in enumerate(changes):
             psi.sweep(partial(apply, change, f"perturb[{index}]"))
+
+
+def check_winding(psi: Field, settings: Settings, grid: Grid, doubt: Doubt) -> None:
+    """The phases of all the changes add up, and to that of a single part. Collective."""
+    (part, *others), changes = settings.initial, settings.perturb
+    keeps_its_phase = not others and not settings.ground_state
+    phases = {f"perturb[{i}].phase": c.phase for i, c in enumerate(changes) if c.phase}
+
+    def total(x: Sequence[Array]) -> Array:
+        centered = [a - b for a, b in zip(x, (*(part.center or ()), 0, 0, 0), strict=False)]
+        own = phase_of(part, settings.model, centered) if keeps_its_phase else np.zeros(())
+        return sum((phase(x=x[0], y=x[1], z=x[2]) for phase in phases.values()), own)
+
+    def twist(angle: Expression, x: Sequence[Array]) -> Array:
+        return settings.model.spin * angle(x=x[0], y=x[1], z=x[2])
+
+    windings: dict[str, Callable[[Sequence[Array]], Array]] = {max(phases): total} if phases else {}
+    for index, change in enumerate(changes):
+        if change.rotate and change.rotate.angle.variables:
+            windings[f"perturb[{index}].rotate.angle"] = partial(twist, change.rotate.angle)
+    for key, phase in windings.items():
+        if fault := winding_fault(phase, psi.__getitem__, psi, grid, grid.x):
+            doubt(key, fault)

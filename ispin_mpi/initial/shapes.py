@@ -9,7 +9,7 @@ import numpy as np
 from ispin_mpi.arrays import Array
 from ispin_mpi.config import initial
 from ispin_mpi.config.model import Model
-from ispin_mpi.errors import BadValueError
+from ispin_mpi.errors import BadValueError, Doubt
 from ispin_mpi.grid import Grid
 from ispin_mpi.initial.from_file import field_from_file
 from ispin_mpi.initial.noise import random_field, vacuum_amplitude, white_noise
@@ -17,7 +17,7 @@ from ispin_mpi.initial.soliton import TooHeavyError, soliton_profile
 from ispin_mpi.initial.spinor import contact_coupling, in_standard_basis
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.expansion import scale_factor_at_start
+from ispin_mpi.physics.expansion import scale_factor_at
 from ispin_mpi.physics.external import evaluate
 
 #: A part's values on a slab. The first axis holds every component, or a single profile that the
@@ -35,6 +35,8 @@ class Site:
     psi: Field
     #: The coordinates along each axis, measured from the part's centre.
     lines: list[Array]
+    t: float
+    doubt: Doubt
 
     def x(self, slab: Slab) -> list[Array]:
         return self.grid.spread(self.lines, slab.window)
@@ -74,7 +76,7 @@ def _expression(part: initial.ExpressionPart, site: Site) -> Shape:
 @shape_of.register
 def _file(part: initial.FilePart, site: Site) -> Shape:
     count = part.stored_components(site.model.spin)
-    stored = field_from_file(part, site.key, site.grid, site.psi.pencils, count)
+    stored = field_from_file(part, site.key, site.grid, site.psi.pencils, count, site.doubt)
     return lambda slab: _converted(stored[slab], part, site)
 
 
@@ -105,18 +107,18 @@ def _random(part: initial.RandomPart, site: Site) -> Shape:
 
 @shape_of.register
 def _soliton(part: initial.SolitonPart, site: Site) -> Shape:
-    profile = soliton_of(part, site.key, site.model, site.grid.ndim)
+    profile = soliton_of(part, site.key, site.model, site.grid.ndim, site.t)
     return lambda slab: profile(np.sqrt(sum(x * x for x in site.x(slab))))[None]
 
 
 def soliton_of(
-    part: initial.SolitonPart, key: str, model: Model, ndim: int
+    part: initial.SolitonPart, key: str, model: Model, ndim: int, t: float
 ) -> Callable[[Array], Array]:
     if model.gravity is None:
         raise BadValueError(key, "a soliton is bound by gravity. Set model.gravity")
     # In comoving coordinates, gravity is a times stronger and contact a times weaker, each
     # beside the kinetic term.
-    a = scale_factor_at_start(model)
+    a = scale_factor_at(model, t)
     coupling = contact_coupling(part, key, model) / a if part.self_interaction else 0.0
     try:
         return soliton_profile(ndim, part.norm, model.gravity.G * a, model.mass, coupling)
@@ -136,7 +138,9 @@ def _thomas_fermi(part: initial.ThomasFermiPart, site: Site) -> Shape:
     from scipy.optimize import brentq
 
     potential, psi = site.model.potential, site.psi
-    coupling = contact_coupling(part, site.key, site.model) / scale_factor_at_start(site.model) ** 3
+    coupling = (
+        contact_coupling(part, site.key, site.model) / scale_factor_at(site.model, site.t) ** 3
+    )
     if potential is None or coupling <= 0:
         raise BadValueError(
             site.key,
@@ -145,7 +149,8 @@ def _thomas_fermi(part: initial.ThomasFermiPart, site: Site) -> Shape:
 
     @cache
     def trap(slab: Slab) -> Array:
-        return np.broadcast_to(evaluate(potential, "model.potential", site.x(slab)), slab.shape)
+        values = evaluate(potential, "model.potential", site.x(slab), site.t)
+        return np.broadcast_to(values, slab.shape)
 
     def density(mu: float, slab: Slab) -> Array:
         return np.maximum(mu - trap(slab), 0) / coupling

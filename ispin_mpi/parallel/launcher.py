@@ -12,6 +12,9 @@ _SIZE_AND_RANK = (
 )
 _RANK_ONLY = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE")
 
+#: They set how many threads numpy's linear algebra starts.
+BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
 
 @dataclass(frozen=True)
 class Launch:

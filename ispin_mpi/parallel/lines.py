@@ -4,7 +4,8 @@ Many short lines go to `kernels.fourier`, which is about twice as fast on them a
 library. Single lines, long ones and large prime lengths go to ducc0.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.kernels import fourier
 from ispin_mpi.kernels.arguments import workspace
 from ispin_mpi.kernels.butterflies import roots_of_unity
+from ispin_mpi.parallel.threads import scratch
 
 _LONGEST = 2048
 _LARGEST_PRIME = 160
@@ -66,7 +68,8 @@ def transform(
     for axis in axes:
         n, power = values.shape[axis], 1 if unitary else 0 if forward else 2
         if not _by_lanes(values, out, axis, _recipe(n, forward, n ** (-power / 2))):
-            fft.c2c(values, (axis,), forward, power, out)
+            with _in_double(values, out) as (source, target):
+                fft.c2c(source, (axis,), forward, power, target)
         values = out
     return out
 
@@ -95,8 +98,21 @@ class Convolution:
             fft.c2c(out, (axis,), False, 2, out)
             return
         if self._kernel is None:
-            self._kernel = fft.c2c(self._exact, forward=False).astype(values.dtype)
-        fft.convolve_axis(values, out, axis, self._kernel)
+            self._kernel = fft.c2c(self._exact, forward=False).astype(complex)
+        with _in_double(values, out) as (source, target):
+            fft.convolve_axis(source, target, axis, self._kernel)
+
+
+@contextmanager
+def _in_double(values: Array, out: Array) -> Iterator[tuple[Array, Array]]:
+    """Factors that were rounded to single precision would take the same toll of N at every step."""
+    if values.dtype != np.complex64:
+        yield values, out
+        return
+    lines = scratch("lines in double", values.shape, complex)
+    lines[...] = values
+    yield lines, lines
+    out[...] = lines
 
 
 def moments(values: Array, axis: int, k: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ispin_mpi.arrays import Array, aligned_zeros
+from ispin_mpi.parallel.launcher import BLAS_VARIABLES
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -28,6 +29,14 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def silence_blas() -> None:
+    """The program has threads of its own, and those of BLAS would only compete with them."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))  # For a library that is yet to load.
+    threadpool_limits(1, "blas")
 
 
 def scratch(name: str, shape: Sequence[int], dtype: DTypeLike = float) -> Array:

@@ -13,17 +13,19 @@ from ispin_mpi.config.model import Model
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.external import evaluate
-from ispin_mpi.spin.algebra import Spin
+
+
+def open_axes(model: Model, grid: Grid) -> list[int]:
+    """Those along which the field can leave by one face, and come back by the other."""
+    widths = (model.walls.width or (1, 1, 1)) if model.walls else (0, 0, 0)
+    return [axis for axis, points in enumerate(grid.shape) if points > 1 and not widths[axis]]
 
 
 def seams(model: Model, grid: Grid) -> dict[int, str]:
     """The axes that have a seam and no wall, each with the key that makes it."""
     found = {}
-    for axis, points in enumerate(grid.shape):
-        if points == 1 or (model.walls and (not model.walls.width or model.walls.width[axis])):
-            continue
+    for axis in open_axes(model, grid):
         for key, term in (("gravity", model.gravity), ("dipolar", model.dipolar)):
             if term and term.boundary == "isolated":
                 found[axis] = key
@@ -47,16 +49,11 @@ def _repeats(potential: Expression, grid: Grid, axis: int) -> bool:
     return False
 
 
-def edge_densities(psi: Field, spin: Spin, grid: Grid) -> list[float]:
-    """For each axis, the largest ρ on its two faces, over the largest anywhere. Collective."""
-
-    def peaks(slab: Slab) -> list[float]:
-        rho = spin.number_density(psi[slab])
-        found = [rho.max()]
-        for axis, (part, n) in enumerate(zip(slab.window, grid.shape, strict=True)):
-            faces = [i - part.start for i in (0, n - 1) if part.start <= i < part.stop]
-            found.append(rho.take(faces, axis).max() if faces else 0.0)
-        return found
-
-    peak, *edges = psi.comm.max(np.max(psi.sweep(peaks), axis=0)).tolist()
-    return [edge / peak for edge in edges]
+def face_densities(psi: Field, grid: Grid) -> list[float]:
+    """For each axis, the largest ρ on its two faces. Collective."""
+    found = [0.0] * grid.ndim
+    for axis, (part, n) in enumerate(zip(psi.layout.window, grid.shape, strict=True)):
+        for face in (i - part.start for i in (0, n - 1) if part.start <= i < part.stop):
+            values = psi.data[(slice(None),) * (axis + 1) + (face,)]
+            found[axis] = max(found[axis], np.sum(np.abs(values).astype(float) ** 2, axis=0).max())
+    return list(psi.comm.max(found).tolist())

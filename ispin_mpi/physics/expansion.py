@@ -35,7 +35,7 @@ class Expansion:
         return average(lambda t: self.scale_factor(t) ** -power, start, end)
 
 
-def scale_factor_at_start(model: Model) -> float:
+def scale_factor_at(model: Model, t: float) -> float:
     if model.expansion is None:
         return 1.0
-    return Expansion(model.expansion, "model.expansion").scale_factor(0.0).item()
+    return Expansion(model.expansion, "model.expansion").scale_factor(t).item()

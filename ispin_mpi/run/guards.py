@@ -1,13 +1,17 @@
 """Checks on whether the numbers can be trusted. Each warns once in a job."""
 
+from functools import cached_property
+
 from ispin_mpi.config.model import Model
 from ispin_mpi.errors import RunError
 from ispin_mpi.grid import AXES
-from ispin_mpi.physics.edges import edge_densities, seams
+from ispin_mpi.physics.edges import face_densities, open_axes, seams
 from ispin_mpi.simulation import Simulation
 
 #: The density at a seam, over the peak, from which a cloud counts as cut by the box.
 EDGE_LIMIT = 1e-3
+#: During a run it must also have risen by this factor, which noise does not.
+_ABOVE_THE_START = 10
 
 
 class UnresolvedError(RunError):
@@ -45,17 +49,37 @@ class Guards:
         self._warn("resolution", message)
 
     def check_edges(self, model: Model) -> None:
-        """For a smooth field: noise reaches the faces on purpose. Collective."""
-        grid = self._simulation.grid
-        if found := seams(model, grid):
-            densities = edge_densities(
-                self._simulation.psi, self._simulation.hamiltonian.spin, grid
-            )
-            axis = max(found, key=densities.__getitem__)
-            if densities[axis] > EDGE_LIMIT:
+        """For a smooth field that was just surveyed: noise reaches the faces on purpose."""
+        *faces, peak = self._simulation.faces_at_start
+        if found := seams(model, self._simulation.grid):
+            axis = max(found, key=faces.__getitem__)
+            if faces[axis] > EDGE_LIMIT * peak:
                 self._warn(
                     "edges",
                     f"the box cuts the cloud: at its faces along {AXES[axis]} the density is "
-                    f"{densities[axis]:.2g} of the peak. Opposite faces are joined, but "
+                    f"{faces[axis] / peak:.2g} of the peak. Opposite faces are joined, but "
                     f"model.{found[axis]} does not repeat there. Use a larger grid.length",
                 )
+
+    def watch_faces(self, peak: float) -> None:
+        """For a cloud that reaches them during the run. Collective."""
+        simulation, model = self._simulation, self._simulation.settings.model
+        if simulation.evolve.faces == "ignore" or "edges" in simulation.warnings:
+            return
+        *before, first_peak = simulation.faces_at_start
+        now = face_densities(simulation.psi, simulation.grid)
+        for axis in open_axes(model, simulation.grid):
+            began_inside = before[axis] < EDGE_LIMIT * first_peak and not model.expansion
+            has_arrived = now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * before[axis])
+            if has_arrived and (began_inside or axis in self._seams):
+                self._warn(
+                    "edges",
+                    f"the cloud has reached the faces along {AXES[axis]} by t = {simulation.t:g}: "
+                    f"the density there is {now[axis] / peak:.2g} of the peak. Opposite faces are "
+                    "joined, so it wraps round. Use a larger grid.length or model.walls; or if the "
+                    "box is meant to be periodic, set evolve.faces: ignore",
+                )
+
+    @cached_property
+    def _seams(self) -> dict[int, str]:
+        return seams(self._simulation.settings.model, self._simulation.grid)

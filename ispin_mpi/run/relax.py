@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable
 
 from ispin_mpi.config.settings import GroundState
-from ispin_mpi.errors import RunError
+from ispin_mpi.errors import Doubt, RunError
+from ispin_mpi.ground_state.goal import default_tolerance, energy_scale
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.physics.observables import measure
 
@@ -17,6 +18,9 @@ COLLAPSED_SHARE = 0.02
 
 #: The relative change in one advance below which the energy counts as settled.
 _SETTLED = 1e-7
+
+#: A residual above this share of the state's own energy means nothing.
+_TOO_LOOSE = 0.02
 
 #: These hold a cloud together by its own doing, and so can collapse it.
 _SELF_ATTRACTION = ("density", "spin", "singlet", "dipolar", "gravity", "lhy")
@@ -36,7 +40,7 @@ def iterate(search: Search, settings: GroundState, after: Callable[[int], None])
     began = shown = time.monotonic()
     stopwatch = search.psi.pencils.team.stopwatch
     while (
-        search.standing.residual > settings.tolerance
+        search.standing.residual > _tolerance(search, settings)
         and search.iterations < settings.iteration_limit
     ):
         before, energy = search.iterations, search.standing.energy
@@ -61,7 +65,7 @@ def describe(search: Search) -> str:
     )
 
 
-def judge(search: Search, settings: GroundState) -> tuple[SearchError | None, float]:
+def judge(search: Search, settings: GroundState, doubt: Doubt) -> tuple[SearchError | None, float]:
     """What is wrong with the search's state, if anything, and its high_k_share. Collective."""
     standing, share = search.standing, _high_k_share(search)
     if _binds_itself(search) and share > COLLAPSED_SHARE:
@@ -71,14 +75,26 @@ def judge(search: Search, settings: GroundState) -> tuple[SearchError | None, fl
             "a metastable state may need a wider starting field, and a narrow one more points"
         )
         return SearchError("collapsed", message), share
-    if standing.residual > settings.tolerance:
+    if standing.residual > (tolerance := _tolerance(search, settings)):
         message = (
             f"the ground-state search did not converge: the residual is {standing.residual:.2e} "
-            f"after {search.iterations} iterations, above the tolerance {settings.tolerance:g}. "
+            f"after {search.iterations} iterations, above the tolerance {tolerance:.3g}. "
             "Raise ground_state.max_iterations and pass --restart to go on"
         )
         return SearchError("not_converged", message), share
+    if settings.tolerance and standing.residual > max(
+        _TOO_LOOSE * (scale := energy_scale(search)), default_tolerance(search)
+    ):
+        doubt(
+            "ground_state.tolerance",
+            f"it is an energy, and {tolerance:g} is not small beside this state's own, about "
+            f"{scale:.2g} a particle. So this need not be near a ground state. Remove the key",
+        )
     return None, share
+
+
+def _tolerance(search: Search, settings: GroundState) -> float:
+    return settings.tolerance or default_tolerance(search)
 
 
 def _binds_itself(search: Search) -> bool:

@@ -1,6 +1,5 @@
 """Finding the state to go on from, and winding the output directory back to it."""
 
-import logging
 import shutil
 from dataclasses import dataclass
 from itertools import count
@@ -17,8 +16,6 @@ from ispin_mpi.io.durable import UNFINISHED, publish, unfinished
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import cut_after
 from ispin_mpi.simulation import Simulation
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ def resume(simulation: Simulation, candidates: list[Path]) -> Resumed:
             problems.append(f"{path}: {error}")
             continue
         for problem in problems:
-            log.warning("skipping %s", problem)
+            simulation.warn(problem, f"skipping {problem}")
         return Resumed(path, header.record["stage"], search, candidates[:index])
     listed = "".join(f"\n  {problem}" for problem in problems)
     raise RunError(

@@ -15,7 +15,7 @@ from ispin_mpi.run.description import announce
 from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
-from ispin_mpi.run.schedule import Schedule, next_stop, warn_of_late_output
+from ispin_mpi.run.schedule import Schedule, next_stop
 from ispin_mpi.run.start import Options, Start, Starter
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
@@ -45,6 +45,7 @@ class Run:
         self._snapshots = Schedule(output.snapshots)
         self._checkpoints = Schedule(output.checkpoints)
         self._last_row: int | None = None
+        self._stored_warnings = 0
 
     def execute(self) -> str:
         """Returns finished or stopped. Collective."""
@@ -70,7 +71,6 @@ class Run:
     def _work(self, start: Start) -> str:
         simulation = self._simulation
         announce(simulation, self._directory.path)
-        warn_of_late_output(simulation.settings)
         self._last_row = start.last_row
         arrays = simulation.psi.components * (3 if start.search else 1)
         self._watch = Watch(
@@ -79,8 +79,9 @@ class Run:
             self._options.deadline,
             arrays * simulation.grid.size * simulation.psi.data.itemsize,
         )
+        earlier = simulation.comm.from_root(self._directory.read_summary)
+        self._statistics.earlier_warnings = earlier.get("warnings", [])
         if not start.search:  # An earlier job of this run may have made one.
-            earlier = simulation.comm.from_root(self._directory.read_summary)
             self._statistics.ground_state = earlier.get("ground_state", {})
         try:
             self._recorder.begin()
@@ -124,7 +125,7 @@ class Run:
         if is_branch:
             save()
         relax.iterate(search, settings, after)
-        failure, share = relax.judge(search, settings)
+        failure, share = relax.judge(search, settings, self._simulation.doubt)
         self._statistics.ground_state = found = search.results() | {"converged": not failure}
         record = search.record("search" if failure else "relaxed")
         attributes = found | {"collapsed": failure is not None and failure.status == "collapsed"}
@@ -133,8 +134,9 @@ class Run:
             raise failure
         log.info("ground state found at %s", relax.describe(search))
         self._guards.check_resolution(share, may_stop=False)
-        self._guards.check_edges(self._simulation.settings.first_model)
         search.release()
+        self._simulation.survey()
+        self._guards.check_edges(self._simulation.settings.first_model)
 
     def _evolve(self, start: Start) -> None:
         simulation, until = self._simulation, self._simulation.evolve.until
@@ -210,6 +212,8 @@ class Run:
         row = {"step": simulation.steps, "t": simulation.t, "dt": simulation.dt, **found}
         self._recorder.row(self._directory.diagnostics, row)
         self._last_row = simulation.steps
+        self._guards.watch_faces(found["rho_max"])
+        self._store_new_warnings()
         try:
             self._guards.check_resolution(found["high_k_share"])
         except UnresolvedError:
@@ -218,10 +222,16 @@ class Run:
 
     def _save(self) -> None:
         simulation = self._simulation
+        self._store_new_warnings()
         with self._stopwatch.section("io"), self._watch.saving():
             self._recorder.checkpoint(
                 self._directory.checkpoint(simulation.steps), simulation.record()
             )
+
+    def _store_new_warnings(self) -> None:
+        """So that they outlive a job that is killed. All ranks have the same warnings."""
+        if len(self._simulation.warnings) > self._stored_warnings:
+            self._summarize("running")
 
     def _obeyed_stop_file(self, reason: str) -> dict[str, int]:
         with suppress(OSError):
@@ -236,4 +246,5 @@ class Run:
     def _summarize(self, status: str, **more: Any) -> dict[str, Any]:
         summary = {"status": status, **more, **self._statistics.summary()}
         self._recorder.summary(summary)
+        self._stored_warnings = len(self._simulation.warnings)
         return summary

@@ -1,14 +1,10 @@
 """When output falls due. Times are multiples of an interval, so they never drift."""
 
-import logging
 import math
 from bisect import bisect_left, bisect_right
 
-from ispin_mpi.config.output import SCHEDULES, Cadence
-from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.output import Cadence
 from ispin_mpi.timing.landing import SAME_TIME
-
-log = logging.getLogger(__name__)
 
 
 class Schedule:
@@ -44,14 +40,3 @@ class Schedule:
 def next_stop(t: float, until: float, schedules: list[Schedule]) -> float:
     earliest = min(schedule.next_time(t) for schedule in schedules)
     return earliest if earliest < until * (1 - SAME_TIME) else until
-
-
-def warn_of_late_output(settings: Settings) -> None:
-    until = settings.evolve.until if settings.evolve else 0.0
-    for name in SCHEDULES:
-        listed = getattr(settings.output, name).at or ()
-        if late := [t for t in listed if t > until * (1 + 2 * SAME_TIME)]:
-            log.warning(
-                "output.%s lists t = %g, but the run ends before that, at t = %g",
-                *(name, late[0], until),
-            )

@@ -27,6 +27,8 @@ class Statistics:
         self._steps = self._transposes = self._bytes = 0
         self._seconds = 0.0
         self.ground_state: dict[str, Any] = {}
+        #: Those of the earlier jobs of this run.
+        self.earlier_warnings: list[str] = []
 
     @contextmanager
     def stepping(self) -> Iterator[None]:
@@ -47,6 +49,7 @@ class Statistics:
         return {
             "steps": simulation.steps,
             "t": simulation.t,
+            "warnings": [*dict.fromkeys([*self.earlier_warnings, *simulation.warnings.values()])],
             **simulation.controller.results(),
             "step_set_by": dict(simulation.causes.most_common()),
             "kicks": simulation.stepper.kicks,
@@ -79,6 +82,8 @@ class Statistics:
             log.info("the steps were set by %s", ", ".join(counts))
         if "estimated_error" in summary:
             log.info("the estimated relative error of ψ is %.1e", summary["estimated_error"])
+        for message in summary["warnings"]:
+            log.info("there was a warning: %s", message)
         outcome = f"{summary['status']} at step {summary['steps']}, t = {summary['t']:g}"
         if reason := summary.get("stop_reason"):
             outcome += f" ({reason}). A checkpoint is in place: pass --restart to go on"

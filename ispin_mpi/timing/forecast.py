@@ -13,12 +13,17 @@ _PLANNED = 5000
 
 
 def forecast(
-    controller: Controller, limits: FieldLimits, hamiltonian: Hamiltonian, until: float
+    controller: Controller,
+    limits: FieldLimits,
+    hamiltonian: Hamiltonian,
+    start: float,
+    until: float,
 ) -> tuple[Counter[str], float]:
     """The number of steps that each cause sets, and the shortest limit among them."""
     counts: Counter[str] = Counter()
-    t, shortest = 0.0, math.inf
+    t, shortest = start, math.inf
     kinetic = limits.rates["kinetic"] / hamiltonian.dilution(0.0, 0.0)(2)
+    limits.rates["kinetic"] = kinetic * hamiltonian.dilution(t, t)(2)
     drives = {process.name: process.drives(0.0) for process in hamiltonian.processes}
     driven = [name for name, its in drives.items() if any("t" in d.energy.variables for d in its)]
     for _ in range(_PLANNED):
@@ -31,5 +36,5 @@ def forecast(
         limits.rates["kinetic"] = kinetic * hamiltonian.dilution(t, t)(2)
         # A rate that holds t was only that of the start. The timetable follows it from there.
         limits.rates |= dict.fromkeys(driven, 0.0)
-    scale = until / t
+    scale = (until - start) / (t - start)
     return Counter({cause: round(scale * count) for cause, count in counts.items()}), shortest

@@ -36,7 +36,7 @@ def test_each_schedule_lands_on_its_own_times():
 
 def test_a_time_after_the_end_is_warned_of():
     tree = CLOUD | {"evolve": {"until": 1}, "output": {"snapshots": {"at": [0.5, 2]}}}
-    assert "output.snapshots lists t = 2" in run(tree).ok().err
+    assert "output.snapshots: it lists t = 2" in run(tree).ok().err
 
 
 def test_redshifts_give_the_times_of_the_friedmann_equation():

@@ -1,193 +1,183 @@
 """Expressions that hold quantities, such as 500 Hz * exp(-(r / 5 um)^2)."""
 
-import ast
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.config.expression import Expression
-from ispin_mpi.config.syntax import ExpressionError, parse, tokens
-from ispin_mpi.config.tree import FUNCTIONS, SYNONYMS
+from ispin_mpi.config.expression import function_of
+from ispin_mpi.config.syntax import ExpressionError, parse
+from ispin_mpi.config.tree import COMPARISONS, Node, apply, number, variable
+from ispin_mpi.config.units.cycles import Marks, marks_of, marks_of_sum, require_plain
 from ispin_mpi.config.units.system import (
-    CYCLE,
     LENGTH,
     NONE,
     TIME,
+    Dimension,
     System,
+    powers_of,
     same,
     spelled,
-    unit_in_si,
+    unit_named,
 )
 from ispin_mpi.errors import did_you_mean
 
-_VARIABLES = dict.fromkeys("xyzr", LENGTH) | {"t": TIME}
-_WAVE_NUMBERS = dict.fromkeys(("k", "kx", "ky", "kz"), -LENGTH)
-_KEEP_DIMENSION = {
-    "abs",
-    "real",
-    "imag",
-    "conj",
-    "min",
-    "max",
-    "minimum",
-    "maximum",
-    "hypot",
-    "mod",
-    "clip",
-}
+COORDINATES = dict.fromkeys("xyzr", LENGTH) | {"t": TIME}
+WAVE_NUMBERS = dict.fromkeys(("k", "kx", "ky", "kz"), LENGTH**-1)
+
+#: Their operands share a dimension, which the result has too.
+_LIKE_A_SUM = {"+", "-", "negative", "abs", "real", "imag", "conj"}
+_LIKE_A_SUM |= {"min", "max", "hypot", "mod", "clip"}
+#: Their operands share a dimension, and the result is a pure number.
+_LIKE_A_COMPARISON = {*COMPARISONS, "//", "sign", "angle", "atan2"}
 _COMMON_UNITS = ("Hz", "kHz", "MHz", "um", "nK", "eV", "bohr", "kpc", "Mpc", "Myr", "Gyr", "Msun")
 _PURE_UNITS = {"rad", "mrad", "radian", "deg", "degree", "percent"}
-_ANY_DIMENSION = {"sign", "angle", "atan2", "arctan2"}
 
 
 @dataclass(frozen=True)
 class Quantity:
-    #: An expression with plain numbers, in the units of a System.
-    text: str
+    #: With plain numbers, in the units of a System.
+    tree: Node
     #: None for zero, which has any dimension.
-    dimension: Array | None
-    #: Whether π is a factor of it, as in 2*pi*100 Hz.
-    holds_pi: bool = False
+    dimension: Dimension | None
+    marks: Marks = field(default_factory=Marks)
+
+    @property
+    def is_pure(self) -> bool:
+        return self.dimension is None or same(self.dimension, NONE)
 
     def value(self) -> float:
-        """For a quantity that depends on no variable."""
-        return float(Expression(self.text, variables=())().real)
+        if self.tree.variables:
+            raise ExpressionError(f"'{min(self.tree.variables)}' has no meaning here")
+        if (folded := self.tree.folded()).operation != "number":
+            raise ExpressionError("it is not a finite number")
+        return float(folded.value.real)
+
+    def times(self, other: "Quantity", sign: str = "*") -> "Quantity":
+        """The product, or with the sign / the quotient."""
+        tree, power = apply(sign, self.tree, other.tree), 1 if sign == "*" else -1
+        if self.dimension is None or other.dimension is None:
+            return Quantity(tree, None)
+        dimension, marks = (
+            self.dimension * other.dimension**power,
+            self.marks.times(other.marks, power),
+        )
+        return Quantity(
+            tree, dimension, marks._replace(unmet=0) if same(dimension, NONE) else marks
+        )
 
 
 def read_quantity(
-    value: Any, system: System, constants: Mapping[str, Quantity], of_wave_number: bool = False
+    value: Any,
+    system: System,
+    constants: Mapping[str, Quantity],
+    variables: Mapping[str, Dimension] = COORDINATES,
+    doubt: Callable[[str], object] = str,
 ) -> Quantity:
-    variables = _WAVE_NUMBERS if of_wave_number else _VARIABLES
-    return _Reader(system, constants, variables).read(parse(_with_products(str(value))))
+    """`doubt` hears of what can be read, but may not be what was meant."""
+    tree = parse(str(value), with_units=True)
+    return _Reader(system, constants, variables, doubt, _h_is_an_hour(tree, constants)).read(tree)
 
 
-def _with_products(text: str) -> str:
-    """Bind units to the number before them, and mark them: 5 um^2 becomes (5*unit_um**2)."""
-    words = tokens(text)
-    out: list[str] = []
-    index = 0
-    while index < len(words):
-        word, index = words[index], index + 1
-        units = []
-        while (word[0].isdigit() or word == ")") and index < len(words) and words[index][0] == "_":
-            power = re.match(r"\*\* (- )?[0-9][0-9.e+]*", " ".join(words[index + 1 : index + 4]))
-            length = len(power[0].split()) if power else 0
-            units.append(f"unit{' '.join(words[index : index + 1 + length])}")
-            index += 1 + length
-        is_power = out[-1:] == ["**"] or out[-2:] == ["**", "-"]  # As in 10^9 Msun.
-        product = "*".join([word, *units])
-        out.append(f"({product})" if units and word != ")" and not is_power else product)
-    return re.sub(r"(?<!\w)_", "", " ".join(out))
+def leaves(tree: Node) -> Iterator[Node]:
+    yield from (
+        (leaf for part in tree.operands for leaf in leaves(part)) if tree.operands else [tree]
+    )
 
 
+def _h_is_an_hour(tree: Node, constants: Mapping[str, Quantity]) -> bool:
+    """As in 2*h and km/h. Beside anything but a length, it is Planck's constant."""
+    names = {leaf.value for leaf in leaves(tree) if leaf.operation != "number"} - {"h", "pi"}
+    others = (constants.get(name) or unit_named(name) for name in names)
+    return all(o and (o.dimension is None or not any(powers_of(o.dimension)[1:])) for o in others)
+
+
+@dataclass
 class _Reader:
-    def __init__(
-        self, system: System, constants: Mapping[str, Quantity], variables: Mapping[str, Array]
-    ) -> None:
-        self._system = system
-        self._constants = constants
-        self._variables = variables
+    system: System
+    constants: Mapping[str, Quantity]
+    variables: Mapping[str, Dimension]
+    doubt: Callable[[str], object]
+    h_is_an_hour: bool
 
-    def read(self, node: ast.AST) -> Quantity:
-        match node:
-            case ast.Constant(value=number):
-                return Quantity(repr(number), NONE if number else None)
-            case ast.Name(id=name):
-                return self._name(name[1:])
-            case ast.UnaryOp(op=ast.Not(), operand=operand):
-                return Quantity(f"(not {self.read(operand).text})", NONE)
-            case ast.UnaryOp(op=sign, operand=operand):
-                inner = self.read(operand)
-                text = f"(-{inner.text})" if isinstance(sign, ast.USub) else inner.text
-                return Quantity(text, inner.dimension, inner.holds_pi)
-            case ast.BinOp(left=left, op=sign, right=right):
-                return self._arithmetic(self.read(left), sign, self.read(right))
-            case ast.BoolOp(op=sign, values=operands):
-                word = " and " if isinstance(sign, ast.And) else " or "
-                return Quantity(f"({word.join(self.read(o).text for o in operands)})", NONE)
-            case ast.Compare(left=left, ops=signs, comparators=others):
-                sides = [self.read(side) for side in (left, *others)]
-                _common(sides)
-                names = [ast.Name(side.text) for side in sides]
-                return Quantity(
-                    f"({ast.unparse(ast.Compare(names[0], signs, [*names[1:]]))})", NONE
-                )
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return self._call(name[1:], [self.read(argument) for argument in arguments])
-            case ast.Tuple():
-                raise ExpressionError(
-                    "it holds a comma. Write decimals with a point (2.5), and thousands without one"
-                )
-        raise ExpressionError("cannot read it. Is a * missing?")
+    def read(self, node: Node) -> Quantity:
+        if node.operation == "number":
+            return Quantity(node, NONE if node.value else None)
+        if node.operation in ("name", "unit"):
+            return self._named(node.value, follows_a_number=node.operation == "unit")
+        operation = function_of(node, ()) if node.operation == "call" else node.operation
+        operands = [self.read(operand) for operand in node.operands]
+        tree, first = apply(operation, *(operand.tree for operand in operands)), operands[0]
+        if operation in ("*", "/"):
+            return first.times(operands[1], operation)
+        if operation == "sqrt":
+            return _power(tree, first, 0.5)
+        if operation == "**":
+            _require_pure(exponent := operands[1], "an exponent")
+            varies = first.is_pure and (exponent.tree.variables or not any(first.marks))
+            return Quantity(tree, NONE) if varies else _power(tree, first, exponent.value())
+        if operation in _LIKE_A_SUM or operation == "where":
+            return replace(_shared(operands[operation == "where" :]), tree=tree)
+        if operation in _LIKE_A_COMPARISON:
+            _shared(operands)
+        elif operation not in ("and", "or", "not"):
+            _require_pure(first, f"the argument of {operation}")
+            self._check_phase(operation, first)
+        return Quantity(tree, NONE)
 
-    def _name(self, name: str) -> Quantity:
-        if name in self._variables:
-            return Quantity(name, self._variables[name])
-        if name in self._constants:
-            return self._constants[name]
-        name, follows_a_number = name.removeprefix("unit_"), name.startswith("unit_")
-        if name == "pi":
-            return Quantity(name, NONE, holds_pi=True)
-        unit = unit_in_si(name)
-        # pint also knows pure numbers, such as alpha and zeta. Those are constants left undefined.
-        if unit is None or (same(unit[1], NONE) and not (follows_a_number and name in _PURE_UNITS)):
-            hint = did_you_mean(name, (*_COMMON_UNITS, *self._constants), 0.75, str.lower)
-            raise ExpressionError(f"'{name}' is neither a unit nor one of the constants.{hint}")
-        return Quantity(repr(unit[0] / self._system.size(unit[1])), unit[1])
-
-    def _arithmetic(self, left: Quantity, sign: ast.operator, right: Quantity) -> Quantity:
-        text = f"({ast.unparse(ast.BinOp(ast.Name(left.text), sign, ast.Name(right.text)))})"
-        if isinstance(sign, ast.Add | ast.Sub | ast.Mod):
-            return Quantity(text, _common([left, right]), left.holds_pi or right.holds_pi)
-        if isinstance(sign, ast.Pow):
-            _require_pure(right, "an exponent")
-            if left.dimension is None or same(left.dimension, NONE):
-                return Quantity(text, NONE)
-            return Quantity(text, left.dimension * right.value(), left.holds_pi)
-        if left.dimension is None or right.dimension is None:
-            return Quantity(text, None)
-        if isinstance(sign, ast.Mult):
-            return _product(text, left.dimension + right.dimension, left.holds_pi or right.holds_pi)
-        if isinstance(sign, ast.FloorDiv):
-            _common([left, right])
-        return _product(text, left.dimension - right.dimension, left.holds_pi)
-
-    def _call(self, name: str, arguments: list[Quantity]) -> Quantity:
-        text, name = (
-            f"{name}({', '.join(a.text for a in arguments)})",
-            SYNONYMS.get(name.lower(), name.lower()),
-        )
-        if name not in FUNCTIONS or len(arguments) != FUNCTIONS[name][1]:
-            return Quantity(text, None)  # The check of the converted input says what is wrong.
-        first, holds_pi = arguments[0].dimension, any(a.holds_pi for a in arguments)
-        if name == "sqrt":
-            return Quantity(text, None if first is None else first / 2, holds_pi)
-        if name in _KEEP_DIMENSION or name == "where":
-            return Quantity(text, _common(arguments[name == "where" :]), holds_pi)
-        if name in _ANY_DIMENSION:
-            _common(arguments)
-        else:
-            _require_pure(arguments[0], f"the argument of {name}")
-        return Quantity(text, NONE)
-
-
-def _common(quantities: list[Quantity]) -> Array | None:
-    dimensions = [q.dimension for q in quantities if q.dimension is not None]
-    for other in dimensions[1:]:
-        if not same(other, dimensions[0]):
-            raise ExpressionError(
-                f"it adds or compares {spelled(dimensions[0])} and {spelled(other)}"
+    def _check_phase(self, function: str, argument: Quantity) -> None:
+        if function in ("sin", "cos") and argument.marks.cycles == 1 and not argument.marks.pi:
+            self.doubt(
+                f"Hz counts cycles, and inside {function} no 2π is applied. For an oscillation at "
+                f"50 Hz, write {function}(2*pi * 50 Hz * t)"
             )
-    return dimensions[0] if dimensions else None
+
+    def _named(self, name: str, follows_a_number: bool) -> Quantity:
+        if name in self.variables and not follows_a_number:
+            return Quantity(variable(name), self.variables[name])
+        if name in self.constants and not follows_a_number:
+            return self.constants[name]
+        if name == "pi":
+            return Quantity(number(math.pi), NONE, Marks(pi=1))
+        is_planck = name == "h" and not follows_a_number and not self.h_is_an_hour
+        unit = unit_named("planck_constant" if is_planck else name)
+        # pint also knows pure numbers, such as alpha and zeta. Those are constants left undefined.
+        is_bare = (
+            unit and same(unit.dimension, NONE) and not (follows_a_number and name in _PURE_UNITS)
+        )
+        if unit is None or is_bare:
+            if name in self.constants or name in self.variables:
+                raise ExpressionError(f"a * is missing before '{name}'")
+            hint = did_you_mean(name, (*_COMMON_UNITS, *self.constants), 0.75, str.lower)
+            raise ExpressionError(f"'{name}' is neither a unit nor one of the constants.{hint}")
+        size = unit.size / self.system.size(unit.dimension)
+        return Quantity(number(size), unit.dimension, marks_of(unit))
 
 
-def _product(text: str, dimension: Array, holds_pi: bool) -> Quantity:
-    """A number of cycles is a pure number, as in cos(2*pi * 100 Hz * t)."""
-    return Quantity(text, NONE if same(dimension * (1 - CYCLE), NONE) else dimension, holds_pi)
+def _power(tree: Node, base: Quantity, exponent: float) -> Quantity:
+    dimension = None if base.dimension is None else base.dimension**exponent
+    return Quantity(tree, dimension, Marks().times(base.marks, exponent))
+
+
+def _shared(quantities: Sequence[Quantity]) -> Quantity:
+    """The dimension and marks of quantities that are added or compared."""
+    sized = [(q.dimension, q.marks) for q in quantities if q.dimension is not None]
+    if not sized:
+        return quantities[0]
+    dimension, terms = sized[0][0], [marks for _, marks in sized]
+    for other, _ in sized:
+        if not same(other, dimension):
+            raise ExpressionError(f"it adds or compares {spelled(dimension)} and {spelled(other)}")
+    if (marks := marks_of_sum(terms, same(dimension, NONE))) is None:
+        is_a_speed = same(dimension, LENGTH / TIME)
+        for term in terms:
+            require_plain(term, same(dimension, TIME))
+            if powers_of(dimension)[1] < 0 and term.unmet > 0 >= term.pi and not is_a_speed:
+                raise ExpressionError("it adds or compares a frequency in Hz and one in rad/s")
+        marks = Marks()
+    return Quantity(quantities[0].tree, dimension, marks)
 
 
 def _require_pure(quantity: Quantity, what: str) -> None:
-    if quantity.dimension is not None and not same(quantity.dimension, NONE):
+    if quantity.dimension is not None and not quantity.is_pure:
         raise ExpressionError(f"{what} must be a pure number, not {spelled(quantity.dimension)}")

@@ -3,23 +3,27 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+import pint
+from pint.util import UnitsContainer as Dimension
 
-from ispin_mpi.arrays import Array
+_BASES = ("length", "time", "mass", "temperature", "current")
+LENGTH, TIME, MASS, TEMPERATURE, CURRENT = (Dimension({f"[{base}]": 1}) for base in _BASES)
+NONE = Dimension()
+ENERGY = MASS * LENGTH**2 / TIME**2
 
-#: A dimension is a vector of powers of these. `cycle` marks Hz, to tell it from 1/s and rad/s.
-BASES = ("length", "time", "mass", "temperature", "current", "cycle")
-LENGTH, TIME, MASS, TEMPERATURE, CURRENT, CYCLE = np.eye(len(BASES))
-NONE = 0 * LENGTH
-ENERGY = MASS + 2 * LENGTH - 2 * TIME
+
+class Unit(NamedTuple):
+    #: In SI.
+    size: float
+    dimension: Dimension
+    #: pint's full name for it.
+    name: str
 
 
 @cache
 def _registry() -> Any:
-    import pint  # Slow to import, so only an input with units pays for it.
-
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     registry.define(
         "solar_mass = 1.32712440018e20 m**3 / s**2 / gravitational_constant = Msun = M_sun = Msol"
@@ -28,45 +32,46 @@ def _registry() -> Any:
 
 
 @cache
-def unit_in_si(name: str) -> tuple[float, Array] | None:
-    """The size and dimension of a unit, or None if there is no such unit."""
-    import pint
-
+def unit_named(name: str) -> Unit | None:
     registry = _registry()
     try:
         canonical = registry.get_name(name.replace("μ", "µ"))
         quantity = registry.Quantity(1.0, canonical)
         if canonical.endswith("gauss"):  # pint's gauss is the Gaussian one, with other dimensions.
             quantity = quantity.to("gauss").magnitude * registry.Quantity(1e-4, "tesla")
-        powers = dict(quantity.dimensionality)
         size = float((2 * quantity).to_base_units().magnitude) / 2
     except pint.PintError:  # Not a unit, or one with an offset, such as °C.
         return None
-    dimension = np.array([float(powers.pop(f"[{base}]", 0)) for base in BASES])
-    if powers or canonical in ("turn", "revolutions_per_minute", "revolutions_per_second"):
-        return None  # pint counts a turn as 2π, which would be applied twice.
-    return size, dimension + CYCLE * canonical.endswith("hertz")
+    dimension = Dimension(dict(quantity.dimensionality))
+    # pint counts a turn as 2π, which would be applied twice.
+    is_a_turn = canonical in ("turn", "revolutions_per_minute", "revolutions_per_second")
+    if is_a_turn or any(base[1:-1] not in _BASES for base in dimension):
+        return None
+    return Unit(size, dimension, canonical)
 
 
 def constant(name: str) -> float:
-    """A physical constant, in SI units."""
-    found = unit_in_si(name)
+    """A physical constant or a unit, in SI units."""
+    found = unit_named(name)
     assert found is not None
-    return found[0]
+    return found.size
 
 
-def same(first: Array, second: Array) -> bool:
-    return bool(np.allclose(first, second))
+def powers_of(dimension: Dimension) -> list[float]:
+    """Of length, time, mass, temperature and current."""
+    return [round(float(dimension[f"[{base}]"]), 9) for base in _BASES]
 
 
-def spelled(dimension: Array) -> str:
-    if same(dimension, ENERGY):
-        return "energy"
-    if same(dimension, CYCLE - TIME):
-        return "frequency"
-    if same(dimension, MASS - 2 * TIME - CURRENT):
-        return "magnetic field"
-    powers = zip(BASES, dimension, strict=True)
+def same(first: Dimension, second: Dimension) -> bool:
+    return powers_of(first) == powers_of(second)
+
+
+def spelled(dimension: Dimension) -> str:
+    named = {"energy": ENERGY, "frequency": TIME**-1, "magnetic field": MASS / TIME**2 / CURRENT}
+    for name, known in named.items():
+        if same(dimension, known):
+            return name
+    powers = zip(_BASES, powers_of(dimension), strict=True)
     return " × ".join(b if p == 1 else f"{b}^{p:g}" for b, p in powers if p) or "a pure number"
 
 
@@ -82,12 +87,13 @@ class System:
     def mass(self) -> float:
         return 1.0 if self.is_si else constant("hbar") * self.time / self.length**2
 
-    def size(self, dimension: Array) -> float:
+    def size(self, dimension: Dimension) -> float:
         """The SI value of the program's unit for a dimension. Temperatures count as k_B T."""
         energy = self.mass * self.length**2 / self.time**2
         kelvin = 1.0 if self.is_si else energy / constant("boltzmann_constant")
-        units = (self.length, self.time, self.mass, kelvin, 1.0, 1.0)
-        return math.prod(unit ** float(power) for unit, power in zip(units, dimension, strict=True))
+        units = (self.length, self.time, self.mass, kelvin, 1.0)
+        pairs = zip(units, _BASES, strict=True)
+        return math.prod(unit ** float(dimension[f"[{base}]"]) for unit, base in pairs)
 
 
 SI = System(is_si=True)

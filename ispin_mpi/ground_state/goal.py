@@ -1,0 +1,35 @@
+"""The residual at which a search has converged."""
+
+import math
+
+import numpy as np
+
+from ispin_mpi.ground_state.search import Search
+
+#: By the size of a number in bytes: the default's share of the state's own energy, and the share of
+#: the largest energy on the grid below which round-off may keep a residual.
+_SHARES = {16: (1e-8, 1e-13), 8: (1e-4, 2e-7)}
+
+
+def energy_scale(search: Search) -> float:
+    """Roughly the energy of the lowest excitation, for one particle.
+
+    The error of ψ is the residual over this. A bias field or an offset of the potential may be far
+    larger, and says nothing of it.
+    """
+    hamiltonian, norm = search.hamiltonian, search.constraint.norm
+    energies, grid = search.standing.energies, hamiltonian.grid
+    sides = [box for box, n in zip(grid.lengths, grid.shape, strict=True) if n > 1]
+    of_the_box = (2 * np.pi / max(sides)) ** 2 / (2 * hamiltonian.mass) if sides else math.inf
+    others = sum(abs(energy) for name, energy in energies.items() if name != "kinetic") / norm
+    return (
+        energies["kinetic"] / norm + min(of_the_box, others) if others or not sides else of_the_box
+    )
+
+
+def default_tolerance(search: Search) -> float:
+    wanted, round_off = _SHARES[search.psi.data.itemsize]
+    standing, hamiltonian = search.standing, search.hamiltonian
+    kinetic = sum(line.max() for line in hamiltonian.kinetic.by_axis(hamiltonian.dilution(0, 0)))
+    largest = kinetic + sum(map(abs, standing.energies.values())) / search.constraint.norm
+    return max(wanted * energy_scale(search), round_off * max(largest, search.numbers["steepest"]))
