@@ -175,7 +175,7 @@ class ToleranceStep(Controller):
         if dt > known.tried * (1.3 if self._has_obstacles else 2.5):
             return math.inf
         # The thin tail of a cloud meets an obstacle first, and rises much faster than the rest.
-        pace = known.pace * (5 if self._has_obstacles else 1) + self._limits.interaction_rate / 4
+        pace = known.pace * (10 if self._has_obstacles else 1) + self._limits.interaction_rate / 4
         if self._timetable:
             pace += self._limits.angle / self._timetable.strictest(t, t + dt, dt)[0].dt
         headroom = math.log(max(3 * self._allowed_rate(dt) / self._expected_rate(dt), 3))
