@@ -4,10 +4,12 @@ The names in `__all__` are the public interface. The modules behind them are int
 change between releases.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.parallel.launcher import is_typed_in_an_srun_shell
 from ispin_mpi.version import __version__
 
 if TYPE_CHECKING:
@@ -24,4 +26,6 @@ _HOMES = {"Simulation": "api", "open_run": "analysis", "convert_basis": "spin.ba
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'ispin_mpi' has no attribute '{name}'")
+    if is_typed_in_an_srun_shell():  # h5py would start MPI, and wait for the step's other tasks.
+        os.environ.setdefault("MPI4PY_RC_INITIALIZE", "false")
     return getattr(import_module(f"ispin_mpi.{_HOMES[name]}"), name)

@@ -31,6 +31,14 @@ class BadValueError(InputError):
         return f"{self.key}: {self.problem}"
 
 
+def with_origin(error: BaseException) -> str:
+    """Its text, and the rank and host that it came from, if `Communicator.together` noted them."""
+    cause: BaseException | None = error
+    while cause and not hasattr(cause, "origin"):
+        cause = cause.__context__
+    return f"{error} (on {vars(cause)['origin']})" if cause else str(error)
+
+
 def require_number(name: str, value: object) -> None:
     """Units are read only in an input, so "1 ms" is no argument of a function."""
     if isinstance(value, str) or not hasattr(value, "__float__"):

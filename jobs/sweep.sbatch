@@ -14,11 +14,12 @@
 ##SBATCH --partition=compute
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=8
+#SBATCH --mem=8G                    # for each task of the array; see `ispin-mpi check`
 #SBATCH --time=12:00:00
 # module load openmpi fftw hdf5
 python=${ISPIN_PYTHON:-python3}     # the Python that has ispin-mpi
 launcher=${ISPIN_LAUNCHER:-srun}    # srun or mpirun
-pmi=pmix                            # for srun: one of `srun --mpi=list`
+pmi=${ISPIN_PMI:-}                  # for srun: one of `srun --mpi=list`, or empty to guess
 # ---- SITE: to here ----
 set -u
 
@@ -37,10 +38,14 @@ printf 'task %s: %s=%s\n' "$task" "$key" "${values[task]}"
 
 threads=${SLURM_CPUS_PER_TASK:-1}
 if [ "$launcher" = srun ]; then
+    if [ -z "$pmi" ]; then  # pmix aborts MPICH.
+        pmi=pmi2
+        [[ $("$python" -m ispin_mpi info) != *"Open MPI"* ]] || pmi=pmix
+    fi
     # Ranks that exit with 75 must not be killed for it, nor wait for ever for one that died.
-    launch=(srun --mpi="$pmi" --cpus-per-task="$threads" --kill-on-bad-exit=0 --wait=60)
+    launch=(srun --mpi="$pmi" --cpus-per-task="$threads" --kill-on-bad-exit=0 --wait=20)
 else
-    launch=("$launcher")
+    launch=("${launcher/%mpirun/mpiexec}")  # Intel's mpirun is a script, and dies on USR1.
     ((threads == 1)) || launch+=(--bind-to none)
 fi
 

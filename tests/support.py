@@ -17,13 +17,14 @@ import numpy as np
 import pytest
 import yaml
 
+from faults.jobs import SHARING_CORES, mpiexec_of
 from ispin_mpi.cli import main
 from ispin_mpi.config.document import Document
 from ispin_mpi.config.validation import validate
 from ispin_mpi.simulation import Simulation
 
 ROOT = Path(__file__).parent.parent
-HAS_MPI = bool(shutil.which("mpirun") and find_spec("mpi4py_fft"))
+HAS_MPI = bool(shutil.which(MPIEXEC := mpiexec_of(sys.executable)) and find_spec("mpi4py_fft"))
 needs_mpi = pytest.mark.skipif(not HAS_MPI, reason="needs mpirun and ispin-mpi[mpi]")
 needs_parallel_hdf5 = pytest.mark.skipif(
     not (HAS_MPI and h5py.get_config().mpi), reason="needs h5py built with MPI"
@@ -88,14 +89,12 @@ def command(arguments, ranks=1, prelude=""):
     program = ["-m", "ispin_mpi"]
     if prelude:
         program = ["-c", f"{prelude}\nfrom ispin_mpi.cli import main\nraise SystemExit(main())"]
-    mpirun = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
+    mpirun = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     return [*mpirun, sys.executable, *program, *map(str, arguments)]
 
 
 def environment(ranks=1, **more):
-    variables = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    # The tests share their cores, so a waiting rank must not spin.
-    variables |= {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
+    variables = os.environ | SHARING_CORES
     if ranks > 1 or more:
         del variables["MPI4PY_RC_INITIALIZE"]
     return variables | more

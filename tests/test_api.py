@@ -11,7 +11,7 @@ import pytest
 
 import ispin_mpi
 from ispin_mpi import InputError, RunError, Simulation
-from support import environment, field, needs_mpi, run, table, write_input
+from support import MPIEXEC, environment, field, needs_mpi, run, table, write_input
 
 TRAP = {"grid": {"points": [32, 30], "length": 14}, "model": {"spin": 0.5, "potential": "r**2/2"}}
 
@@ -94,7 +94,7 @@ def test_a_script_gives_the_same_answers_under_mpirun():
                 [*launcher, sys.executable, "script.py"], env=environment(n), timeout=200
             )
         )
-        for n, launcher in ((1, []), (3, ["mpirun", "--oversubscribe", "-n", "3"]))
+        for n, launcher in ((1, []), (3, [MPIEXEC, "-n", "3"]))
     )
     assert three == pytest.approx(one, rel=1e-12, abs=1e-12)
 
@@ -127,7 +127,7 @@ def test_an_exception_in_a_script_on_one_rank_ends_the_job():
     Path("script.py").write_text(
         SCRIPT.replace("simulation.evolve", "assert simulation.rank == 0\nsimulation.evolve")
     )
-    mpirun = ["mpirun", "--oversubscribe", "-n", "2", sys.executable, "script.py"]
+    mpirun = [MPIEXEC, "-n", "2", sys.executable, "script.py"]
     done = subprocess.run(mpirun, env=environment(2), capture_output=True, text=True, timeout=100)
     assert (done.returncode, done.stderr.count("AssertionError")) == (1, 1)
 

@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Sequence
 
-from ispin_mpi.errors import RunError
+from ispin_mpi.errors import InputError, RunError, with_origin
 from ispin_mpi.parallel.launcher import BLAS_VARIABLES, Launch, detect_launch
 from ispin_mpi.run.stopping import catch_warning_signal
 
@@ -33,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return dispatch(sys.argv[1:] if arguments is None else arguments, comm, started)
     except (Exception, KeyboardInterrupt) as error:
         failure = error
-    return comm.fail(lambda: _report(failure, comm.rank), getattr(failure, "exit_status", 1))
+    return comm.fail(
+        lambda: _report(failure, comm.place, comm.size > 1), getattr(failure, "exit_status", 1)
+    )
 
 
 def _configure_libraries(launch: Launch) -> None:
@@ -48,15 +50,19 @@ def _configure_libraries(launch: Launch) -> None:
         os.environ.setdefault("MPI4PY_RC_INITIALIZE", "false")
 
 
-def _report(error: BaseException, rank: int = 0) -> None:
+def _report(error: BaseException, place: str = "", has_ranks: bool = False) -> None:
     if isinstance(error, RunError | OSError):
-        text = str(error)
+        # A mistake in the input is the same everywhere.
+        is_mistake = isinstance(error, InputError)
+        text = str(error) if is_mistake else with_origin(error)
+        if has_ranks and not is_mistake and text == str(error):
+            text += f" (on {place})"
     elif isinstance(error, MemoryError):
-        text = f"out of memory on rank {rank}. Use more nodes or fewer points. {error}"
+        text = f"out of memory on {place}. Use more nodes or fewer points. {error}"
     elif isinstance(error, KeyboardInterrupt):
         text = "interrupted"
     else:
-        text = f"unexpected failure on rank {rank}:\n" + "".join(traceback.format_exception(error))
+        text = f"unexpected failure on {place}:\n" + "".join(traceback.format_exception(error))
     sys.stdout.flush()
     sys.stderr.write(f"error: {text.rstrip()}\n")
     sys.stderr.flush()

@@ -17,13 +17,13 @@ from ispin_mpi.initial.shapes import soliton_of
 from ispin_mpi.io.views import flat_views, volume_view
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.pencils import Layout, Pencils, Slab
-from ispin_mpi.parallel.process_grid import choose_process_grid
+from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid, imbalance
 from ispin_mpi.parallel.team import Team
 from ispin_mpi.physics.external import evaluate
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.maps import map_names
 from ispin_mpi.run.description import describe_settings
-from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, node_memory, size_text
+from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, memory_limit, size_text
 from ispin_mpi.spin.algebra import Peaks
 from ispin_mpi.timing.controllers import Controller, FixedStep
 from ispin_mpi.timing.forecast import forecast
@@ -51,15 +51,16 @@ def check(settings: Settings, ranks: int) -> list[str]:
         _known_rates(settings.first_model, "ground_state.model", grid, slabs)
     rates = _known_rates(settings.model, "model", grid, slabs)
     _warn_of_slow_sizes(grid)
-    if memory > node_memory():
+    limit, source = memory_limit()
+    if memory > limit:
         log.warning(
-            "a rank needs %s of memory, and this machine has %s. Check with more --ranks",
-            size_text(memory),
-            size_text(node_memory()),
+            "a rank needs %s of memory, and here %s allows %s. Check with more --ranks",
+            *(size_text(memory), source, size_text(limit)),
         )
     lines = [
         *describe_settings(settings),
         f"process grid: {p}×{q} on {ranks} rank(s)",
+        *_balance(box.points, p, q),
         f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank, of which "
         f"{size_text(memory)} is arrays",
     ]
@@ -72,6 +73,17 @@ def check(settings: Settings, ranks: int) -> list[str]:
         steps, report = _time_steps(settings, grid, rates, start)
         lines += report
     return [*lines, _disk_use(settings, grid, steps)]
+
+
+def _balance(points: Sequence[int], p: int, q: int) -> list[str]:
+    if p * q == 1:
+        return []
+    lines = [f"  the busiest rank has {imbalance(points, p, q):.2f} times the mean"]
+    if better := better_counts(points, p, q):
+        lines.append(
+            f"  these numbers of ranks would be used better: {', '.join(map(str, better))}"
+        )
+    return lines
 
 
 def _time_steps(

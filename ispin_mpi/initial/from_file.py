@@ -14,6 +14,7 @@ from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.initial.placement import BY_DEFAULT, Placement, place
 from ispin_mpi.io.foreign import Contents, Stored, open_arrays
+from ispin_mpi.io.visibility import require_same_file
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.parallel.resampling import resample
@@ -31,6 +32,7 @@ def field_from_file(
     """The file's `count` components on the grid, moved to the part's centre. Collective."""
     comm = pencils.team.comm
     placement, doubts = comm.from_root(lambda: examine(part, key, grid, count))
+    require_same_file(part.path, comm)
     for text in doubts:
         doubt(key, text)
     held = placement.points

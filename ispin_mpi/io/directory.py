@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,8 @@ class RunDirectory:
     def search_checkpoint(self, iteration: int) -> Path:
         return self.path / "checkpoints" / f"relax_{iteration:010d}.h5"
 
-    def own_files(self) -> list[Path]:
-        found = (
-            f for folder in ("", "snapshots", "checkpoints") for f in (self.path / folder).glob("*")
-        )
+    def own_files(self, folders: Iterable[str] = ("", "snapshots", "checkpoints")) -> list[Path]:
+        found = (f for folder in folders for f in (self.path / folder).glob("*"))
         return sorted(f for f in found if _OWN.fullmatch(f.relative_to(self.path).as_posix()))
 
     def pictures(self) -> list[Path]:
@@ -56,7 +55,10 @@ class RunDirectory:
 
     def numbered(self, *prefixes: str) -> list[Path]:
         """The finished snapshots or checkpoints whose names start so, in time order."""
-        return [f for f in self.own_files() if f.name.startswith(prefixes) and f.suffix == ".h5"]
+        folders = {"snapshots" if prefix == "snapshot_" else "checkpoints" for prefix in prefixes}
+        return [
+            f for f in self.own_files(folders) if f.name.startswith(prefixes) and f.suffix == ".h5"
+        ]
 
     def holds(self, file: Path) -> bool:
         return file.resolve() in {own.resolve() for own in self.own_files()}

@@ -4,6 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from ispin_mpi.errors import RunError
+
 UNFINISHED = ".partial"
 
 
@@ -29,5 +31,17 @@ def sync(path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    unfinished(path).write_text(text, encoding="utf-8")
-    publish(path)
+    try:
+        unfinished(path).write_text(text, encoding="utf-8")
+        publish(path)
+    except OSError as error:
+        with suppress(OSError):
+            unfinished(path).unlink()
+        raise cannot_write(path, error) from None
+
+
+def cannot_write(path: Path, error: OSError) -> RunError:
+    text = error.strerror or str(error)
+    # HDF5 buries the system's message in a long line of internals.
+    reason = text.partition("error message = '")[2].partition("'")[0] or text
+    return RunError(f"cannot write {path}: {reason}. Earlier files are intact")

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.errors import RunError
-from ispin_mpi.io.durable import publish, sync, unfinished
+from ispin_mpi.io.durable import cannot_write, publish, sync, unfinished
 from ispin_mpi.parallel.communicator import Communicator
 
 #: The most points in one write. It bounds the buffers, and stays far below MPI's 2 GiB limit.
@@ -89,17 +88,27 @@ class Writer:
         self._comm.from_root(on_root)
 
     def write(self, name: str, values: Array, start: tuple[int, ...], lead: int) -> None:
-        """Put this rank's `values` into a dataset, from the index `start` on."""
-        boxes = self._comm.gather_all(_Box(start, values.shape, lead))
-        with self._comm.together():
-            if self._comm.size > 1 and is_parallel():
-                self._write_in_parallel(name, values, boxes)
-            elif self._comm.is_root:
-                self._write_for_all(name, values, boxes)
-            else:
-                box = boxes[self._comm.rank]
-                for here, _ in box.pieces(box.piece_count):
-                    self._comm.send(values[here], 0)
+        """Put this rank's `values` into a dataset, from the index `start` on, and read them back.
+
+        Some MPI libraries report no error when a write fails, so reading is the only sure check.
+        """
+        comm = self._comm
+        boxes = comm.gather_all(_Box(start, values.shape, lead))
+        box = boxes[comm.rank]
+        if comm.size > 1 and is_parallel():
+            self._write_in_parallel(name, values, boxes)
+        else:
+            with comm.together():
+                if comm.is_root:
+                    self._write_for_all(name, values, boxes)
+                for here, _ in () if comm.is_root else box.pieces(box.piece_count):
+                    comm.send(values[here], 0)
+        with comm.together(), h5py.File(self.path, "r", locking=False) as file:
+            dataset = file[name]
+            for here, there in box.pieces(box.piece_count):
+                written = np.ascontiguousarray(values[here], dataset.dtype)
+                if not np.array_equal(dataset[there].view("u4"), written.view("u4")):
+                    raise OSError("it reads back wrong, as it would if the disk were full")
 
     def _lay_out(self, plans: Mapping[str, Plan]) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -117,20 +126,30 @@ class Writer:
                 file.create_dataset(name, shape, dtype, dcpl=storage)
 
     def _write_in_parallel(self, name: str, values: Array, boxes: list[_Box]) -> None:
-        box, failure = boxes[self._comm.rank], None
+        comm, box, failure = self._comm, boxes[self._comm.rank], None
         # A collective write needs the same number of calls on each rank, and h5py skips empty ones.
         common = min(other.piece_count for other in boxes)
-        with h5py.File(self.path, "r+", driver="mpio", comm=self._comm.mpi, libver=_FORMAT) as file:
+        with comm.together():  # MPI waits for ever if only some ranks can open it.
+            open(self.path, "r+b").close()
+        file = None
+        try:
+            with comm.together():
+                file = h5py.File(self.path, "r+", driver="mpio", comm=comm.mpi, libver=_FORMAT)
             dataset = file[name]
-            with dataset.collective if common else nullcontext():
+            with comm.together(), dataset.collective if common else nullcontext():
                 for here, there in box.pieces(common or box.piece_count):
                     try:
-                        dataset[there] = np.ascontiguousarray(values[here])
+                        dataset[there] = np.ascontiguousarray(values[here], dataset.dtype)
                     except OSError as error:
                         failure = error  # The other ranks still expect the remaining calls.
-        if failure:
-            raise failure
-        sync(self.path)
+                if failure:
+                    raise failure
+        except BaseException:
+            comm.abandon(file)  # From HDF5 1.14 on, closing after a failed write deadlocks.
+            raise
+        file.close()
+        with comm.together():
+            sync(self.path)
 
     def _write_for_all(self, name: str, values: Array, boxes: list[_Box]) -> None:
         def arrivals() -> Iterator[tuple[tuple[slice, ...], Array]]:
@@ -147,7 +166,7 @@ class Writer:
         try:
             with self._open("r+") as file:
                 for there, piece in pending:
-                    file[name][there] = piece
+                    file[name][there] = piece.astype(file[name].dtype, copy=False)
         finally:
             for _ in pending:  # After a failure too, or the senders would wait for ever.
                 pass
@@ -195,10 +214,4 @@ def writing(path: Path, comm: Communicator) -> Iterator[Writer]:
         if comm.is_root:
             with suppress(OSError):
                 unfinished(path).unlink()
-        raise RunError(f"cannot write {path}: {_reason(error)}. Earlier files are intact") from None
-
-
-def _reason(error: OSError) -> str:
-    """HDF5 buries the system's message in a long line of internals."""
-    text = error.strerror or str(error)
-    return text.partition("error message = '")[2].partition("'")[0] or text
+        raise cannot_write(path, error) from None

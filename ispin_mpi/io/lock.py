@@ -54,6 +54,10 @@ class DirectoryLock:
             os.close(self._descriptor)
             self._descriptor = None
 
+    def holder(self) -> str | None:
+        """The host and process that the file names, as any rank sees it."""
+        return self._read().partition(";")[0] if self._path.exists() else None
+
     def _open(self) -> tuple[int, bool]:
         deadline = time.monotonic() + GRACE_SECONDS
         while True:
@@ -90,5 +94,5 @@ class DirectoryLock:
     def _refusal(self) -> InputError:
         return InputError(
             f"{self._path.parent} is in use: another job is running there and holds its lock "
-            f"({self._read().partition(';')[0]}). Wait for it, stop it, or pass another --output"
+            f"({self.holder()}). Wait for it, stop it, or pass another --output"
         )

@@ -48,10 +48,7 @@ def describe(file: Any, input_text: str, x: list[Array], attributes: Mapping[str
 def store_fields(
     writer: Writer, fields: Mapping[str, Field], grid: Grid, record: Mapping[str, Any]
 ) -> None:
-    """Write the fields of a file that is laid out and described, and read them back. Collective.
-
-    Some MPI libraries report no error when a write fails, so reading is the only sure check.
-    """
+    """Write the fields of a file that is laid out and described, and seal it. Collective."""
     sums = {}
     for name, field in fields.items():
         start = (0, *(part.start for part in field.layout.window))
@@ -63,9 +60,6 @@ def store_fields(
         _store_text(file, "digest", _digest(file))
 
     writer.annotate(seal)
-    for name, field in fields.items():
-        if _stored_checksum(writer.path, name, field, grid, keep=False) != sums[name]:
-            raise OSError("what was read back differs from what was written. Is the disk full?")
 
 
 def read_header(path: Path) -> Header:
@@ -85,7 +79,7 @@ def read_header(path: Path) -> Header:
 def read_field(path: Path, header: Header, name: str, field: Field, grid: Grid) -> None:
     """Each rank reads its own part. Collective."""
     try:
-        found = _stored_checksum(path, name, field, grid, keep=True)
+        found = _read_and_sum(path, name, field, grid)
     except OSError as error:
         raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
     if found != header.checksums[name]:
@@ -105,11 +99,10 @@ def open_state(path: Path) -> Iterator[Any]:
         yield file
 
 
-def _stored_checksum(path: Path, name: str, field: Field, grid: Grid, keep: bool) -> int:
+def _read_and_sum(path: Path, name: str, field: Field, grid: Grid) -> int:
     def values(slab: Any) -> Array:
         stored = dataset[(slice(None), *slab.window)].astype(field.data.dtype, copy=False)
-        if keep:
-            field[slab] = stored
+        field[slab] = stored
         return stored
 
     with ExitStack() as stack:

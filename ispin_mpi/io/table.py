@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from ispin_mpi.errors import RunError
-from ispin_mpi.io.durable import write_text
+from ispin_mpi.io.durable import cannot_write, write_text
 
 
 def append_row(path: Path, row: Mapping[str, float]) -> None:
@@ -18,7 +17,7 @@ def append_row(path: Path, row: Mapping[str, float]) -> None:
             line = ",".join(repr(row.get(name, math.nan)) for name in names) + "\n"
             file.write(line if header else ",".join(names) + "\n" + line)
     except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}. Earlier files are intact") from None
+        raise cannot_write(path, error) from None
 
 
 def complete_lines(path: Path) -> list[str]:

@@ -1,14 +1,34 @@
-"""XDMF time series, through which ParaView and VisIt read the snapshots."""
+"""XDMF time series, through which ParaView and VisIt read the snapshots.
 
+A series must be valid at every moment, and must grow without being rewritten. So it ends in blank
+room, within an instruction `<?room … ?>` that readers skip. A new entry is written into that room,
+where a torn write harms nothing, and then comes into view as the few bytes that hid it are blanked.
+"""
+
+import os
 from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import h5py
 
-from ispin_mpi.io.durable import write_text
+from ispin_mpi.io.durable import cannot_write, write_text
 from ispin_mpi.io.state import open_state
+
+#: It starts at a multiple of its length, so it never straddles two blocks of the disk.
+_ROOM = "<?room  "
+_BLANK = " " * len(_ROOM)
+_HEAD = """<?xml version='1.0' encoding='utf-8'?>
+<Xdmf Version="2.0">
+  <Domain>
+    <Grid Name="{}" GridType="Collection" CollectionType="Temporal">
+"""
+_TAIL = "?>\n    </Grid>\n  </Domain>\n</Xdmf>\n"
+#: Readers refuse an instruction of 10 MB.
+_MOST_ROOM = 2**22
 
 
 class XdmfIndex:
@@ -16,29 +36,65 @@ class XdmfIndex:
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        self._grids: dict[str, list[Element]] = defaultdict(list)
+        #: For each file, where its room begins.
+        self._used: dict[Path, int] = {}
+
+    def rebuild(self, snapshots: Iterable[Path]) -> list[Path]:
+        """Index these snapshots and no others. Returns the files."""
+        entries = defaultdict(list)
+        for snapshot in snapshots:
+            with suppress(OSError, KeyError):
+                for path, entry in self._entries(snapshot).items():
+                    entries[path].append(entry)
+        for path, texts in entries.items():
+            self._write(path, _aligned(_HEAD.format(path.stem)) + "".join(texts))
+        return list(entries)
 
     def add(self, snapshot: Path) -> None:
-        source = snapshot.relative_to(self._directory).as_posix()
+        for path, entry in self._entries(snapshot).items():
+            try:
+                self._append(path, entry)
+            except OSError as error:
+                raise cannot_write(path, error) from None
+
+    def _entries(self, snapshot: Path) -> dict[Path, str]:
+        source, found = snapshot.relative_to(self._directory).as_posix(), {}
         with open_state(snapshot) as file:
             for name, group in file.items():
                 if isinstance(group, h5py.Group) and "x" in group:
-                    self._grids[name].append(_grid(group, source, float(file.attrs["t"])))
+                    indent(grid := _grid(group, source, float(file.attrs["t"])), level=4)
+                    text = _aligned(_BLANK + tostring(grid, encoding="unicode") + "\n")
+                    found[self._directory / f"{name}.xdmf"] = text
+        return found
 
-    def write(self) -> None:
-        for name, grids in self._grids.items():
-            root = Element("Xdmf", Version="2.0")
-            series = SubElement(
-                SubElement(root, "Domain"),
-                "Grid",
-                Name=name,
-                GridType="Collection",
-                CollectionType="Temporal",
-            )
-            series.extend(grids)
-            indent(root)
-            text = tostring(root, encoding="unicode", xml_declaration=True)
-            write_text(self._directory / f"{name}.xdmf", text + "\n")
+    def _append(self, path: Path, entry: str) -> None:
+        if not path.exists():
+            return self._write(path, _aligned(_HEAD.format(path.stem)) + entry)
+        used = self._used.get(path) or path.read_text().index(_ROOM)
+        if _capacity(used + len(entry)) > _capacity(used):
+            return self._write(path, path.read_text()[:used] + entry)
+        with open(path, "r+b") as file:
+            for place, text in ((used + len(_ROOM), entry[len(_ROOM) :] + _ROOM), (used, _BLANK)):
+                file.seek(place)
+                file.write(text.encode())
+                file.flush()
+                os.fsync(file.fileno())
+        self._used[path] = used + len(entry)
+
+    def _write(self, path: Path, text: str) -> None:
+        write_text(path, (text + _ROOM).ljust(_capacity(len(text))) + _TAIL)
+        self._used[path] = len(text)
+
+
+def _capacity(used: int) -> int:
+    """It doubles, so that the whole file is seldom written."""
+    needed = used + len(_ROOM)
+    return min(2 ** needed.bit_length(), (needed // _MOST_ROOM + 1) * _MOST_ROOM)
+
+
+def _aligned(text: str) -> str:
+    """With blanks before its last line break."""
+    return text[:-1] + " " * (-len(text) % len(_ROOM)) + "\n"
 
 
 def _grid(group: Any, source: str, t: float) -> Element:

@@ -1,5 +1,8 @@
 """The ranks of a job. One process is the same thing with nobody to talk to, and needs no MPI."""
 
+import atexit
+import os
+import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -31,6 +34,10 @@ class Communicator:
         self.is_root = self.rank == 0
         # Failures get a channel of their own: the other ranks may be inside any collective.
         self._failures: Any = self.mpi.Dup() if self.mpi else None
+
+    @property
+    def place(self) -> str:
+        return f"rank {self.rank}, host {socket.gethostname()}"
 
     def sum(self, values: ArrayLike) -> Array:
         return self._reduce(np.array(values, dtype=float), "SUM")
@@ -66,6 +73,8 @@ class Communicator:
             yield
         except (RunError, OSError) as error:
             failure = error
+            if self.mpi:
+                vars(error).setdefault("origin", self.place)
         for rank, found in enumerate(self.gather_all(failure)):
             if found is not None:
                 raise failure if rank == self.rank and failure else found
@@ -100,11 +109,25 @@ class Communicator:
             self._failures.Barrier()  # The launcher kills rank 0 as soon as another rank exits.
         return status
 
+    def abandon(self, resource: object) -> None:
+        """Never release it, for that would hang. The job then ends by an abort, with status 1."""
+
+        def abort(_kept: object) -> None:
+            sys.stdout.flush()
+            time.sleep(_PATIENCE / 3)  # For the launcher to pass on the message.
+            self.mpi.Abort(1)
+
+        atexit.register(abort, resource)
+
     def end_job_on_exception(self) -> None:
         """Make an uncaught exception in a user's script end all ranks, not leave them waiting."""
 
         def hook(*exception: Any) -> None:
-            self.fail(lambda: sys.__excepthook__(*exception), 1)
+            def report() -> None:
+                print(f"failure on {self.place}:", file=sys.stderr)
+                sys.__excepthook__(*exception)
+
+            self.fail(report, 1)
 
         if self.mpi and sys.excepthook is sys.__excepthook__:
             sys.excepthook = hook
@@ -138,6 +161,8 @@ def connect(launch: Launch) -> Communicator:
             "cannot be imported. Install the MPI extra, ispin-mpi[mpi]: in a checkout, "
             'pip install ".[mpi]". Or start one process, without mpirun or srun.'
         )
+    # Open MPI would put lock files beside each output file, for a feature that HDF5 does not use.
+    os.environ.setdefault("OMPI_MCA_sharedfp", "^lockedfile,individual")
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -150,6 +175,7 @@ def connect(launch: Launch) -> Communicator:
         raise InputError(
             f"the launcher started {launch.size or 'several'} ranks (it set {launch.variable}), "
             f"but the MPI library ({mpi_library()}) sees {world.size}, so each would run the whole "
-            "job. Use the mpirun of the MPI that mpi4py was built for, or srun --mpi=pmix."
+            "job. Use the mpirun of the MPI that mpi4py was built for; or srun, with --mpi=pmix "
+            "for Open MPI and --mpi=pmi2 for MPICH."
         )
     return Communicator(world)

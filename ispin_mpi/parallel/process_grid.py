@@ -6,16 +6,22 @@ from itertools import islice
 
 from ispin_mpi.errors import BadValueError
 
+#: The most that the busiest rank should hold, over the mean.
+_EVEN_ENOUGH = 1.2
+#: The time to send a point over a network, over that of a step's work on it.
+_SENDING = 2.0
+
 
 def choose_process_grid(
     shape: Sequence[int], ranks: int, requested: Sequence[int] | None = None
 ) -> tuple[int, int]:
-    """The requested process grid, checked, or else the one that moves the least data."""
+    """The requested process grid, checked, or else the quickest of the well-balanced ones."""
     options = _options(shape, ranks)
     if not options:
         raise BadValueError("grid.points", _too_many(shape, ranks))
     if requested is None:
-        return min(options, key=lambda option: _cost(shape, *option))
+        even = [option for option in options if imbalance(shape, *option) <= _EVEN_ENOUGH]
+        return min(even or options, key=lambda option: (_cost(shape, *option), option[1]))
     p, q = requested
     if (p, q) in options:
         return p, q
@@ -56,10 +62,31 @@ def largest_share(shape: Sequence[int], p: int, q: int) -> int:
     return max(x_p * y_q * nz, x_p * ny * z_q, nx * y_p * z_q)
 
 
-def _cost(shape: Sequence[int], p: int, q: int) -> tuple[float, int]:
-    """The points that the busiest rank sends in a drift. Of equals, the smaller Q wins."""
+def imbalance(shape: Sequence[int], p: int, q: int) -> float:
+    """The points of the busiest rank, over the mean."""
+    return largest_share(shape, p, q) * p * q / math.prod(shape)
+
+
+def better_counts(shape: Sequence[int], p: int, q: int) -> list[int]:
+    """The best number of ranks below P×Q and the best above, if they waste clearly less."""
+
+    def waste(ranks: int) -> float:
+        return round(ranks * _cost(shape, *choose_process_grid(shape, ranks)) / math.prod(shape), 2)
+
+    ranks, found = p * q, []
+    now = ranks * _cost(shape, p, q) / math.prod(shape)
+    for side in (range(ranks - 1, (ranks - 1) // 2, -1), range(ranks + 1, 3 * ranks // 2 + 1)):
+        counts = [n for n in side if n > 1 and _options(shape, n)]
+        even = [n for n in counts if imbalance(shape, *choose_process_grid(shape, n)) < 1.05]
+        if even and waste(best := min(even, key=waste)) < 0.87 * now:
+            found.append(best)
+    return found if imbalance(shape, p, q) > 1 else []
+
+
+def _cost(shape: Sequence[int], p: int, q: int) -> float:
+    """The time that the busiest rank takes for a step."""
     # A transpose among n ranks sends all but 1/n of what each holds.
-    return largest_share(shape, p, q) * ((1 - 1 / p) + (1 - 1 / q)), q
+    return largest_share(shape, p, q) * (1 + _SENDING * ((1 - 1 / p) + (1 - 1 / q)))
 
 
 def _too_many(shape: Sequence[int], ranks: int) -> str:

@@ -2,15 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ispin_mpi.errors import RunError
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.durable import sync, write_text
+from ispin_mpi.io.durable import cannot_write, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, writing
 from ispin_mpi.io.snapshot import SnapshotContents
 from ispin_mpi.io.state import describe, store_fields
@@ -21,7 +19,7 @@ from ispin_mpi.simulation import Simulation
 
 
 class Recorder:
-    """Every method is collective."""
+    """Every method but `summary` is collective."""
 
     def __init__(self, simulation: Simulation, directory: RunDirectory) -> None:
         self._simulation = simulation
@@ -35,16 +33,7 @@ class Recorder:
         self._index = XdmfIndex(directory.path)
 
     def begin(self) -> None:
-        """Store the input, and index the snapshots that an earlier job left."""
-
-        def on_root() -> None:
-            write_text(self._directory.input, self._input)
-            for path in self._directory.numbered("snapshot_"):
-                with suppress(OSError, KeyError):
-                    self._index.add(path)
-            self._index.write()
-
-        self._comm.from_root(on_root)
+        self._comm.from_root(lambda: write_text(self._directory.input, self._input))
 
     def row(self, table: Path, values: Mapping[str, float]) -> None:
         with self._stopwatch.section("io"):
@@ -62,7 +51,6 @@ class Recorder:
                 if contents.is_state(psi):
                     store_fields(writer, {"psi": psi}, simulation.grid, simulation.record())
             self._comm.from_root(lambda: self._index.add(path))
-            self._comm.from_root(self._index.write)
 
     def state(
         self,
@@ -92,11 +80,9 @@ class Recorder:
         self._comm.from_root(self._prune)
 
     def summary(self, entries: Mapping[str, Any]) -> None:
-        text = json.dumps(entries, indent=2) + "\n"
-        try:
-            self._comm.from_root(lambda: write_text(self._directory.summary, text))
-        except OSError as error:
-            raise RunError(f"cannot write {self._directory.summary}: {error.strerror}") from None
+        """On rank 0 alone, so that it can follow a failure."""
+        self._sync_tables()
+        write_text(self._directory.summary, json.dumps(entries, indent=2) + "\n")
 
     def _attributes(self) -> dict[str, Any]:
         simulation, settings = self._simulation, self._simulation.settings
@@ -117,8 +103,11 @@ class Recorder:
     def _sync_tables(self) -> None:
         """A checkpoint must not outlive the rows that come before it."""
         for table in (self._directory.diagnostics, self._directory.history):
-            if table.exists():
-                sync(table)
+            try:
+                if table.exists():
+                    sync(table)
+            except OSError as error:
+                raise cannot_write(table, error) from None
 
     def _prune(self) -> None:
         keep = self._simulation.settings.output.checkpoints.keep

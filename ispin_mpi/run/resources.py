@@ -16,6 +16,8 @@ from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 
 #: Python, the libraries and the compiled kernels.
 PROGRAM_BYTES = 250e6
+#: The part of that which ranks surely cannot share.
+_PRIVATE_BYTES = 100e6
 
 
 def size_text(size: float) -> str:
@@ -72,22 +74,45 @@ def _fixed_arrays(model: Model, ndim: int) -> int:
     return kept + bool(model.walls and model.walls.type == "reflecting")
 
 
-def node_memory() -> float:
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+def memory_limit(root: Path = Path("/")) -> tuple[float, str]:
+    """What the ranks on this node may use together, and what sets that."""
+    limits = [(float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")), "the machine")]
+    for file in _cgroup_limits(root):
+        with suppress(OSError, ValueError):
+            limits.append((int(file.read_text()), "the job's cgroup"))
+    for name, count in (("SLURM_MEM_PER_NODE", None), ("SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE")):
+        with suppress(KeyError, ValueError):
+            size = 2**20 * int(os.environ[name]) * (int(os.environ[count]) if count else 1)
+            limits.append((size or math.inf, name))  # --mem=0 asks for all of it.
     return min(limits)
+
+
+def _cgroup_limits(root: Path) -> Iterator[Path]:
+    """The files that may hold one, for this process's group and those above it."""
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            folder, name = (
+                ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+            )
+            for part in (own := Path(group.lstrip("/")), *own.parents):
+                yield root / "sys/fs/cgroup" / folder / part / name
 
 
 def require_memory(settings: Settings, comm: Communicator) -> None:
     """Collective."""
-    each = array_bytes(settings, comm.size)
-    here = comm.gather_all(socket.gethostname()).count(socket.gethostname())
+    each, host = array_bytes(settings, comm.size) + _PRIVATE_BYTES, socket.gethostname()
+    here, (limit, source) = comm.gather_all(host).count(host), memory_limit()
     with comm.together():
-        if each * here > node_memory():
+        if each * here > limit:
+            remedy = (
+                "Use more nodes" if source == "the machine" else "Raise --mem, or use more nodes"
+            )
             raise BadValueError(
                 "grid.points",
-                f"this run needs about {size_text(each * here)} of memory on a node with "
-                f"{here} rank(s), which has {size_text(node_memory())}. Use more nodes, fewer "
-                "points, or grid.precision: single",
+                f"this run needs about {size_text(each * here)} of memory for the {here} rank(s) "
+                f"on {host}, where {source} allows {size_text(limit)}. {remedy}, fewer points, or "
+                "grid.precision: single",
             )

@@ -12,9 +12,10 @@ from ispin_mpi.config.validation import validate
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
-from ispin_mpi.io.durable import UNFINISHED, publish, unfinished
+from ispin_mpi.io.durable import UNFINISHED, cannot_write, publish, unfinished
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import cut_after
+from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.simulation import Simulation
 
 
@@ -89,6 +90,23 @@ def _load(simulation: Simulation, path: Path, header: Header) -> Search | None:
     return search
 
 
+def later_files(directory: RunDirectory, resumed: Resumed, step: int) -> list[Path]:
+    """The results, snapshots and checkpoints that come after the resumed state.
+
+    Newest first, so that a later state never outlives the output that leads up to it.
+    """
+    last_step = step if resumed.stage == "evolve" else -1
+    later = [f for f in directory.numbered("step_", "snapshot_") if number_of(f) > last_step]
+    results = [directory.final]
+    if resumed.search:
+        later += [
+            f for f in directory.numbered("relax_") if number_of(f) > resumed.search.iterations
+        ]
+        results.append(directory.ground_state)
+    later.sort(key=lambda f: (f.name.startswith("snap"), -number_of(f)))
+    return [f for f in results if f.exists() and f.resolve() != resumed.path.resolve()] + later
+
+
 def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | None:
     """Remove what was written after the resumed state. Returns the step of the last row kept.
 
@@ -110,18 +128,19 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
             break
     if resumed.path.name.startswith("snapshot_") and not own_place.exists():
         own_place.parent.mkdir(exist_ok=True)
-        shutil.copyfile(resumed.path, unfinished(own_place))  # For the next restart to find.
-        publish(own_place)
-    later = [f for f in directory.numbered("step_", "snapshot_") if number_of(f) > last_step]
-    if iteration is not None:
-        later += [f for f in directory.numbered("relax_") if number_of(f) > iteration]
+        try:
+            shutil.copyfile(resumed.path, unfinished(own_place))  # For the next restart to find.
+            publish(own_place)
+        except OSError as error:
+            raise cannot_write(own_place, error) from None
+    # The index goes first, so that it never lists a snapshot that is gone.
+    kept = (f for f in directory.numbered("snapshot_") if number_of(f) <= last_step)
+    indexes = XdmfIndex(directory.path).rebuild(kept)
     leftovers = [f for f in directory.own_files() if f.suffix in (UNFINISHED, ".xdmf")]
-    # Newest first, so that a later state never outlives the output that leads up to it.
-    for path in (
-        results
-        + sorted(later, key=lambda f: (f.name.startswith("snap"), -number_of(f)))
-        + leftovers
-    ):
+    for path in [
+        *(f for f in leftovers if f not in indexes),
+        *later_files(directory, resumed, step),
+    ]:
         path.unlink(missing_ok=True)
     if iteration is not None:
         cut_after(directory.history, iteration)

@@ -6,10 +6,11 @@ from typing import Any
 
 from ispin_mpi.config.initial import DrawnPart
 from ispin_mpi.config.output import Cadence
-from ispin_mpi.errors import BadValueError, RunError
+from ispin_mpi.errors import BadValueError, RunError, with_origin
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
+from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.run import relax
 from ispin_mpi.run.description import announce
 from ispin_mpi.run.guards import Guards, UnresolvedError
@@ -94,8 +95,7 @@ class Run:
                 "stopped", stop_reason=str(stop), **self._obeyed_stop_file(str(stop))
             )
         except RunError as error:
-            with suppress(RunError):  # The disk may be what failed.
-                self._summarize(getattr(error, "status", "failed"), error=str(error))
+            self._note_failure(error)
             if isinstance(error, BadValueError):
                 raise RunError(f"at step {simulation.steps}: {error}") from None
             raise
@@ -243,8 +243,15 @@ class Run:
         self._statistics.report(self._summarize(status, **more))
         return status
 
+    def _note_failure(self, error: RunError) -> None:
+        """It may have struck some ranks only, so nothing here is collective."""
+        outcome = {"status": getattr(error, "status", "failed"), "error": with_origin(error)}
+        with suppress(RunError):  # The disk may be what failed.
+            if self._simulation.comm.is_root:
+                self._recorder.summary(outcome | self._statistics.summary(over=Communicator()))
+
     def _summarize(self, status: str, **more: Any) -> dict[str, Any]:
-        summary = {"status": status, **more, **self._statistics.summary()}
-        self._recorder.summary(summary)
+        summary = {"status": status, **more, **self._statistics.summary(self._simulation.comm)}
+        self._simulation.comm.from_root(lambda: self._recorder.summary(summary))
         self._stored_warnings = len(self._simulation.warnings)
         return summary

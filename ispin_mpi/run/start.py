@@ -1,5 +1,6 @@
 """Deciding how a job starts, and taking the output directory. Until then no file is touched."""
 
+import errno
 import logging
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +9,17 @@ from ispin_mpi.config.initial import FilePart
 from ispin_mpi.errors import BadValueError, InputError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.io.durable import cannot_write
 from ispin_mpi.io.lock import DirectoryLock
-from ispin_mpi.run.restart import Resumed, candidates_in, require_same_run, resume, wind_back
+from ispin_mpi.io.visibility import require_same_directory, require_same_file
+from ispin_mpi.run.restart import (
+    Resumed,
+    candidates_in,
+    later_files,
+    require_same_run,
+    resume,
+    wind_back,
+)
 from ispin_mpi.simulation import Simulation
 from ispin_mpi.timing.landing import SAME_TIME
 
@@ -50,7 +60,8 @@ class Starter:
 
     def start(self) -> Start:
         restart, directory = self._options.restart, self._directory
-        self._on_root(self._lock_if_present)
+        if self._on_root(self._is_present):
+            self._take()
         if isinstance(restart, Path):
             return self._from_file(restart)
         if restart and (candidates := self._on_root(lambda: candidates_in(directory))):
@@ -60,11 +71,9 @@ class Starter:
     def _from_file(self, state: Path) -> Start:
         if not self._on_root(state.is_file):
             raise InputError(f"--restart {state}: there is no such file")
+        require_same_file(state, self._simulation.comm)
         if not self._on_root(lambda: self._directory.holds(state)):
             return self._branch(state)
-        if not self._options.overwrite and self._on_root(self._is_finished):
-            log.info("to go back to %s, pass another --output, or --overwrite", state)
-            return self._go_on(resume(self._simulation, [self._directory.final]))
         return self._go_on(resume(self._simulation, [state]))
 
     def _afresh(self) -> Start:
@@ -75,6 +84,7 @@ class Starter:
             log.info("there is no checkpoint in %s, so the run starts afresh", self._directory.path)
         simulation.initialize()
         search = simulation.begin_search(settings.ground_state) if settings.ground_state else None
+        self._take()
         self._on_root(lambda: self._clear(sources))
         return Start("search" if search else "relaxed", search)
 
@@ -82,6 +92,7 @@ class Starter:
         self._on_root(lambda: self._check_replaceable([]))
         resumed = resume(self._simulation, [source])
         self._require_time_left(resumed)
+        self._take()
         self._on_root(lambda: self._clear([]))
         log.info("branching from %s", source)
         return Start(resumed.stage, resumed.search, is_branch=True)
@@ -100,6 +111,7 @@ class Starter:
         if is_done:
             return Start("done")
         self._require_time_left(resumed)
+        self._on_root(lambda: self._spare_a_finished_run(resumed))
         log.info(
             "restarting from %s, at step %d, t = %g", resumed.path, simulation.steps, simulation.t
         )
@@ -118,28 +130,47 @@ class Starter:
                 f"{resumed.path} is already at t = {simulation.t:g}. Give a later time",
             )
 
+    def _take(self) -> None:
+        """Lock the directory, and see that it is the same one for all ranks."""
+        self._on_root(self._acquire)
+        require_same_directory(self._directory.path, self._lock.holder, self._simulation.comm)
+
     # The rest is for rank 0.
 
-    def _lock_if_present(self) -> None:
+    def _is_present(self) -> bool:
         path = self._directory.path
         if path.exists() and not path.is_dir():
             raise BadValueError("output.directory", f"{path} is a file, not a directory")
-        if path.exists():
-            self._take()
+        return path.exists()
 
-    def _take(self) -> None:
+    def _acquire(self) -> None:
+        path = self._directory.path
         try:
-            self._directory.path.mkdir(parents=True, exist_ok=True)
+            path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise cannot_write(path, error) from None
             raise BadValueError(
-                "output.directory", f"cannot write to {self._directory.path}: {error.strerror}"
+                "output.directory", f"cannot write to {path}: {error.strerror}"
             ) from None
 
-    def _is_finished(self) -> bool:
-        reached = self._directory.read_summary().get("t", 0.0)
-        until = self._simulation.evolve.until
-        return self._directory.final.exists() and reached >= until * (1 - SAME_TIME)
+    def _spare_a_finished_run(self, resumed: Resumed) -> None:
+        directory, step = self._directory, self._simulation.steps
+        summary = directory.read_summary()
+        has_its_result = directory.final.exists() and directory.final not in resumed.damaged
+        if self._options.overwrite or not (has_its_result or summary.get("status") == "finished"):
+            return
+        lost = [f.name for f in later_files(directory, resumed, step) if f not in resumed.damaged]
+        if resumed.stage == "evolve" and summary.get("steps") == step:
+            return  # It goes on from its very end.
+        if lost or summary.get("steps", 0) > step:
+            more = f" and {len(lost) - 5} more files" if lost[5:] else ""
+            raise InputError(
+                f"{directory.path} holds a finished run. Going back to {resumed.path} would delete "
+                f"{', '.join([f'the rows after step {step}', *lost[:5]])}{more}. Pass another "
+                "--output to branch from there, or --overwrite"
+            )
 
     def _check_replaceable(self, sources: list[Path]) -> None:
         directory, options = self._directory, self._options
@@ -149,10 +180,12 @@ class Starter:
                     f"{directory.path} already holds a run. Pass --restart to continue it, "
                     "--overwrite to replace it, or another --output"
                 )
-            if directory.read_summary().get("status") == "finished":
+            status = directory.read_summary().get("status")
+            holds_data = any(file.suffix in (".h5", ".csv") for file in directory.own_files())
+            if holds_data and (status in ("finished", "stopped") or not directory.input.exists()):
                 raise InputError(
-                    f"{directory.path} holds a finished run, but no state to go on from. Put its "
-                    "final.h5 back, or pass --overwrite to start over"
+                    f"{directory.path} holds the output of a run, but no state to go on from. Put "
+                    "its final.h5 or checkpoints back, or pass --overwrite to start over"
                 )
             if directory.input.exists():
                 stored = directory.input.read_text("utf-8")
@@ -164,11 +197,11 @@ class Starter:
             )
 
     def _clear(self, sources: list[Path]) -> None:
-        self._take()
         self._check_replaceable(sources)  # Another job may have been here since the first look.
         self._forget_obeyed_stop()
-        # States first: were this cut short, a restart must not find one without its table.
-        for file in sorted(self._directory.own_files(), key=lambda f: f.suffix != ".h5"):
+        # Were this cut short, no index may list a lost snapshot, nor a state lack its table.
+        order = {".xdmf": 0, ".h5": 1}
+        for file in sorted(self._directory.own_files(), key=lambda f: order.get(f.suffix, 2)):
             file.unlink()
         if self._options.overwrite:
             for picture in self._directory.pictures():

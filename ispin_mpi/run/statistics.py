@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ispin_mpi.kernels.compilation import Kernel
+from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.simulation import Simulation
 from ispin_mpi.version import __version__
 
@@ -40,11 +41,11 @@ class Statistics:
         self._transposes += team.transposes - transposes
         self._bytes += team.bytes_sent - sent
 
-    def summary(self) -> dict[str, Any]:
-        """Collective."""
+    def summary(self, over: Communicator) -> dict[str, Any]:
+        """Collective over the ranks whose costs it gives."""
         simulation, team, steps = self._simulation, self._team, max(self._steps, 1)
-        comm, seconds = team.comm, team.stopwatch.seconds()
-        *totals, sent = comm.sum([*seconds.values(), self._bytes]).tolist()
+        seconds = team.stopwatch.seconds()
+        *totals, sent = over.sum([*seconds.values(), self._bytes]).tolist()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return {
             "steps": simulation.steps,
@@ -53,14 +54,14 @@ class Statistics:
             **simulation.controller.results(),
             "step_set_by": dict(simulation.causes.most_common()),
             "kicks": simulation.stepper.kicks,
-            "ranks": comm.size,
+            "ranks": team.comm.size,
             "processes": team.processes,
             "threads": team.threads.count,
             "seconds_per_step": self._seconds / steps,
-            "seconds": {name: s / comm.size for name, s in zip(seconds, totals, strict=True)},
+            "seconds": {name: s / over.size for name, s in zip(seconds, totals, strict=True)},
             "transposes_per_step": self._transposes / steps,
             "bytes_sent_per_step": sent / steps,
-            "peak_memory_bytes": int(comm.max(peak)) * (1 if sys.platform == "darwin" else 1024),
+            "peak_memory_bytes": int(over.max(peak)) * (1 if sys.platform == "darwin" else 1024),
             **({"ground_state": self.ground_state} if self.ground_state else {}),
             **simulation.settings.unit_attributes,
             "version": __version__,

@@ -1,5 +1,7 @@
 """The templates in jobs/, through a real sbatch."""
 
+import os
+import pty
 import re
 import shlex
 import subprocess
@@ -258,3 +260,27 @@ def test_a_warned_scaling_job_starts_no_more_runs(submit):
     job.assert_ends(75)
     assert [path.name for path in Path("output").glob("*/*/*")] == ["1"]
     assert logs().splitlines()[-1].startswith("scaling")
+
+
+def test_a_plain_python_works_in_an_interactive_shell():
+    write_input(TREE)
+    ours, theirs = pty.openpty()
+    # bash would become the last command, were there none after it.
+    typed = f"{shlex.quote(sys.executable)} -m ispin_mpi input.yaml --output out; exit $?"
+    shell = [
+        "srun",
+        "-n",
+        "2",
+        "--pty",
+        "bash",
+        "-c",
+        f'[ "$SLURM_PROCID" != 0 ] || {{ {typed}; }}',
+    ]
+    done = subprocess.run(shell, env=environment(2), stdin=theirs, stdout=theirs, timeout=120)
+    assert (done.returncode, summary()["ranks"]) == (0, 1), os.read(ours, 10**4)
+
+
+def test_the_memory_that_a_job_asked_for_is_its_limit(submit):
+    large = ["--set", "grid.points=[4096, 4096]"]
+    submit("one_node", "input.yaml", *large, sbatch=["--mem=400M"]).assert_ends(2)
+    assert "SLURM_MEM_PER_NODE allows 419 MB" in logs()

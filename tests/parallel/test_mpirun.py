@@ -1,5 +1,6 @@
 """Real jobs under mpirun, on uneven splits."""
 
+import socket
 import time
 from pathlib import Path
 
@@ -166,11 +167,10 @@ def test_bad_input_gets_one_message_and_no_files(change, message):
 @pytest.mark.parametrize("failing", [(2,), (1, 2), (0, 1, 2)])
 def test_an_exception_on_any_ranks_ends_the_job_with_one_message(failing):
     prelude = f"""
-import os
 from ispin_mpi.solvers.stepper import Stepper
 step = Stepper.step
 def failing(self, t, *rest):
-    if t > 0.3 and int(os.environ["OMPI_COMM_WORLD_RANK"]) in {failing}:
+    if t > 0.3 and self.psi.comm.rank in {failing}:
         raise ZeroDivisionError("planted")
     return step(self, t, *rest)
 Stepper.step = failing
@@ -178,7 +178,7 @@ Stepper.step = failing
     began = time.monotonic()
     result = launch(write_input(SMALL), ranks=3, prelude=prelude)
     assert (result.status, result.err.count("ZeroDivisionError: planted")) == (1, 1)
-    assert f"on rank {failing[0]}" in result.err
+    assert f"on rank {failing[0]}, host {socket.gethostname()}" in result.err
     assert time.monotonic() - began < 60
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from ispin_mpi.errors import InputError
-from ispin_mpi.parallel.process_grid import choose_process_grid
+from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid
 
 
 @pytest.mark.parametrize(
@@ -32,3 +32,19 @@ def test_the_choice_moves_the_least_data(shape, ranks, expected):
 def test_a_refusal_says_what_would_work(shape, ranks, requested, message):
     with pytest.raises(InputError, match=message):
         choose_process_grid(shape, ranks, requested)
+
+
+@pytest.mark.parametrize("n", [96, 101, 256, 1000, 1024])
+def test_the_busiest_rank_is_near_the_mean_wherever_the_grid_allows(n):
+    def busiest(p, q):
+        return -(-n // p) * -(-n // q) * p * q / n**2
+
+    for ranks in (*range(2, 300), 896, 1536):
+        grids = [(p, ranks // p) for p in range(1, n + 1) if ranks % p == 0 and ranks // p <= n]
+        if grids and min(busiest(*grid) for grid in grids) <= 1.2:
+            assert busiest(*choose_process_grid((n, n, n), ranks)) <= 1.2
+
+
+def test_better_numbers_of_ranks_are_suggested():
+    assert better_counts((1024,) * 3, *choose_process_grid((1024,) * 3, 896)) == [512, 1024]
+    assert better_counts((1024,) * 3, 512, 1) == []

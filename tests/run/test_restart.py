@@ -62,7 +62,6 @@ def test_a_scheduled_checkpoint_gives_the_same_bits(order):
     with open("out/diagnostics.csv", "a") as file:
         file.write("999,0.5,0.0")  # As a kill leaves it.
     options += ["--restart", "out/checkpoints/step_0000000010.h5"]
-    assert "nothing to do" in run(RESTLESS, *options).ok().out
     run(RESTLESS, *options, "--overwrite").ok()
     assert np.array_equal(field("out"), field("whole"))
     assert Path("out/diagnostics.csv").read_text() == Path("whole/diagnostics.csv").read_text()
@@ -229,7 +228,8 @@ def test_a_finished_run_without_its_final_state_is_not_wiped():
     before = contents()
     assert (run(tree, "--restart").status, contents()) == (2, before)
     second = sorted(Path("out/snapshots").iterdir())[1]
-    run(tree, "--restart", second).ok()
+    assert (run(tree, "--restart", second).status, contents()) == (2, before)
+    run(tree, "--restart", second, "--overwrite").ok()
     assert np.array_equal(field(), field("kept.h5"))
     assert names("out/checkpoints") == [second.name.replace("snapshot", "step")]
 
@@ -292,3 +292,26 @@ def test_checkpoints_of_released_formats_still_resume(stored):
             found *= np.exp(1j * np.angle(np.vdot(found, expected)))
         np.testing.assert_allclose(found, expected, 0, 1e-9)
     assert summary()["status"] == "finished"
+
+
+@pytest.mark.parametrize("until", [0.6, 0.9, 1.5])
+def test_winding_back_a_finished_run_says_what_would_go(until):
+    run(RESTLESS).ok()
+    before, (_, early, *later) = contents(), sorted(Path("out/snapshots").iterdir())
+    result = run(RESTLESS, "--restart", early, "--set", f"evolve.until={until}")
+    assert (result.status, contents()) == (2, before)
+    assert all(name in result.err for name in ("final.h5", later[-1].name, "--overwrite"))
+    run(RESTLESS, "--restart", later[-1], "--set", "evolve.until=1").ok()  # This loses nothing.
+
+
+@pytest.mark.parametrize("lost", ["final.h5", "checkpoints/*", "*.*l checkpoints/* summary.json"])
+def test_a_restart_that_finds_its_state_gone_deletes_nothing(lost):
+    if lost == "final.h5":
+        run(RESTLESS | {"output": {"checkpoints": {"at": [0.1]}, "snapshots": {"every": 0.3}}}).ok()
+    else:
+        stopped_run()
+    for pattern in lost.split():
+        for path in Path("out").glob(pattern):
+            path.unlink()
+    before = contents()
+    assert (run(RESTLESS, "--restart").status, contents()) == (2, before)

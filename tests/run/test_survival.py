@@ -6,12 +6,13 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from cases import RESTLESS
+from faults.jobs import descendants, kill, ranks_of
 from ispin_mpi.errors import InputError
 from ispin_mpi.io import lock
 from support import (
@@ -31,11 +32,6 @@ from support import (
 ENDLESS = RESTLESS | {"evolve": {"until": 1e6}, "output": {}}
 
 
-def children_of(pid):
-    tasks = Path(f"/proc/{pid}/task").glob("*/children")
-    return [int(child) for task in tasks for child in task.read_text().split()]
-
-
 @contextmanager
 def job(*arguments, ranks=1, prelude=""):
     """A job in the background. On leaving, it and its ranks get SIGKILL."""
@@ -51,9 +47,7 @@ def job(*arguments, ranks=1, prelude=""):
         yield process
     finally:
         if process.poll() is None:
-            for pid in [*children_of(process.pid), process.pid]:
-                with suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGKILL)
+            kill([process.pid, *descendants(process.pid)])
         process.wait()
 
 
@@ -79,12 +73,14 @@ def test_twenty_kills_on_changing_ranks_lose_nothing():
     slow = (
         "import time, ispin_mpi.simulation as s; s.Simulation.notify = lambda _: time.sleep(0.03)\n"
     )
-    for kill in range(20):
+    for count in range(20):
         ranks = draw.choice([n for n in (1, 1, 2, 2, 3) if n != ranks])
-        with job("--restart", ranks=ranks, prelude=slow + SERIAL_HDF5 * (kill % 3 == 0)) as process:
+        with job(
+            "--restart", ranks=ranks, prelude=slow + SERIAL_HDF5 * (count % 3 == 0)
+        ) as process:
             wait_for(has_started, process)
             time.sleep(draw.uniform(0, 0.3))
-            if kill % 2:
+            if count % 2:
                 wait_for(lambda: any(Path("out/checkpoints").glob("*.partial")), process)
                 time.sleep(draw.uniform(0, 0.004))
         assert process.returncode == -signal.SIGKILL
@@ -112,7 +108,7 @@ def test_a_signal_to_any_rank_stops_all_with_a_checkpoint(name, ranks, target):
     write_input(ENDLESS)
     with job(ranks=ranks) as process:
         wait_for(has_started, process)
-        pid = process.pid if target is None else sorted(children_of(process.pid))[target]
+        pid = process.pid if target is None else ranks_of(process.pid)[target]
         os.kill(pid, getattr(signal, name))
         assert process.wait(120) == 75
     assert summary().items() >= {"status": "stopped", "stop_reason": name}.items()

@@ -1,0 +1,1 @@
+"""Making jobs fail, for the tests and for scripts/soak."""
