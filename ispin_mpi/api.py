@@ -30,9 +30,6 @@ from ispin_mpi.timing.landing import SAME_TIME
 # Stands in the stored input where the field comes from Python.
 _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
 
-#: `evolve` looks at the faces of the box as often as a run writes its rows by default.
-_STEPS_BETWEEN_LOOKS = 50
-
 
 class Simulation:
     """A field on a grid, and the model that moves it.
@@ -163,6 +160,7 @@ class Simulation:
             else:
                 core.advance(np.inf)
             core.notify()
+            self._guards.after_a_step()
 
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
@@ -173,8 +171,8 @@ class Simulation:
         while core.t < until * (1 - SAME_TIME):
             core.advance(until)
             core.notify()
-            if core.steps % _STEPS_BETWEEN_LOOKS == 0 or core.t >= until:
-                self._guards.watch_faces(core.limits.peak_density)
+            self._guards.after_a_step()
+        self._guards.watch_faces(core.limits.peak_density)
         self._guards.check_error()
 
     def observables(self) -> dict[str, float]:

@@ -24,7 +24,7 @@ from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.process_grid import choose_process_grid
 from ispin_mpi.parallel.team import Team
 from ispin_mpi.parallel.threads import available_cores
-from ispin_mpi.physics.edges import face_densities
+from ispin_mpi.physics.edges import Faces, survey_faces
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.observables import measure
 from ispin_mpi.solvers.stepper import Stepper
@@ -62,8 +62,8 @@ class Simulation:
         self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)
         #: Those given so far, by topic.
         self.warnings: dict[str, str] = {}
-        #: When the field was set: the largest ρ on the faces of each axis, and then of all points.
-        self.faces_at_start: list[float] = []
+        #: As they were when the field was set.
+        self.faces = Faces(0.0, [], [])
         self.t = 0.0
         self.steps = 0
         #: The last step taken, and what set it.
@@ -121,7 +121,7 @@ class Simulation:
         """Find the rates of a field that was set or changed by something other than a step."""
         self._find_rates(self.t)
         self.limits.mean_density = inner(self.psi, self.psi) / self.grid.size
-        self.faces_at_start = [*face_densities(self.psi, self.grid), self.limits.peak_density]
+        self.faces = survey_faces(self.psi, self.grid, self.limits.peak_density)
 
     @property
     def rates(self) -> dict[str, float]:
@@ -194,7 +194,7 @@ class Simulation:
             "controller": self.controller.record(),
             "causes": self.causes,
         }
-        tallies = {"rates": self.rates, "removed": self.removed(), "faces": self.faces_at_start}
+        tallies = {"rates": self.rates, "removed": self.removed(), "faces": self.faces}
         return {"stage": "evolve", **numbers, **tallies, **timing}
 
     def reset(self) -> None:
@@ -211,7 +211,7 @@ class Simulation:
         limits.rates |= {name: rate for name, rate in record["rates"].items() if name in self.rates}
         if "densities" in record:
             limits.peak_density, limits.mean_density = record["densities"]
-        self.faces_at_start = record.get("faces", self.faces_at_start)
+        self.faces = Faces(*record.get("faces", self.faces))
         self.controller.restore(record.get("controller", {}))
         self.causes = Counter(record.get("causes", {}))
 

@@ -9,6 +9,8 @@ _PAPERS, _COLD_ATOMS = ("lambda", "alpha", "xi"), ("c0", "c1", "c2")
 #: Keys that say the same thing in another way.
 _OTHER_FORMS = [({a}, {b}) for a, b in zip(_PAPERS, _COLD_ATOMS, strict=True)]
 _OTHER_FORMS += [({"scale_factor"}, {"h0", "omega_m", "redshift"})]
+#: With units, these may follow from that block.
+_DERIVED = ("interaction", *_COLD_ATOMS, "c_dd", "trap")
 
 
 def lay_over_model(tree: dict[str, Any], document: Document) -> None:
@@ -20,11 +22,11 @@ def lay_over_model(tree: dict[str, Any], document: Document) -> None:
     for key, search in tree.items():
         if choice(key) == "ground_state" and isinstance(changes := entry_of(search, "model"), dict):
             whole = _merged(base, changes)
-            if has_units:
-                whole = _without_idle_nulls(whole, base, ("ground_state", "model"), document)
             mass = entry_of(base, "mass") or 1
             for name in (name for name in whole if choice(name) == "interaction"):
                 whole[name] = _in_one_set(whole[name], entry_of(changes, "interaction"), mass)
+            if has_units:
+                whole = _without_idle_nulls(whole, base, ("ground_state", "model"), document)
             tree[key] = {n: whole if choice(n) == "model" else v for n, v in search.items()}
 
 
@@ -40,16 +42,15 @@ def _without_idle_nulls(block: Any, base: Any, path: KeyPath, document: Document
     for key, value in block.items():
         here, below = (*path, choice(key)), entry_of(base, choice(key))
         is_empty = here[0] == "model" and (here[-1] != "dipolar" or here in document.empty)
-        undoes_a_value = below is not None and not isinstance(below, dict)
+        undoes_a_value = below is not None and here[-1] != "dipolar"
         if value is not None or not (is_empty or undoes_a_value):
             kept[key] = _without_idle_nulls(value, below, here, document)
-        elif here[-1] in ("dipolar", "c_dd", "interaction", "c0", "c1", "c2") and (
-            undoes_a_value or here[-1] == "dipolar" or here not in document.empty
+        elif is_empty and (
+            here[-1] == "dipolar" or (here[-1] in _DERIVED and here not in document.empty)
         ):
             document.doubt(
                 join_key(here),
-                "this leaves in force whatever follows from the units block. To have none, "
-                "set the coupling to 0",
+                "this leaves in force whatever follows from the units block. For none, give 0",
             )
     return kept
 

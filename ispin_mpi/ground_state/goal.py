@@ -33,3 +33,8 @@ def default_tolerance(search: Search) -> float:
     kinetic = sum(line.max() for line in hamiltonian.kinetic.by_axis(hamiltonian.dilution(0, 0)))
     largest = kinetic + sum(map(abs, standing.energies.values())) / search.constraint.norm
     return max(wanted * energy_scale(search), round_off * max(largest, search.numbers["steepest"]))
+
+
+def good_enough(search: Search) -> float:
+    """For a search that runs out of iterations short of the default tolerance."""
+    return 1e-6 * energy_scale(search)

@@ -32,6 +32,8 @@ class Preconditioner:
         hamiltonian = search.hamiltonian
         self._bands = [term for term in hamiltonian.drift_terms if term is not hamiltonian.rotation]
         self._wells = [t for t in hamiltonian.kick_terms if isinstance(t, ScalarTerm | Zeeman)]
+        if search.constraint.magnetization is not None:  # A bias then only adds a constant.
+            self._wells = [t for t in self._wells if not (isinstance(t, Zeeman) and t.is_uniform)]
         self._band_bottom = self._lowest_band_energy() if hamiltonian.spin_orbit else 0.0
 
     def __call__(self, out: Field) -> float:

@@ -45,7 +45,11 @@ def place(contents: Contents, part: FilePart, grid: Grid, count: int) -> Placeme
     labels = [label for label, _ in values.labels()]
     spatial = _spatial_axes(values.shape, grid, count, part.axes or labels)
     sizes = [values.shape[axis] for axis in spatial]
-    order, reason = _order(part, [labels[a] for a in spatial if labels], coordinates, sizes)
+    order, reason = _order([labels[a] for a in spatial if labels], coordinates, sizes)
+    if given := [a for a in part.axes or () if a != "m"]:
+        if given != order and reason != BY_DEFAULT:
+            raise ValueError(f"{reason} its order is [{', '.join(order)}], and axes says otherwise")
+        order, reason = list(map(str, given)), "as axes says"
     axes = [spatial[order.index(a)] for a in names]
     held = tuple(values.shape[axis] for axis in axes)
     may_resample = len(coordinates) == grid.ndim if part.resample is None else part.resample
@@ -58,6 +62,8 @@ def place(contents: Contents, part: FilePart, grid: Grid, count: int) -> Placeme
         _along(a, _line(coordinates[a]), n, box) if a in coordinates else (np.arange(n), 0.0)
         for a, n, box in zip(names, held, grid.lengths, strict=True)
     ]
+    if (missing := set(names) - set(coordinates)) and any(offset for _, offset in lines):
+        raise ValueError(f"its coordinates are not the grid's, and it has none for {min(missing)}")
     letters = (names[axes.index(a)] if a in axes else "m" for a in range(len(values.shape)))
     indices, offsets = map(list, zip(*lines, strict=True))
     return Placement(name, axes, reason, indices, offsets, f"[{', '.join(letters)}]")
@@ -115,12 +121,10 @@ def _misfit(shape: tuple[int, ...], grid: Grid, count: int) -> str:
 
 
 def _order(
-    part: FilePart, labels: list[str], coordinates: dict[str, Stored], sizes: list[int]
+    labels: list[str], coordinates: dict[str, Stored], sizes: list[int]
 ) -> tuple[list[str], str]:
     """The names of the spatial axes as they are stored, and the evidence for that."""
     names = list(AXES[: len(sizes)])
-    if part.axes:
-        return [a for a in part.axes if a != "m"], "as axes says"
     if sorted(labels) == names:
         return labels, "by its dimension scales"
     if len(coordinates) == len(sizes) > 1:

@@ -5,14 +5,17 @@ rotating frame or an isolated field has a seam there, which a cloud must keep aw
 """
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
+from ispin_mpi.arrays import Array
 from ispin_mpi.config.expression import Expression
 from ispin_mpi.config.model import Model
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.external import evaluate
 
 
@@ -49,11 +52,38 @@ def _repeats(potential: Expression, grid: Grid, axis: int) -> bool:
     return False
 
 
+class Faces(NamedTuple):
+    """How a field lies in its box."""
+
+    #: The largest ρ anywhere, and for each axis on its two faces.
+    peak: float
+    densities: list[float]
+    #: For each axis, whether the gas is dense near both faces, as in a lattice that fills the box.
+    is_filled: list[bool]
+
+
+def survey_faces(psi: Field, grid: Grid, peak: float) -> Faces:
+    """Collective."""
+    depths = [n // 8 + 1 for n in grid.shape]
+    is_filled = _in_layers(psi, grid, depths).min(axis=1) > peak / 2
+    return Faces(peak, face_densities(psi, grid), is_filled.tolist())
+
+
 def face_densities(psi: Field, grid: Grid) -> list[float]:
     """For each axis, the largest ρ on its two faces. Collective."""
-    found = [0.0] * grid.ndim
-    for axis, (part, n) in enumerate(zip(psi.layout.window, grid.shape, strict=True)):
-        for face in (i - part.start for i in (0, n - 1) if part.start <= i < part.stop):
-            values = psi.data[(slice(None),) * (axis + 1) + (face,)]
-            found[axis] = max(found[axis], np.sum(np.abs(values).astype(float) ** 2, axis=0).max())
-    return list(psi.comm.max(found).tolist())
+    return list(_in_layers(psi, grid, [1] * grid.ndim).max(axis=1).tolist())
+
+
+def _in_layers(psi: Field, grid: Grid, depths: list[int]) -> Array:
+    """The largest ρ within so many points of a face, by axis and side."""
+
+    def peaks(slab: Slab) -> Array:
+        found = np.zeros((grid.ndim, 2))
+        for axis, (part, n, depth) in enumerate(zip(slab.window, grid.shape, depths, strict=True)):
+            layers = slice(max(depth - part.start, 0)), slice(max(n - depth - part.start, 0), None)
+            for side, layer in enumerate(layers):
+                size = abs(psi[slab][(slice(None),) * (axis + 1) + (layer,)]).astype(float)
+                found[axis, side] = np.sum(size * size, axis=0).max(initial=0)
+        return found
+
+    return psi.comm.max(np.max(psi.sweep(peaks), axis=0))

@@ -22,6 +22,7 @@ class Zeeman(VectorTerm):
         self._memory = Remembered(settings.field)
         self._mean_modulation = lru_cache(maxsize=8)(self._average_modulation)
         self.is_diagonal = lies_along_z(settings.field)
+        self.is_uniform = not any(component.tree.degree for component in settings.field)
         self.is_obstacle = any(component.tree.degree > 1 for component in settings.field)
 
     def field(self, at: Sample) -> Vector:

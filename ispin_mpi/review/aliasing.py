@@ -61,7 +61,8 @@ def _fault(tree: Node, grid: Grid, axis: int, t: float) -> str | None:
         return None
     for fineness in _FINENESS:
         if (values := _on_lines(tree, grid, axis, t, cells, fineness)) is None:
-            return None
+            continue
+        values = values / abs(values).max()
         # The window hides the seam between the faces.
         modes = np.fft.fft(values * np.hanning(cells * fineness))
         size = np.linalg.norm(modes, axis=0)
@@ -73,23 +74,37 @@ def _fault(tree: Node, grid: Grid, axis: int, t: float) -> str | None:
                 f"has waves with k = {found:.3g} or more, and the grid carries k up to "
                 f"{highest:.3g}. They alias to longer ones"
             )
+    if _slips_between_points(tree, grid, axis, t, cells):
+        return "has a feature that is narrower than a cell, and the grid's points miss most of it"
     return None
 
 
+def _slips_between_points(tree: Node, grid: Grid, axis: int, t: float, cells: int) -> bool:
+    """A line may graze a round obstacle, so this is only for what is flat across the axis."""
+    if grid.ndim > 1 and tree.variables - {AXES[axis], "t"}:
+        return False
+    # The finer lines stop short of the last point, past which a steep wall may rise by much.
+    ways = (cells, 1, 0.0), (cells - 2, 32, 0.382), (cells - 2, 51, 0.382)
+    samples = [_on_lines(tree, grid, axis, t, *way) for way in ways]
+    seen, *heights = (0.0 if values is None else abs(values).max() for values in samples)
+    is_bounded = max(heights) < 1.2 * min(heights)
+    return bool(is_bounded and min(heights) > 2 * seen)
+
+
 def _on_lines(
-    tree: Node, grid: Grid, axis: int, t: float, cells: int, fineness: int
+    tree: Node, grid: Grid, axis: int, t: float, cells: int, fineness: int, shift: float = 0.382
 ) -> Array | None:
-    """The values, scaled to at most 1, with one line in each row."""
+    """The values, with one line in each row, unless they are all zero or not all finite."""
     lines = [
         np.round(np.multiply(_PLACES, n)) * dx
         for n, dx in zip(grid.shape, grid.spacing, strict=True)
     ]
-    lines[axis] = ((np.arange(cells * fineness) + 0.382) / fineness - cells / 2) * grid.spacing[
+    lines[axis] = ((np.arange(cells * fineness) + shift) / fineness - cells // 2) * grid.spacing[
         axis
     ]
     x = grid.spread(lines, (slice(None),) * grid.ndim)
     with suppress(TypeError):  # The run says what is wrong with it.
         values = np.moveaxis(tree.on(x=x[0], y=x[1], z=x[2], t=t), axis, -1)
-        if 0 < (largest := abs(values).max()) < np.inf:
-            return values.reshape(-1, cells * fineness) / largest
+        if 0 < abs(values).max() < np.inf or not shift:
+            return values.reshape(-1, cells * fineness)
     return None

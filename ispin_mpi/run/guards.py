@@ -12,6 +12,7 @@ from ispin_mpi.simulation import Simulation
 EDGE_LIMIT = 1e-3
 #: During a run it must also have risen by this factor, which noise does not.
 _ABOVE_THE_START = 10
+_STEPS_BETWEEN_LOOKS = 50
 
 
 class UnresolvedError(RunError):
@@ -50,7 +51,7 @@ class Guards:
 
     def check_edges(self, model: Model) -> None:
         """For a smooth field that was just surveyed: noise reaches the faces on purpose."""
-        *faces, peak = self._simulation.faces_at_start
+        peak, faces, _ = self._simulation.faces
         if found := seams(model, self._simulation.grid):
             axis = max(found, key=faces.__getitem__)
             if faces[axis] > EDGE_LIMIT * peak:
@@ -61,17 +62,26 @@ class Guards:
                     f"model.{found[axis]} does not repeat there. Use a larger grid.length",
                 )
 
+    def after_a_step(self) -> None:
+        """A cloud can cross the faces between two rows. Collective."""
+        if self._simulation.steps % _STEPS_BETWEEN_LOOKS == 0:
+            self.watch_faces(self._simulation.limits.peak_density)
+
     def watch_faces(self, peak: float) -> None:
         """For a cloud that reaches them during the run. Collective."""
         simulation, model = self._simulation, self._simulation.settings.model
-        if simulation.evolve.faces == "ignore" or "edges" in simulation.warnings:
+        first_peak, before, is_filled = simulation.faces
+        watched = [
+            axis
+            for axis in open_axes(model, simulation.grid)
+            if axis in self._seams
+            or not (is_filled[axis] or model.expansion or before[axis] > EDGE_LIMIT * first_peak)
+        ]
+        if not watched or simulation.evolve.faces == "ignore":
             return
-        *before, first_peak = simulation.faces_at_start
         now = face_densities(simulation.psi, simulation.grid)
-        for axis in open_axes(model, simulation.grid):
-            began_inside = before[axis] < EDGE_LIMIT * first_peak and not model.expansion
-            has_arrived = now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * before[axis])
-            if has_arrived and (began_inside or axis in self._seams):
+        for axis in watched:
+            if now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * before[axis]):
                 self._warn(
                     "edges",
                     f"the cloud has reached the faces along {AXES[axis]} by t = {simulation.t:g}: "

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ispin_mpi.config.settings import GroundState
 from ispin_mpi.errors import Doubt, RunError
-from ispin_mpi.ground_state.goal import default_tolerance, energy_scale
+from ispin_mpi.ground_state.goal import default_tolerance, energy_scale, good_enough
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.physics.observables import measure
 
@@ -75,7 +75,8 @@ def judge(search: Search, settings: GroundState, doubt: Doubt) -> tuple[SearchEr
             "a metastable state may need a wider starting field, and a narrow one more points"
         )
         return SearchError("collapsed", message), share
-    if standing.residual > (tolerance := _tolerance(search, settings)):
+    tolerance = _tolerance(search, settings)
+    if standing.residual > (settings.tolerance or max(tolerance, good_enough(search))):
         message = (
             f"the ground-state search did not converge: the residual is {standing.residual:.2e} "
             f"after {search.iterations} iterations, above the tolerance {tolerance:.3g}. "

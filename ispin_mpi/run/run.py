@@ -169,6 +169,7 @@ class Run:
                 with self._statistics.stepping():
                     stop, is_due = simulation.advance(self._target(), self._watch.votes(interval))
                 simulation.notify()
+                self._guards.after_a_step()
                 self._record(first=False)
                 stop = stop if simulation.t < until else 0
                 if stop or is_due or self._checkpoints.is_due(simulation.steps, simulation.t):

@@ -24,6 +24,8 @@ class Bend(NamedTuple):
     amplitude: Array
     #: One over the time in which it changes much: ω for sin ωt. None for a polynomial.
     pace: Array | None
+    #: Far out in a tail, where an error counts for little, this falls below 1.
+    weight: Any = 1.0
 
 
 class Switch(NamedTuple):
@@ -33,6 +35,8 @@ class Switch(NamedTuple):
     jump: Array
     #: The coordinates that its time depends on. With any, it is an edge that moves in space.
     axes: frozenset[str]
+    #: It happens where this passes some value.
+    level: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,11 @@ def _bound(node: Node, boxes: Boxes) -> Bounds:
         found = RULES[node.operation](*operands)
         return Bounds(found.low, found.high, axes=found.axes)
     pairs = zip(node.operands, operands, strict=True)
-    return RULES[node.operation](*(_made_finite(part, u, boxes) for part, u in pairs))
+    found = RULES[node.operation](*(_made_finite(part, u, boxes) for part, u in pairs))
+    if all(switch.level for switch in found.switches):
+        return found
+    own = (switch._replace(level=switch.level or node.operands[0]) for switch in found.switches)
+    return replace(found, switches=tuple(own))
 
 
 def _made_finite(node: Node, u: Bounds, boxes: Boxes) -> Bounds:
@@ -117,14 +125,17 @@ def _following(
         result,
         slope=slope,
         bends=tuple(
-            Bend(np.minimum(_product(amplitude, weight), spread), pace)
+            bend._replace(amplitude=np.minimum(_product(bend.amplitude, weight), spread))
             for u, weight in operands
-            for amplitude, pace in u.bends
+            for bend in u.bends
         ),
         switches=tuple(
-            Switch(is_possible & (weight > 0), np.minimum(_product(jump, weight), spread), axes)
+            s._replace(
+                is_possible=s.is_possible & (weight > 0),
+                jump=np.minimum(_product(s.jump, weight), spread),
+            )
             for u, weight in operands
-            for is_possible, jump, axes in u.switches
+            for s in u.switches
         ),
         log_slope=np.fmin(log_slope, _product(slope, 1 / result.smallest)),
         root_slope=np.fmin(root_slope, _product(slope, 0.5 / np.sqrt(result.smallest))),
@@ -132,11 +143,11 @@ def _following(
     )
 
 
-def _bending(u: Bounds, pace: Array | None) -> Bounds:
+def _bending(u: Bounds, pace: Array | None, weight: Any = 1.0) -> Bounds:
     if not np.any(u.slope) or (pace is None and u.bends):
         return u
     amplitude = np.where(u.slope > 0, np.fmin(u.high - u.low, np.inf), 0.0)
-    return replace(u, bends=(*u.bends, Bend(amplitude, pace)))
+    return replace(u, bends=(*u.bends, Bend(amplitude, pace, weight)))
 
 
 def _switching(u: Bounds, is_possible: Array, jump: Any = 0.0) -> Bounds:
@@ -190,7 +201,7 @@ def _power(u: Bounds, exponent: Bounds) -> Bounds:
         result = replace(result, slope=np.minimum(result.slope, u.root_slope))
     # A power sharpens a peak: cos^p ωt lasts for 1/(ω√p).
     sharper = max(p, 1) ** 0.5
-    bends = [Bend(size, pace if pace is None else sharper * pace) for size, pace in result.bends]
+    bends = [b if b.pace is None else b._replace(pace=sharper * b.pace) for b in result.bends]
     return _bending(replace(result, bends=tuple(bends)), None)
 
 
@@ -205,8 +216,7 @@ def _any_power(u: Bounds, p: Bounds) -> Bounds:
 def _exp(u: Bounds) -> Bounds:
     high = np.exp(u.high)
     result = _following(np.exp(u.low), high, (u, high), log_slope=u.slope)
-    # Far out in a tail, an error counts for little.
-    return _bending(result, _product(u.slope, np.sqrt(np.minimum(high, 1))))
+    return _bending(result, u.slope, np.sqrt(np.minimum(high, 1)))
 
 
 def _cosh(u: Bounds) -> Bounds:
@@ -225,7 +235,7 @@ def _sin(u: Bounds) -> Bounds:
     return _bending(_following(low, high, (u, cosine)), u.slope)
 
 
-#: For each rising function: its domain, a bound on its derivative, and its pace over du/dt.
+#: For each rising function: its domain, a bound on its derivative, and the weight of its bend.
 _RISING: dict[str, tuple[float, float, Callable[[Bounds], Any], Callable[[Any], Any] | None]] = {
     "log": (0, np.inf, lambda u: 1 / u.smallest, lambda derivative: derivative),
     "sinh": (-np.inf, np.inf, lambda u: np.cosh(u.largest), lambda _: 1.0),
@@ -240,13 +250,13 @@ _RISING: dict[str, tuple[float, float, Callable[[Bounds], Any], Callable[[Any], 
 
 
 def _monotonic(name: str, u: Bounds) -> Bounds:
-    first, last, derivative_of, pace_of = _RISING[name]
+    first, last, derivative_of, weight_of = _RISING[name]
     low, high = (OPERATIONS[name](np.clip(end, first, last)) for end in (u.low, u.high))
     derivative = derivative_of(u)
     result = _following(low, high, (u, derivative))
     if name == "log":
         return _bending(replace(result, slope=u.log_slope), u.log_slope)
-    return _bending(result, pace_of and _product(u.slope, pace_of(derivative)))
+    return _bending(result, u.slope, weight_of(derivative)) if weight_of else _bending(result, None)
 
 
 def _abs(u: Bounds) -> Bounds:
@@ -264,7 +274,7 @@ def _min(u: Bounds, v: Bounds) -> Bounds:
 def _stepping(u: Bounds, low: Array, high: Array) -> Bounds:
     """A function of u that is constant between its jumps. It jumps where u drifts or jumps."""
     may_jump, jump = low < high, high - low
-    switches = [Switch(inner.is_possible & may_jump, jump, inner.axes) for inner in u.switches]
+    switches = [s._replace(is_possible=s.is_possible & may_jump, jump=jump) for s in u.switches]
     result = Bounds(low, high, switches=tuple(switches), axes=u.axes)
     return _switching(result, may_jump & (u.slope > 0), jump)
 

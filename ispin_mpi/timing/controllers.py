@@ -39,10 +39,7 @@ class Controller:
     ) -> None:
         self.order = order
         self._hamiltonian, self._limits, self._warn = hamiltonian, limits, warn
-        drives = hamiltonian.drives
-        self._timetable = (
-            Timetable(drives, hamiltonian.grid, limits.angle, self._turn()) if drives else None
-        )
+        self._timetable = self._new_timetable() if hamiltonian.drives else None
 
     def plan(self, t: float, target: float, end: float) -> Step:
         """The next step towards `target`, which may be infinite. The run goes on to `end`."""
@@ -75,8 +72,9 @@ class Controller:
         if self._timetable:
             self._timetable.restore(record)
 
-    def _turn(self) -> float | None:
-        return self._limits.turn
+    def _new_timetable(self) -> Timetable:
+        hamiltonian, limits = self._hamiltonian, self._limits
+        return Timetable(hamiltonian.drives, hamiltonian.grid, limits.angle, limits.turn, 1e-7)
 
     def _sink_rate(self) -> float:
         return max((self._limits.rates[sink.name] for sink in self._hamiltonian.sinks), default=0.0)

@@ -34,9 +34,22 @@ def _parts(node: Node) -> Parts:
     return _complex(node.operation, *operands)
 
 
+def _first(node: Node) -> Node:
+    return node.operands[0] if node.operands else node
+
+
 def _simplified(operation: str, *operands: Node) -> Node:
     u, v = operands[0], operands[-1]
     match operation:
+        case "asin" if u.operation == "sin":  # A triangle wave, whose kinks must show.
+            turn = apply("mod", apply("+", u.operands[0], math.pi / 2), 2 * math.pi)
+            return _simplified("-", number(math.pi / 2), apply("abs", apply("+", turn, -math.pi)))
+        case "atan" if u.operation == "*" and u == _simplified("tan", _first(_first(u))):
+            return apply(
+                "+", apply("mod", apply("+", _first(_first(u)), math.pi / 2), math.pi), -math.pi / 2
+            )
+        case "sqrt" if u.operation == "**" and u.operands[1] == number(2.0):
+            return apply("abs", u.operands[0])
         case "-":
             return apply("+", u, apply("*", -1.0, v))
         case "negative":
@@ -66,7 +79,7 @@ def _simplified(operation: str, *operands: Node) -> Node:
         case "sech":
             return apply("reciprocal", apply("cosh", u))
         case "acos":
-            return _simplified("-", number(math.pi / 2), apply("asin", u))
+            return _simplified("-", number(math.pi / 2), _simplified("asin", u))
         case "erfc":
             return _simplified("-", number(1.0), apply("erf", u))
         case "log2" | "log10":

@@ -17,6 +17,7 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.physics.drive import Drive
 from ispin_mpi.timing.bounds import Bounds, Boxes, Switch, bound
+from ispin_mpi.timing.edges import cells_per_time
 from ispin_mpi.timing.landing import SAME_TIME, Limit
 from ispin_mpi.timing.real_form import real_form
 from ispin_mpi.timing.switches import find_switches
@@ -25,8 +26,8 @@ from ispin_mpi.timing.switches import find_switches
 _STEPS_AHEAD = 1024
 #: A cell is tight enough once it holds this few steps.
 _STEPS_IN_A_CELL = 8
-#: A part of a drive that turns the phase by less than this in a step is not followed.
-_NEGLIGIBLE = 1e-7
+#: Switches that are closer than this share of a step count as one. Round-off blurs them so.
+_BLUR = 1e-10
 #: The errors of a resonant drive add up. Once it has turned the spin by more than this angle, the
 #: steps shrink as the root of the angle, by at most the factor below.
 _FREE_TURN, _MOST_SHRINKING = 3.0, 8.0
@@ -71,14 +72,21 @@ class Timetable:
     """A step may last `angle` over a drive's pace, and `turn` over its strength.
 
     Without `turn`, an estimate of the error chooses the steps. The table then holds only what such
-    an estimate can miss, and every switch on every grid point.
+    an estimate can miss, and every switch on every grid point. A part of a drive that turns the
+    phase by less than `negligible` in a step is not followed.
     """
 
     def __init__(
-        self, drives: Sequence[Drive], grid: Grid, angle: float, turn: float | None
+        self,
+        drives: Sequence[Drive],
+        grid: Grid,
+        angle: float,
+        turn: float | None,
+        negligible: float,
     ) -> None:
         self._drives = [replace(drive, energy=real_form(drive.energy)) for drive in drives]
         self._grid, self._angle, self._turn = grid, angle, turn
+        self._negligible = negligible
         self._boxes = [_boxes_of(grid, drive) for drive in drives]
         self._drives_spin = np.array([drive.kind == "spin" for drive in drives])
         self._table: _Table | None = None
@@ -175,7 +183,7 @@ class Timetable:
 
     def _find_landings(self, t: float, step: float) -> tuple[list[Landing], float, Drive | None]:
         """The switches after t, the time to which they are known, and any drive with too many."""
-        start, end = t + SAME_TIME * max(t, 1e-6 * step), t + _STEPS_AHEAD * step
+        start, end = t + max(SAME_TIME * t, _BLUR * step), t + _STEPS_AHEAD * step
         found: list[Landing] = []
         for drive in self._drives:
             switches = find_switches(drive.energy, self._grid, start, end, self._lands_on)
@@ -186,7 +194,7 @@ class Timetable:
             found += [Landing(float(f"{at:.15g}"), jump, all_, drive) for at, jump, all_ in rows]
         landings: list[Landing] = []
         for landing in sorted(found, key=lambda landing: landing.t):
-            if landings and landing.t <= landings[-1].t * (1 + SAME_TIME):
+            if landings and landing.t - landings[-1].t <= max(SAME_TIME * landing.t, _BLUR * step):
                 same = max(landings[-1], landing, key=lambda one: (one.is_everywhere, one.jump))
                 landings[-1] = same._replace(t=landings[-1].t)
             elif t * (1 + SAME_TIME) < landing.t <= end:
@@ -219,10 +227,11 @@ class Timetable:
         for index, (drive, boxes) in enumerate(zip(self._drives, self._boxes, strict=True)):
             batch = max(2**16 // _count(boxes), 1)
             for cells in (slice(first, first + batch) for first in range(0, early.size, batch)):
-                u = bound(drive.energy, {**boxes, "t": (span[0][cells], span[1][cells])})
+                region = {**boxes, "t": (span[0][cells], span[1][cells])}
+                u = bound(drive.energy, region)
                 widths = span[1][cells] - span[0][cells]
                 with np.errstate(all="ignore"):
-                    found = self._limits_of(drive, u, step, widths, lengths[cells])
+                    found = self._limits_of(drive, u, region, step, widths, lengths[cells])
                     if drive.kind == "spin":
                         amplitude = _least(-u.slope, widths) * -found[_PACE] / self._angle
                         counts = np.isfinite(amplitude) & (found[_PACE] < _MOST_SHRINKING * step)
@@ -231,20 +240,28 @@ class Timetable:
         return limits, turning
 
     def _limits_of(
-        self, drive: Drive, u: Bounds, step: float, widths: Array, pulse_lengths: Array
+        self,
+        drive: Drive,
+        u: Bounds,
+        region: Boxes,
+        step: float,
+        widths: Array,
+        pulse_lengths: Array,
     ) -> list[Array]:
         """One array over the cells for each of _CAUSES."""
         angle, spread = self._angle, np.fmin(u.high - u.low, np.inf)
         none = np.full(len(widths), np.inf)
         pace = change = strength = edge = none
         is_unbounded = _least(-spread, widths) == -np.inf
-        for amplitude, rate in u.bends:
+        for amplitude, full_rate, weight in u.bends:
             phase_rate = amplitude / step if drive.kind == "expansion" else amplitude
-            harmless = _NEGLIGIBLE / phase_rate
-            if rate is None:  # A polynomial pulse has no pace but that of its two ends.
+            harmless = self._negligible / phase_rate
+            if full_rate is None:  # A polynomial pulse has no pace but that of its two ends.
                 shortest = np.maximum(angle * pulse_lengths / 2, _least(harmless, widths))
                 change = np.minimum(change, shortest)
             else:
+                # An estimate of the error must get close enough to a tail to see it.
+                rate = np.fmax(full_rate * weight ** (1 if self._turn else 0.25), 0.0)
                 pace = np.minimum(pace, _least(np.fmax(angle / rate, harmless), widths))
                 is_wild = (rate == np.inf) & (harmless < widths / _STEPS_IN_A_CELL)
                 is_unbounded |= _least(-1.0 * is_wild, widths) < 0
@@ -261,7 +278,10 @@ class Timetable:
             strength = _least(1.5 * self._turn / abs(u.largest), widths)
             for switch in u.switches:
                 jump = np.where(switch.is_possible & ~self._lands_on(switch), switch.jump, 0.0)
-                edge = np.minimum(edge, _least(self._turn / 12 / jump, widths))
+                # A point is swept over at the wrong time by up to a step, and by a part of a cell.
+                speed = cells_per_time(switch, region, self._grid, jump > 0)
+                crossing = np.fmax(2.5 * angle / speed, np.fmax(1e-4 / jump, step / 1e3))
+                edge = np.minimum(edge, _least(np.fmin(self._turn / 12 / jump, crossing), widths))
         bounded = [np.where(is_unbounded, np.inf, each) for each in (pace, change, strength, edge)]
         return [*bounded, np.where(is_unbounded, step / _BLIND, np.inf)]
 

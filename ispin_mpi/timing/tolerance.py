@@ -24,6 +24,7 @@ from ispin_mpi.solvers.stepper import Stepper
 from ispin_mpi.timing.controllers import Controller, Step, Warn
 from ispin_mpi.timing.landing import SAME_TIME, Limit
 from ispin_mpi.timing.limits import FieldLimits
+from ispin_mpi.timing.timetable import Timetable
 
 #: Steps come from a ladder with so many rungs to a factor of 2. Round-off, which differs with the
 #: ranks, then changes no step.
@@ -57,7 +58,7 @@ class _Knowledge:
     #: How many unchecked steps were granted, and what share of the trust in the check is left.
     interval: int = 1
     trust: float = 0.0
-    #: The sum of the errors of all steps, and the part that no later check has confirmed.
+    #: The sum of the errors of all steps, and the time since the last check.
     error: float = 0.0
     unconfirmed: float = 0.0
 
@@ -81,8 +82,8 @@ class ToleranceStep(Controller):
         tolerance: float,
         psi: Field,
     ) -> None:
-        super().__init__(hamiltonian, limits, order, warn)
         self._tolerance, self._psi = tolerance, psi
+        super().__init__(hamiltonian, limits, order, warn)
         self._known = _Knowledge()
         self._duration = self._wear = 0.0
         self._rejected = 0
@@ -105,7 +106,7 @@ class ToleranceStep(Controller):
         if not step.is_checked:
             error = step.dt * min(self._expected_rate(step.dt), self._allowed_rate(step.dt))
             known.error += error
-            known.unconfirmed += error
+            known.unconfirmed += step.dt
             known.trust -= self._wear
             return stepper.step(t, step.dt, self.order, self._sink_rate() / 2)
         stepper.synchronize(t)
@@ -144,8 +145,9 @@ class ToleranceStep(Controller):
         if (record.get("tolerance"), record.get("order")) != (self._tolerance, self.order):
             self._known = _Knowledge(error=self._known.error)
 
-    def _turn(self) -> None:
-        return None
+    def _new_timetable(self) -> Timetable:
+        hamiltonian, negligible = self._hamiltonian, min(1e-7, self._tolerance / 100)
+        return Timetable(hamiltonian.drives, hamiltonian.grid, self._limits.angle, None, negligible)
 
     @cached_property
     def _copies(self) -> list[Field]:
@@ -216,8 +218,10 @@ class ToleranceStep(Controller):
         known, half, is_noise = self._known, dt / 2, check.difference <= self._noise
         rate, allowed = self._error_rate(check.difference, half), self._allowed_rate(half)
         surprise = rate / self._expected_rate(half) if known.tried and not is_noise else 1.0
-        if surprise > 2:  # It rose during the unchecked steps, as an exponential if anything.
-            known.error += known.unconfirmed * ((surprise - 1) / math.log(surprise) - 1)
+        # It rose during the unchecked steps, as an exponential if anything; unless a drive has
+        # just set in, which those steps did not reach.
+        if surprise > 2 and not self._timetable:
+            known.error += known.unconfirmed * rate * (1 - 1 / surprise) / math.log(surprise)
         known.unconfirmed = 0.0
 
         factor = 3.0 if is_noise else (0.7 * allowed / rate) ** (1 / self.order)

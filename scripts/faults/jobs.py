@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-#: For Open MPI 4 and 5: allow root, and more ranks than cores. A waiting one must not spin.
+#: Allow root, and more ranks than cores, of which a waiting one must not spin.
 SHARING_CORES = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -16,6 +16,7 @@ SHARING_CORES = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
 }
 
 #: The hosts of scripts/two_hosts, whose command runs on the first.

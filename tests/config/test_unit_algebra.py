@@ -60,6 +60,9 @@ def in_hertz(potential, **units):
         ("rate * cos(2*pi * f * t)", 100 * np.cos(0.8 * np.pi)),
         ("f * (pi * x / 3 um)^2", 100 * np.pi**2),
         ("f * (x - 5 um * f * t) / um", 100),
+        ("f * (rate / omega)", 100),
+        ("f * omega / rate", 100),
+        ("f * t / (2*pi/rate)", 40),
         ("h * f", 100),
         ("h * 100 Hz * t / T", 40),
         ("hbar * omega", 100),
@@ -184,6 +187,9 @@ def test_null_removes_what_is_derived():
     assert (first.dipolar, first.interaction.c0, first.potential) == (None, None, None)
     assert later.dipolar.c_dd * later.interaction.c0 * later.potential(x=1, y=1, z=1) > 0
     assert relaxing_in({"interaction": {"c0": None}}).first_model.interaction.c0 == 0
+    for undone in (None, {"c0": None}):  # This one brings the derived coupling back.
+        quench = relaxing_in({"interaction": undone}, interaction={"c0": 0})
+        assert quench.first_model.interaction == later.interaction
     switched_off = relaxing_in({"dipolar": {}}, dipolar=None)
     assert (switched_off.first_model.dipolar, switched_off.model.dipolar) == (later.dipolar, None)
 
@@ -220,6 +226,19 @@ def test_the_search_converges_in_any_unit_of_time(time, precision):
     tree = HALO | {"units": {"mass": "1e-22 eV", "time": time}}
     assert not run(tree, "--set", f"grid.precision={precision}").ok().err
     assert table()["r_rms"][0] == pytest.approx(7.96, abs=0.005)
+
+
+def test_a_large_bias_does_not_hold_up_a_search_at_fixed_magnetization():
+    tree = {
+        "units": {"atom": "Rb87", "atom_number": 1e3, "trap": ["20 Hz", "500 Hz", "500 Hz"]},
+        "grid": {"points": [128], "length": "80 um"},
+        "model": {"spin": 1, "quadratic_zeeman": {"q": "0.72 Hz"}},
+        "initial": {"type": "gaussian", "width": "8 um", "spinor": [1, 1, 1]},
+        "ground_state": {"magnetization": 0, "max_iterations": 1000},
+    }
+    run(tree, output="without").ok()
+    run(tree, "--set", "model.zeeman={field: [0, 0, 0.1 G], gamma: 0.7 MHz/G}").ok()
+    assert table()["N_0"] == pytest.approx(table("without")["N_0"], rel=1e-4)
 
 
 def test_a_tolerance_that_means_nothing_is_warned_of():

@@ -149,6 +149,8 @@ def test_a_box_that_starts_at_zero_wraps_and_says_so():
         ({"x": np.linspace(-10, 10, N), "y": X}, {}, "a point on both faces"),
         ({"x": X[1:], "y": X}, {}, "39 values of x"),
         ({"x": X + X[:, None], "y": X}, {}, "do not run along the axes"),
+        ({"x": X + 0.25}, {}, "none for y"),
+        ({"x": X[:, None], "y": X[None]}, {"axes": "yx"}, "axes says otherwise"),
         ({}, {"dataset": "phi"}, "no dataset /phi"),
         ({}, {"axes": "zx"}, "each of x, y once"),
         ({}, {"keep_time": True}, "no time t"),

@@ -46,6 +46,7 @@ def outcome(text):
         ("initial: {type: expression, components: exp(-x^2/8)*cos(10*x)}", "k = 10"),
         ("initial: {type: expression, components: exp(-x^2/8 + 80.4j*x)}", "components[0]"),
         ("model: {potential: cos(10*x)}", "model.potential"),
+        ("model: {potential: x^2/99 + 100*(abs(x - 0.3) < 0.1)}", "narrower than a cell"),
         ("model: {potential: x^2 + cos(2*x) + 0.01*sin(5*x)^2}", "model.potential"),
         ("model: {potential: (0.01 < t < 0.02)*cos(9*x - t)}", "model.potential"),
         ("model: {spin: 1, zeeman: {field: [cos(9*x), sin(9*x), 0]}}", "field[0]"),
@@ -109,6 +110,23 @@ REACHED = "has reached the faces along x"
         ([], True),
         (["perturb=[{noise: {amplitude: 1e-3}}]"], True),
         (["evolve.until=1.5"], False),
+        (
+            [
+                "ground_state=",
+                "initial={type: gaussian, width: [1.5, 99], velocity: [8, 0]}",
+                "evolve.until=2",
+                "output.diagnostics.every=2",
+            ],
+            True,
+        ),
+        (
+            [
+                "ground_state.model.potential=40*cos(pi*x)",
+                "model.potential=9*cos(pi*x)",
+                "initial={type: expression, components: 1}",
+            ],
+            False,
+        ),
         (["evolve.faces=ignore"], False),
         (["model.walls={type: absorbing, width: [3, 0]}"], False),
         (["model.expansion.scale_factor=1 + t/100"], False),

@@ -170,3 +170,36 @@ def test_the_growth_of_a_ripple(kind, seed):
         for field in outcome({"grid": grid, "model": {"spin": s} | model}, dense, psi, 3 / g)
     )
     assert ours == pytest.approx(right, rel=0.015)
+
+
+@pytest.mark.parametrize("evolve", [{}, {"tolerance": 1e-3}], ids=["auto", "tolerance"])
+@pytest.mark.parametrize(
+    "inside",
+    [
+        "(x - 100*(t - 0.15))^2 + y^2 < 0.5",
+        "hypot(x - 3*cos(20*t), y - 3*sin(20*t)) < 1.1",
+        "(x - 3*t)^2 + y^2 < 4",  # It starts on some points, and grazes others.
+        "r > 6 - 3*t",
+        "abs(x - 3*t) < 1",
+    ],
+)
+def test_a_hard_obstacle_that_moves(inside, evolve, caplog):
+    """Against plain splitting in numpy, with a step that is far shorter than any crossing."""
+    tree = {
+        "grid": {"points": [32, 32], "length": 16},
+        "model": {"potential": f"5*({inside})"},
+        "initial": {"type": "expression", "components": 1},
+        "evolve": {"until": 0.3, **evolve},
+    }
+    simulation = simulation_of(tree)
+    while simulation.t < 0.3:
+        simulation.advance(0.3)
+    line, k, dt = np.arange(-8, 8, 0.5), 2 * np.pi * np.fft.fftfreq(32, 0.5), 0.3 / 3000
+    drift, right = np.exp(-0.25j * dt * np.add.outer(k**2, k**2)), np.ones((32, 32), complex)
+    for t in dt * (np.arange(3000) + 0.5):
+        potential = simulation.settings.model.potential(x=line[:, None], y=line, z=0.0, t=t)
+        right = np.fft.ifft2(drift * np.fft.fft2(right)) * np.exp(-1j * dt * potential)
+        right = np.fft.ifft2(drift * np.fft.fft2(right))
+    stirred = [np.sum(abs(psi - psi.mean()) ** 2) for psi in (simulation.psi.data, right)]
+    assert stirred[0] == pytest.approx(stirred[1], rel=0.015)
+    assert not caplog.records

@@ -135,7 +135,7 @@ def test_a_restart_in_a_train_of_pulses_gives_the_same_bits(tolerance):
     tree = ABSORBED | {"model": ABSORBED["model"] | pulses}
     tree["evolve"] = tree["evolve"] | {"until": 2.5, "tolerance": tolerance}
     run(tree, output="whole").ok()
-    for step in (7, 28, 49):
+    for step in (7, 21, 35):
         shutil.copytree("whole", "out", dirs_exist_ok=True)
         run(tree, "--restart", f"out/checkpoints/step_{step:010}.h5", "--overwrite").ok()
         assert np.array_equal(field("out"), field("whole"))
@@ -185,3 +185,28 @@ def test_check_counts_two_more_copies_of_the_field():
 
     extra = gigabytes({"until": 1, "tolerance": 1e-4}) - gigabytes({"until": 1})
     assert extra == pytest.approx(2 * 16 * 512**3 / 1e9, rel=0.02)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+@pytest.mark.parametrize(
+    ("drive", "area"),
+    [
+        ("10*exp(-((t - 5)/0.1)^2)", np.sqrt(np.pi)),
+        ("tanh((t - 2)/0.01) - tanh((t - 3)/0.01)", 2),
+        ("asin(sin(1.025*pi*t))", np.pi / 32 / 1.025),
+        ("acos(cos(pi*t))", 5 * np.pi),
+        ("atan(tan(0.925*pi*t))", np.pi / 32 / 0.925),
+        ("sqrt((t - 3.3)^2)", (3.3**2 + 6.7**2) / 2),
+    ],
+)
+def test_the_tails_and_kinks_of_a_drive(drive, area, tolerance):
+    tree = {
+        "grid": {"points": [1], "length": 1},
+        "model": {"spin": 0.5, "zeeman": {"field": [drive, 0, 0]}},
+        "initial": {"type": "expression", "components": [1, 0]},
+        "evolve": {"until": 10, "tolerance": tolerance},
+    }
+    assert not run(tree).ok().err
+    assert (
+        relative_error(field().ravel(), [np.cos(area / 2), -1j * np.sin(area / 2)]) < 3 * tolerance
+    )

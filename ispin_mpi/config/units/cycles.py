@@ -24,13 +24,14 @@ class Marks(NamedTuple):
     #: The cycles that are left if each is dropped as soon as it meets a time, from left to right.
     #: This settles what is otherwise ambiguous.
     unmet: float = 0.0
-    #: Whether a number of cycles was added to, or compared with, a plain number.
+    #: Whether Hz has cancelled, or a number of cycles was added to or compared with a plain one.
     is_mixed: bool = False
 
     def times(self, other: "Marks", power: float = 1.0) -> "Marks":
         """Those of self × other^power."""
         powers = (round(a + power * b, 9) for a, b in zip(self[:-1], other[:-1], strict=True))
-        return Marks._make([*powers, self.is_mixed or other.is_mixed])
+        cancels = self.cycles * power * other.cycles < 0 and not (self.h or other.h)
+        return Marks._make([*powers, self.is_mixed or other.is_mixed or cancels])
 
 
 def marks_of(unit: Unit) -> Marks:
@@ -47,6 +48,9 @@ def marks_of(unit: Unit) -> Marks:
 
 def angular_factor(marks: Marks) -> tuple[float, str]:
     """What turns a frequency into the ω of its energy ħω: 2π or 1. And any doubt about that."""
+    if marks.radians * marks.pi < 0 and (marks.cycles or marks.is_mixed):  # 2π rad is a cycle.
+        turns = math.copysign(min(abs(marks.radians), abs(marks.pi)), marks.radians)
+        marks = marks.times(Marks(cycles=1, pi=1, radians=-1), turns)
     has_two_pi = marks.pi == marks.cycles > 0
     if has_two_pi and marks.unmet > 0:
         raise ExpressionError("Hz counts cycles, and 2π is applied for you. Drop the 2*pi")
@@ -54,9 +58,10 @@ def angular_factor(marks: Marks) -> tuple[float, str]:
     may_be_angular = marks.radians or has_two_pi or (marks.pi > 0 and marks.pi % 2)
     if marks.cycles > 0 and not may_be_angular:
         return 2 * math.pi, ""
-    if not marks.cycles and (marks.radians or not (marks.unmet or marks.is_mixed)):
+    if not marks.cycles and not marks.unmet and (marks.radians or not marks.is_mixed):
         return 1.0, ""
-    factor, reading = (2 * math.pi, "h f, in Hz") if marks.unmet > 0 else (1.0, "ħω, in rad/s")
+    is_in_hertz = marks.unmet > 0 and (marks.cycles or not marks.radians)
+    factor, reading = (2 * math.pi, "h f, in Hz") if is_in_hertz else (1.0, "ħω, in rad/s")
     return factor, f"it is unclear whether this is in Hz or in rad/s. It is read as {reading}"
 
 
