@@ -23,3 +23,11 @@ def pytest_runtest_makereport(item):
 @pytest.fixture(autouse=True)
 def _in_a_scratch_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not {"ISPIN_LOCAL_SLURM", "ISPIN_TWO_HOSTS"} & set(os.environ):
+        terminalreporter.write_line(
+            "skipped here: the SLURM templates (scripts/test_jobs), and two hosts and other MPIs "
+            "(scripts/test_clusters, which needs root)"
+        )

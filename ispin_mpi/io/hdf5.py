@@ -4,7 +4,7 @@ import io
 import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike
 from ispin_mpi.arrays import Array
 from ispin_mpi.io.durable import cannot_write, publish, sync, unfinished
 from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.parallel.shared_file import write_blocks
 
 #: The most points in one write. It bounds the buffers, and stays far below MPI's 2 GiB limit.
 PIECE_POINTS = 2**20
@@ -126,28 +127,18 @@ class Writer:
                 file.create_dataset(name, shape, dtype, dcpl=storage)
 
     def _write_in_parallel(self, name: str, values: Array, boxes: list[_Box]) -> None:
-        comm, box, failure = self._comm, boxes[self._comm.rank], None
-        # A collective write needs the same number of calls on each rank, and h5py skips empty ones.
-        common = min(other.piece_count for other in boxes)
-        with comm.together():  # MPI waits for ever if only some ranks can open it.
-            open(self.path, "r+b").close()
-        file = None
-        try:
-            with comm.together():
-                file = h5py.File(self.path, "r+", driver="mpio", comm=comm.mpi, libver=_FORMAT)
-            dataset = file[name]
-            with comm.together(), dataset.collective if common else nullcontext():
-                for here, there in box.pieces(common or box.piece_count):
-                    try:
-                        dataset[there] = np.ascontiguousarray(values[here], dataset.dtype)
-                    except OSError as error:
-                        failure = error  # The other ranks still expect the remaining calls.
-                if failure:
-                    raise failure
-        except BaseException:
-            comm.abandon(file)  # From HDF5 1.14 on, closing after a failed write deadlocks.
-            raise
-        file.close()
+        """HDF5's own MPI driver deadlocks if a write fails as it closes the file, so only the place
+        of the dataset comes from HDF5, and the data go there by MPI-IO."""
+
+        def locate() -> tuple[int, tuple[int, ...], np.dtype[Any]]:
+            with h5py.File(self.path, "r", locking=False) as file:
+                return file[name].id.get_offset(), file[name].shape, file[name].dtype
+
+        comm = self._comm
+        offset, shape, dtype = comm.from_root(locate)
+        pieces = boxes[comm.rank].pieces(max(box.piece_count for box in boxes))
+        blocks = ((there, np.ascontiguousarray(values[here], dtype)) for here, there in pieces)
+        write_blocks(self.path, offset, shape, blocks, comm)
         with comm.together():
             sync(self.path)
 

@@ -1,6 +1,5 @@
 """The ranks of a job. One process is the same thing with nobody to talk to, and needs no MPI."""
 
-import atexit
 import os
 import socket
 import sys
@@ -109,16 +108,6 @@ class Communicator:
             self._failures.Barrier()  # The launcher kills rank 0 as soon as another rank exits.
         return status
 
-    def abandon(self, resource: object) -> None:
-        """Never release it, for that would hang. The job then ends by an abort, with status 1."""
-
-        def abort(_kept: object) -> None:
-            sys.stdout.flush()
-            time.sleep(_PATIENCE / 3)  # For the launcher to pass on the message.
-            self.mpi.Abort(1)
-
-        atexit.register(abort, resource)
-
     def end_job_on_exception(self) -> None:
         """Make an uncaught exception in a user's script end all ranks, not leave them waiting."""
 
@@ -161,7 +150,7 @@ def connect(launch: Launch) -> Communicator:
             "cannot be imported. Install the MPI extra, ispin-mpi[mpi]: in a checkout, "
             'pip install ".[mpi]". Or start one process, without mpirun or srun.'
         )
-    # Open MPI would put lock files beside each output file, for a feature that HDF5 does not use.
+    # Open MPI would put lock files beside each output file, for a feature that we do not use.
     os.environ.setdefault("OMPI_MCA_sharedfp", "^lockedfile,individual")
     try:
         from mpi4py import MPI

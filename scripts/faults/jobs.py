@@ -3,7 +3,9 @@
 import os
 import signal
 import subprocess
-from collections.abc import Iterable
+import time
+import uuid
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,31 +38,64 @@ def on_two_hosts(python: str, first: int, second: int) -> list[str]:
     return [mpiexec, option, f"{HOSTS[0]}:{first},{HOSTS[1]}:{second}", "-n", str(first + second)]
 
 
-def descendants(pid: int) -> list[int]:
-    found = []
-    for task in Path(f"/proc/{pid}/task").glob("*/children"):
-        with suppress(OSError):
-            found += map(int, task.read_text().split())
-    return found + [further for child in found for further in descendants(child)]
+class Job:
+    """A command in the background. On leaving, whatever is left of it is killed."""
+
+    def __init__(self, command: list[str], variables: Mapping[str, str], log: Path) -> None:
+        self._mark, self._log = uuid.uuid4().hex, log
+        with open(log, "w") as file:
+            self.process = subprocess.Popen(
+                command,
+                cwd=log.parent,
+                env={**variables, "ISPIN_JOB_MARK": self._mark},
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+            )
+
+    def __enter__(self) -> "Job":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        while members := self.members():
+            kill(members)
+        self.process.wait()
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def wait_for(self, condition: Callable[[], object], seconds: float = 200) -> bool:
+        """False if the job ends first."""
+        deadline = time.monotonic() + seconds
+        while not condition():
+            if self.process.poll() is not None:
+                return False
+            if time.monotonic() > deadline:
+                raise TimeoutError(self.log())
+            time.sleep(0.002)
+        return True
+
+    def members(self) -> list[int]:
+        """They inherit its mark, even those that a launcher detaches from their parents."""
+        return _having(
+            (int(name) for name in os.listdir("/proc") if name.isdecimal()),
+            lambda process: self._mark.encode() in (process / "environ").read_bytes(),
+        )
+
+    def ranks(self) -> list[int]:
+        return _having(self.members(), lambda p: (p / "exe").resolve().name.startswith("python"))
+
+    def on_the_second_host(self) -> list[int]:
+        """The launcher's agents too."""
+        return _having(self.members(), lambda p: (p / "ns/net").samefile(f"/run/netns/{HOSTS[1]}"))
 
 
-def ranks_of(launcher: int) -> list[int]:
-    """The Python processes of a job."""
+def _having(pids: Iterable[int], test: Callable[[Path], bool]) -> list[int]:
     found = []
-    for pid in (launcher, *descendants(launcher)):
+    for pid in pids:
         with suppress(OSError):
-            if Path(f"/proc/{pid}/exe").resolve().name.startswith("python"):
-                found.append(pid)
+            found += [pid] * test(Path(f"/proc/{pid}"))
     return sorted(found)
-
-
-def on_the_second_host(launcher: int) -> list[int]:
-    """The processes of a job that run there, the launcher's agents too."""
-    host, found = os.stat(f"/run/netns/{HOSTS[1]}"), []
-    for pid in descendants(launcher):
-        with suppress(OSError):
-            found += [pid] * os.path.samestat(os.stat(f"/proc/{pid}/ns/net"), host)
-    return found
 
 
 def kill(pids: Iterable[int]) -> None:

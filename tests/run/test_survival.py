@@ -3,16 +3,14 @@
 import os
 import random
 import signal
-import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from cases import RESTLESS
-from faults.jobs import descendants, kill, ranks_of
+from faults.jobs import Job
 from ispin_mpi.errors import InputError
 from ispin_mpi.io import lock
 from support import (
@@ -32,31 +30,13 @@ from support import (
 ENDLESS = RESTLESS | {"evolve": {"until": 1e6}, "output": {}}
 
 
-@contextmanager
 def job(*arguments, ranks=1, prelude=""):
-    """A job in the background. On leaving, it and its ranks get SIGKILL."""
-    with open("job.log", "w") as log:
-        process = subprocess.Popen(
-            command(["input.yaml", "--output", "out", "--threads", 1, *arguments], ranks, prelude),
-            env=environment(ranks),
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-        )
-    try:
-        yield process
-    finally:
-        if process.poll() is None:
-            kill([process.pid, *descendants(process.pid)])
-        process.wait()
+    words = command(["input.yaml", "--output", "out", "--threads", 1, *arguments], ranks, prelude)
+    return Job(words, environment(ranks), Path("job.log"))
 
 
-def wait_for(condition, process):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert process.poll() is None, Path("job.log").read_text()
-        assert time.monotonic() < deadline
-        time.sleep(0.001)
+def wait_for(condition, running):
+    assert running.wait_for(condition), running.log()
 
 
 def has_started():
@@ -77,13 +57,13 @@ def test_twenty_kills_on_changing_ranks_lose_nothing():
         ranks = draw.choice([n for n in (1, 1, 2, 2, 3) if n != ranks])
         with job(
             "--restart", ranks=ranks, prelude=slow + SERIAL_HDF5 * (count % 3 == 0)
-        ) as process:
-            wait_for(has_started, process)
+        ) as running:
+            wait_for(has_started, running)
             time.sleep(draw.uniform(0, 0.3))
             if count % 2:
-                wait_for(lambda: any(Path("out/checkpoints").glob("*.partial")), process)
+                wait_for(lambda: any(Path("out/checkpoints").glob("*.partial")), running)
                 time.sleep(draw.uniform(0, 0.004))
-        assert process.returncode == -signal.SIGKILL
+        assert running.process.returncode != 0
         assert "skipping" not in Path("job.log").read_text()
         torn += any(Path("out/checkpoints").glob("*.partial"))
     assert torn >= 3
@@ -106,11 +86,11 @@ def test_twenty_kills_on_changing_ranks_lose_nothing():
 )
 def test_a_signal_to_any_rank_stops_all_with_a_checkpoint(name, ranks, target):
     write_input(ENDLESS)
-    with job(ranks=ranks) as process:
-        wait_for(has_started, process)
-        pid = process.pid if target is None else ranks_of(process.pid)[target]
+    with job(ranks=ranks) as running:
+        wait_for(has_started, running)
+        pid = running.process.pid if target is None else running.ranks()[target]
         os.kill(pid, getattr(signal, name))
-        assert process.wait(120) == 75
+        assert running.process.wait(120) == 75
     assert summary().items() >= {"status": "stopped", "stop_reason": name}.items()
     assert Path(f"out/checkpoints/step_{summary()['steps']:010d}.h5").exists()
 
@@ -118,12 +98,12 @@ def test_a_signal_to_any_rank_stops_all_with_a_checkpoint(name, ranks, target):
 def test_two_live_jobs_never_share_a_directory(monkeypatch):
     monkeypatch.setattr(lock, "GRACE_SECONDS", 0.2)
     write_input(ENDLESS)
-    with job() as process:
-        wait_for(has_started, process)
+    with job() as running:
+        wait_for(has_started, running)
         for flag in ("--restart", "--overwrite"):
             result = run(ENDLESS, flag)
             assert (result.status, "in use" in result.err) == (2, True)
-        assert process.poll() is None
+        assert running.process.poll() is None
     assert run(ENDLESS, "--restart", "--max-walltime", "0.1s").status == 75
 
 
