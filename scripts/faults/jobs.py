@@ -31,11 +31,12 @@ def mpiexec_of(python: str) -> str:
     return str(own) if own.exists() else "mpiexec"
 
 
-def on_two_hosts(python: str, first: int, second: int) -> list[str]:
-    """The launcher's words for so many ranks on each host."""
-    mpiexec = mpiexec_of(python)
-    option = "-hosts" if Path(mpiexec).with_name("hydra_pmi_proxy").exists() else "--host"
-    return [mpiexec, option, f"{HOSTS[0]}:{first},{HOSTS[1]}:{second}", "-n", str(first + second)]
+def on_two_hosts(python: str, ranks: int) -> list[str]:
+    """The launcher's words for two or more ranks, with some on each host."""
+    mpiexec, each = mpiexec_of(python), -(-ranks // 2)
+    if Path(mpiexec).with_name("hydra_pmi_proxy").exists():  # MPICH and Intel MPI.
+        return [mpiexec, "-hosts", ",".join(HOSTS), "-ppn", str(each), "-n", str(ranks)]
+    return [mpiexec, "--host", ",".join(f"{host}:{each}" for host in HOSTS), "-n", str(ranks)]
 
 
 class Job:
@@ -115,7 +116,8 @@ class Disk:
 
     def fill(self, paths: str, smallest: int = 0, after: int = 0) -> None:
         """Fail the writes of `smallest` bytes or more to paths that hold this text."""
-        self._rule.write_text(f"{paths} {smallest} {after}")
+        self._rule.with_name("new rule").write_text(f"{paths} {smallest} {after}")
+        self._rule.with_name("new rule").replace(self._rule)
 
     def clear(self) -> None:
         self._rule.unlink(missing_ok=True)

@@ -15,6 +15,7 @@ import time
 import traceback
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -66,7 +67,7 @@ class Soak:
     def _start(self, python: str, ranks: int, on_two: bool = False) -> Job:
         launcher = [mpiexec_of(python), "-n", str(ranks)] if ranks > 1 else []
         if on_two:
-            launcher = on_two_hosts(python, 1, ranks - 1)
+            launcher = on_two_hosts(python, ranks)
         words = [*launcher, python, "-m", "ispin_mpi", "input.yaml", "--restart", "--threads", "1"]
         return Job(words, os.environ | SHARING_CORES | self._disk.variables, self._folder / "log")
 
@@ -86,8 +87,9 @@ class Soak:
             signs = ["writing to", *["restarting"] * is_early]
             job.wait_for(lambda: any(sign in job.log() for sign in signs))
             time.sleep(draw.uniform(0, 0.05 if is_early else 0.4))
-            self._inflict(fault, job)
+            (self._folder / "fault").write_text(f"{fault}: {job.process.args}")
             struck = time.monotonic()
+            self._inflict(fault, job)
             job.wait_for(lambda: False, PATIENCE)
             self.slowest = max(self.slowest, time.monotonic() - struck)
             status, log = job.process.returncode, job.log()
@@ -106,6 +108,9 @@ class Soak:
         if fault == "disk":
             kind = draw.choice(["", "", "snapshots", "checkpoints"])
             self._disk.fill(f"{self._out}/{kind}", draw.choice([0, 0, 1000]), draw.randrange(30))
+            with suppress(TimeoutError):
+                job.wait_for(lambda: "error" in job.log(), 2)
+            self._disk.fill(str(self._out))  # For a job that makes no such write.
         elif fault == "stop":
             job.process.send_signal(signal.SIGUSR1)
         elif fault == "rank":

@@ -17,9 +17,9 @@ LONG = RESTLESS | {"evolve": {"until": 8, "resolution": {"limit": 1}}}
 
 @pytest.fixture
 def start():
-    def start(first, second, *options, **variables):
+    def start(ranks, *options, **variables):
         program = [sys.executable, "-m", "ispin_mpi", "input.yaml", "--output", "disk/out"]
-        words = [*on_two_hosts(sys.executable, first, second), *program, *options]
+        words = [*on_two_hosts(sys.executable, ranks), *program, *options]
         return jobs.enter_context(Job(words, environment(2, **variables), Path("job.log")))
 
     Path("disk").mkdir()
@@ -38,13 +38,13 @@ def wait_for_a_checkpoint(job):
 
 def test_a_stop_a_lost_host_and_restarts_end_where_a_calm_run_does(start):
     run(LONG, output="calm").ok()
-    wait_for_a_checkpoint(job := start(1, 1))
+    wait_for_a_checkpoint(job := start(2))
     job.process.send_signal(signal.SIGUSR1)
     assert job.process.wait(100) == 75, log()
-    wait_for_a_checkpoint(job := start(1, 2, "--restart"))
+    wait_for_a_checkpoint(job := start(3, "--restart"))
     kill(job.on_the_second_host())
     assert job.process.wait(30) != 0
-    assert start(1, 1, "--restart").process.wait(300) == 0, log()
+    assert start(2, "--restart").process.wait(300) == 0, log()
     assert summary("disk/out")["ranks"] == 2
     assert_same_run("disk/out", "calm", 1e-11)
     assert not [path for path in Path("disk").rglob("*") if "lock" in path.name]
@@ -55,7 +55,7 @@ def test_a_directory_that_one_host_cannot_see_is_named(start, holds_a_run):
     write_input(RESTLESS)
     if holds_a_run:
         run(RESTLESS, output="disk/out").ok()
-    job = start(1, 1, "--overwrite", ISPIN_NODE_LOCAL=str(Path("disk").absolute()))
+    job = start(2, "--overwrite", ISPIN_NODE_LOCAL=str(Path("disk").absolute()))
     assert job.process.wait(60) == 2, log()
     assert log().count("rank 1, host host-b does not see the output directory") == 1
     assert Path("disk/out/final.h5").exists() == holds_a_run
@@ -65,5 +65,5 @@ def test_a_starting_file_that_one_host_cannot_see_is_named(start):
     Path("local").mkdir()
     np.save("local/start.npy", np.ones((3, 13, 10, 9)))
     write_input(RESTLESS | {"initial": {"type": "file", "path": "local/start.npy"}})
-    assert start(1, 1, ISPIN_NODE_LOCAL=str(Path("local").absolute())).process.wait(60) == 2, log()
+    assert start(2, ISPIN_NODE_LOCAL=str(Path("local").absolute())).process.wait(60) == 2, log()
     assert "rank 1, host host-b does not see the file" in log()
