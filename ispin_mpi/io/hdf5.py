@@ -89,10 +89,7 @@ class Writer:
         self._comm.from_root(on_root)
 
     def write(self, name: str, values: Array, start: tuple[int, ...], lead: int) -> None:
-        """Put this rank's `values` into a dataset, from the index `start` on, and read them back.
-
-        Some MPI libraries report no error when a write fails, so reading is the only sure check.
-        """
+        """Put this rank's `values` into a dataset, from the index `start` on, and verify them."""
         comm = self._comm
         boxes = comm.gather_all(_Box(start, values.shape, lead))
         box = boxes[comm.rank]
@@ -104,7 +101,11 @@ class Writer:
                     self._write_for_all(name, values, boxes)
                 for here, _ in () if comm.is_root else box.pieces(box.piece_count):
                     comm.send(values[here], 0)
-        with comm.together(), h5py.File(self.path, "r", locking=False) as file:
+        self._read_back(name, values, box)
+
+    def _read_back(self, name: str, values: Array, box: _Box) -> None:
+        """Some MPI libraries report no error when a write fails, so this is the only sure check."""
+        with self._comm.together(), h5py.File(self.path, "r", locking=False) as file:
             dataset = file[name]
             for here, there in box.pieces(box.piece_count):
                 written = np.ascontiguousarray(values[here], dataset.dtype)
@@ -127,8 +128,10 @@ class Writer:
                 file.create_dataset(name, shape, dtype, dcpl=storage)
 
     def _write_in_parallel(self, name: str, values: Array, boxes: list[_Box]) -> None:
-        """HDF5's own MPI driver deadlocks if a write fails as it closes the file, so only the place
-        of the dataset comes from HDF5, and the data go there by MPI-IO."""
+        """By MPI-IO, to the dataset's place in the file.
+
+        HDF5's own MPI driver does the same, but deadlocks if a write fails as it closes the file.
+        """
 
         def locate() -> tuple[int, tuple[int, ...], np.dtype[Any]]:
             with h5py.File(self.path, "r", locking=False) as file:

@@ -94,14 +94,13 @@ def _slips_between_points(tree: Node, grid: Grid, axis: int, t: float, cells: in
 def _on_lines(
     tree: Node, grid: Grid, axis: int, t: float, cells: int, fineness: int, shift: float = 0.382
 ) -> Array | None:
-    """The values, with one line in each row, unless they are all zero or not all finite."""
+    """The values, with one line in each row, or None for shifted ones that tell nothing."""
     lines = [
         np.round(np.multiply(_PLACES, n)) * dx
         for n, dx in zip(grid.shape, grid.spacing, strict=True)
     ]
-    lines[axis] = ((np.arange(cells * fineness) + shift) / fineness - cells // 2) * grid.spacing[
-        axis
-    ]
+    in_cells = (np.arange(cells * fineness) + shift) / fineness - cells // 2
+    lines[axis] = in_cells * grid.spacing[axis]
     x = grid.spread(lines, (slice(None),) * grid.ndim)
     with suppress(TypeError):  # The run says what is wrong with it.
         values = np.moveaxis(tree.on(x=x[0], y=x[1], z=x[2], t=t), axis, -1)

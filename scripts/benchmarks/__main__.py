@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import accuracy, peers, runs, steps, tolerance
+from benchmarks import accuracy, peers, runs, steps, tolerance, writing
 
 SECTIONS = {
     "step": steps.against_the_floor,
@@ -11,6 +11,7 @@ SECTIONS = {
     "peers": peers.against_peers,
     "memory": runs.memory,
     "diagnostics": runs.diagnostics,
+    "writing": writing.snapshots,
     "launch": runs.launch,
     "scale": runs.scale,
     "ground-state": accuracy.ground_state,
