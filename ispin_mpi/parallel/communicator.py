@@ -167,4 +167,14 @@ def connect(launch: Launch) -> Communicator:
             "job. Use the mpirun of the MPI that mpi4py was built for; or srun, with --mpi=pmix "
             "for Open MPI and --mpi=pmi2 for MPICH."
         )
-    return Communicator(world)
+    try:
+        return Communicator(world)
+    except MPI.Exception as error:  # A plain exit would wait for the other ranks for ever.
+        print(
+            f"error: rank {world.rank}, host {socket.gethostname()} cannot reach the other ranks "
+            f"({error}). Launch with the mpirun of this MPI, {mpi_library()}",
+            file=sys.stderr,
+            flush=True,
+        )
+        world.Abort(1)
+        raise
