@@ -117,7 +117,7 @@ def test_info_and_help():
 def test_a_batch_log_has_plain_timestamped_lines():
     lines = run(SMALL).ok().out.splitlines()
     assert all(re.fullmatch(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d  [^\r\x1b]+", line) for line in lines)
-    assert "transforms" in lines[-4]
+    assert any("of which" in line and "transforms" in line for line in lines[-6:])
     seconds = summary()["seconds"]
     assert all(seconds[name] > 0 for name in ("transforms", "kick", "diagnostics", "io"))
 
