@@ -71,7 +71,7 @@ def better_counts(shape: Sequence[int], p: int, q: int) -> list[int]:
     """The best number of ranks below P×Q and the best above, if they waste clearly less."""
 
     def waste(ranks: int) -> float:
-        return round(ranks * _cost(shape, *choose_process_grid(shape, ranks)) / math.prod(shape), 2)
+        return ranks * _cost(shape, *choose_process_grid(shape, ranks)) / math.prod(shape)
 
     ranks, found = p * q, []
     now = ranks * _cost(shape, p, q) / math.prod(shape)
