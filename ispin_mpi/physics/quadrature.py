@@ -13,7 +13,7 @@ _MAX_PIECES = 4096
 def _lobatto(count: int) -> tuple[Array, Array]:
     """Nodes on [0, 1], and weights that sum to 1."""
     polynomial = Legendre.basis(count - 1)
-    nodes = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    nodes = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     weights = 1 / polynomial(nodes) ** 2
     # The ends move in by a hair, so that a jump exactly between two steps belongs to neither.
     return np.clip((nodes + 1) / 2, 1e-13, 1 - 1e-13), weights / weights.sum()
