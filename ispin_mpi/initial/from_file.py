@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,6 +12,7 @@ from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.values import expressions_in
 from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.ground_state.vectors import inner
 from ispin_mpi.initial.placement import BY_DEFAULT, Placement, place
 from ispin_mpi.io.foreign import Contents, Stored, open_arrays
 from ispin_mpi.io.visibility import require_same_file
@@ -43,7 +44,7 @@ def field_from_file(
     stored = Field(room, count)
     with comm.together(), _open(part, key) as contents:
         _read(contents.arrays[placement.dataset], placement, stored)
-    norm = math.prod(grid.lengths) / math.prod(held) * float(stored.total(_squares(stored)))
+    norm = math.prod(grid.lengths) / math.prod(held) * inner(stored, stored)
     if held != grid.shape:
         stored = resample(stored, held, grid.shape)
     if any(moves := _moves(part, placement)):
@@ -130,10 +131,6 @@ def _time_in(contents: Contents, settings: Settings) -> float | None:
 
 def _moves(part: FilePart, placement: Placement) -> list[float]:
     return [a + b for a, b in zip(placement.offsets, part.center or (0, 0, 0), strict=False)]
-
-
-def _squares(field: Field) -> Callable[[Slab], float]:
-    return lambda slab: np.sum(abs(field[slab]) ** 2, dtype=float)
 
 
 def _norm_and_center(field: Field, grid: Grid) -> list[float]:

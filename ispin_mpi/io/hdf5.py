@@ -99,8 +99,9 @@ class Writer:
             with comm.together():
                 if comm.is_root:
                     self._write_for_all(name, values, boxes)
-                for here, _ in () if comm.is_root else box.pieces(box.piece_count):
-                    comm.send(values[here], 0)
+                else:
+                    for here, _ in box.pieces(box.piece_count):
+                        comm.send(values[here], 0)
         self._read_back(name, values, box)
 
     def _read_back(self, name: str, values: Array, box: _Box) -> None:

@@ -73,6 +73,8 @@ def better_counts(shape: Sequence[int], p: int, q: int) -> list[int]:
     def waste(ranks: int) -> float:
         return ranks * _cost(shape, *choose_process_grid(shape, ranks)) / math.prod(shape)
 
+    if imbalance(shape, p, q) <= 1:
+        return []
     ranks, found = p * q, []
     now = ranks * _cost(shape, p, q) / math.prod(shape)
     for side in (range(ranks - 1, (ranks - 1) // 2, -1), range(ranks + 1, 3 * ranks // 2 + 1)):
@@ -80,7 +82,7 @@ def better_counts(shape: Sequence[int], p: int, q: int) -> list[int]:
         even = [n for n in counts if imbalance(shape, *choose_process_grid(shape, n)) < 1.05]
         if even and waste(best := min(even, key=waste)) < 0.87 * now:
             found.append(best)
-    return found if imbalance(shape, p, q) > 1 else []
+    return found
 
 
 def _cost(shape: Sequence[int], p: int, q: int) -> float:
