@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ispin_mpi import simulation
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.document import Document, read_document
 from ispin_mpi.config.validation import validate
+from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.parallel.communicator import connect
@@ -21,8 +21,10 @@ from ispin_mpi.parallel.threads import silence_blas
 from ispin_mpi.review import reviewed
 from ispin_mpi.run import relax
 from ispin_mpi.run.guards import Guards
+from ispin_mpi.run.loop import ScheduledAction, evolve
 from ispin_mpi.run.resources import require_memory
 from ispin_mpi.run.run import Run
+from ispin_mpi.run.schedule import Schedule
 from ispin_mpi.run.start import Options
 from ispin_mpi.run.stopping import deadline_of
 from ispin_mpi.timing.landing import SAME_TIME
@@ -61,36 +63,37 @@ class Simulation:
         settings = reviewed(self._document)
         with self._document.locating():
             require_memory(settings, comm)
-            self._core = simulation.Simulation(settings, comm, threads)
-        self._guards = Guards(self._core)
+            self._engine = Engine(settings, comm, threads)
+        self._guards = Guards(self._engine)
+        self._callbacks: list[ScheduledAction] = []
         if threads == 1 or comm.size > 1:
             silence_blas()
         for doubt in self._document.doubts:
-            self._core.doubt(*doubt)
+            self._engine.doubt(*doubt)
         if settings.keeps_time:
             self._ready()
 
     @property
     def t(self) -> float:
         """The time."""
-        return self._core.t
+        return self._engine.t
 
     @property
     def steps(self) -> int:
         """The number of steps taken."""
-        return self._core.steps
+        return self._engine.steps
 
     @property
     def rank(self) -> int:
         """This process's rank, which is 0 without MPI."""
-        return self._core.comm.rank
+        return self._engine.comm.rank
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
         """x, y, z of this rank's points, one array for each axis, shaped to broadcast."""
-        grid = self._core.grid
+        grid = self._engine.grid
         return tuple(
-            x.copy() for x in grid.spread(grid.x, self._core.pencils.home.window)[: grid.ndim]
+            x.copy() for x in grid.spread(grid.x, self._engine.pencils.home.window)[: grid.ndim]
         )
 
     @property
@@ -105,9 +108,9 @@ class Simulation:
         coordinates that returns the 2s+1 components. At spin 0 the first axis may be left out.
         The function is called once, with this rank's points.
         """
-        core = self._core
-        psi = core.psi
-        with core.comm.together():
+        engine = self._engine
+        psi = engine.psi
+        with engine.comm.together():
             if callable(field):
                 components = self._components(field(*self.coordinates), psi.layout.shape)
                 for place, values in zip(psi.data, components, strict=True):
@@ -116,9 +119,9 @@ class Simulation:
                 psi.data[...] = self._own_part(np.asarray(field))
             if not np.isfinite(psi.data).all():
                 raise InputError("set_field: the field is not finite everywhere")
-        core.has_field = True
+        engine.has_field = True
         with self._document.locating():
-            core.survey()
+            engine.survey()
 
     def relax(self, **settings: Any) -> dict[str, float]:
         """Replace the field by the ground state that a search from it finds.
@@ -134,12 +137,12 @@ class Simulation:
         with document.locating():
             search = self._ready().begin_search(wanted)
             relax.iterate(search, wanted, after=lambda _: None)
-            failure, share = relax.judge(search, wanted, self._core.doubt)
-            self._core.survey()
+            failure, share = relax.judge(search, wanted, self._engine.doubt)
+            self._engine.survey()
         if failure:
             raise failure
         self._guards.check_resolution(share, may_stop=False)
-        self._guards.check_edges(wanted.model or self._core.settings.model)
+        self._guards.check_edges(search.hamiltonian)
         results = search.results()
         search.release()
         return results
@@ -148,58 +151,52 @@ class Simulation:
         """Apply the input's `perturb` list to the field. `run` does this by itself."""
         with self._document.locating():
             self._ready().perturb()
-            self._core.survey()
+            self._engine.survey()
 
     def step(self, count: int = 1, dt: float | None = None) -> None:
         """Take steps of `dt`, or else those that the input's `evolve` block asks for."""
-        core = self._ready()
+        engine = self._ready()
         require_number("step: dt", dt or 0)
-        for _ in range(count):
-            if dt:
-                core.step(dt)
-            else:
-                core.advance(np.inf)
-            core.notify()
-            self._guards.after_a_step()
+        controller = engine.steps_of(dt) if dt else engine.controller
+        evolve(engine, controller, [*self._callbacks, self._guards.face_watch], steps=count)
 
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
-        core = self._ready()
+        engine = self._ready()
         require_number("evolve: until", until)
-        if not core.t * (1 - SAME_TIME) <= until < np.inf:
-            raise InputError(f"evolve: until = {until} is not a time at or after t = {core.t}")
-        while core.t < until * (1 - SAME_TIME):
-            core.advance(until)
-            core.notify()
-            self._guards.after_a_step()
-        self._guards.watch_faces(core.limits.peak_density)
+        if not engine.t * (1 - SAME_TIME) <= until < np.inf:
+            raise InputError(f"evolve: until = {until} is not a time at or after t = {engine.t}")
+        evolve(engine, engine.controller, [*self._callbacks, self._guards.face_watch], until)
+        self._guards.watch_faces()
         self._guards.check_error()
 
     def observables(self) -> dict[str, float]:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
         found = self._ready().measure()
         self._guards.check_resolution(found["high_k_share"])
-        self._guards.watch_faces(found["rho_max"])
+        self._guards.watch_faces(found)
         return {"step": self.steps, "t": self.t, **found}
 
     def integrate(self, values: ArrayLike) -> float:
         """The integral over the whole box of real values on this rank's points."""
         if np.iscomplexobj(values):
             raise InputError("integrate: the values are complex. Integrate each part on its own")
-        own = np.broadcast_to(values, self._core.pencils.home.shape).sum(dtype=float)
-        return float(self._core.comm.sum(own)) * self._core.grid.cell_volume
+        own = np.broadcast_to(values, self._engine.pencils.home.shape).sum(dtype=float)
+        return float(self._engine.comm.sum(own)) * self._engine.grid.cell_volume
 
     def add_callback(self, function: Callable[["Simulation"], Any], every_steps: int = 1) -> None:
         """Call `function(simulation)` after every so many steps, in `step`, `evolve` and `run`."""
         if every_steps < 1:
             raise InputError("add_callback: every_steps must be 1 or more")
-        self._core.callbacks.append(lambda: None if self.steps % every_steps else function(self))
+        self._callbacks.append(
+            ScheduledAction(Schedule(every_steps=every_steps), lambda: function(self))
+        )
 
     def add_diagnostic(self, name: str, function: Callable[["Simulation"], float]) -> None:
         """Add `function(simulation)` to the observables, and as a column of diagnostics.csv."""
-        if not name.isidentifier() or name in (*self._core.diagnostics, "step", "t", "dt"):
+        if not name.isidentifier() or name in (*self._engine.diagnostics, "step", "t", "dt"):
             raise InputError(f"add_diagnostic: '{name}' must be a plain word that is not in use")
-        self._core.diagnostics[name] = lambda: function(self)
+        self._engine.diagnostics[name] = lambda: function(self)
 
     def run(
         self,
@@ -212,28 +209,27 @@ class Simulation:
 
         It starts from the present field. Returns "finished", or "stopped" after a stop request.
         """
-        core = self._core
-        if core.steps and not restart:
+        engine = self._engine
+        if engine.steps and not restart:
             raise InputError("run: this simulation has taken steps. Make a new one, or restart")
         if not restart:
             self._ready()
-        path = Path(output or core.settings.output.directory_for(Path(self._document.name)))
+        path = Path(output or engine.settings.output.directory_for(Path(self._document.name)))
         source = restart if isinstance(restart, bool) else Path(restart)
+        options = Options(source, overwrite, deadline_of(0, None))
         with self._document.locating():
-            return Run(
-                core, RunDirectory(path), Options(source, overwrite, deadline_of(0, None))
-            ).execute()
+            return Run(engine, RunDirectory(path), options, self._callbacks).execute()
 
-    def _ready(self) -> simulation.Simulation:
-        if not self._core.has_field:
+    def _ready(self) -> Engine:
+        if not self._engine.has_field:
             if not self._has_initial:
                 raise InputError("there is no field yet. Give `initial`, or call set_field")
             with self._document.locating():
-                self._core.initialize()
-        return self._core
+                self._engine.initialize()
+        return self._engine
 
     def _components(self, values: Any, shape: tuple[int, ...]) -> list[Array]:
-        count = self._core.psi.components
+        count = self._engine.psi.components
         is_bare = not isinstance(values, list | tuple) and np.ndim(values) <= len(shape)
         components = [values] if is_bare else list(values)
         if len(components) != count:
@@ -243,7 +239,7 @@ class Simulation:
         return [np.broadcast_to(component, shape) for component in components]
 
     def _own_part(self, values: Array) -> Array:
-        psi, whole = self._core.psi, (self._core.psi.components, *self._core.grid.shape)
+        psi, whole = self._engine.psi, (self._engine.psi.components, *self._engine.grid.shape)
         full = values[None] if values.ndim < len(whole) else values
         if full.shape == whole:
             return full[(slice(None), *psi.layout.window)]

@@ -23,6 +23,8 @@ class Grid:
         self.spacing = tuple(box / n for box, n in zip(lengths, points, strict=True))
         self.cell_volume = math.prod(self.spacing)
         self.x = [(np.arange(n) - n // 2) * dx for n, dx in zip(points, self.spacing, strict=True)]
+        #: At most 64 of the points of each axis, for a rough look at a function.
+        self.coarse_x = [x[:: -(-x.size // 64)] for x in self.x]
         #: The signed mode numbers n of each axis, in the order of the FFT.
         self.modes = [np.fft.ifftshift(np.arange(n) - n // 2) for n in points]
         k = [

@@ -21,7 +21,7 @@ from faults.jobs import SHARING_CORES, mpiexec_of
 from ispin_mpi.cli import main
 from ispin_mpi.config.document import Document
 from ispin_mpi.config.validation import validate
-from ispin_mpi.simulation import Simulation
+from ispin_mpi.engine import Engine
 
 ROOT = Path(__file__).parent.parent
 HAS_MPI = bool(shutil.which(MPIEXEC := mpiexec_of(sys.executable)) and find_spec("mpi4py_fft"))
@@ -34,13 +34,25 @@ needs_parallel_hdf5 = pytest.mark.skipif(
 SERIAL_HDF5 = "import ispin_mpi.io.hdf5 as h; h.is_parallel = lambda: False"
 
 
+def after_each_step(code):
+    """A prelude that runs a line of code, in which `self` is the engine."""
+    return f"""
+import resource, time
+from ispin_mpi.engine import Engine
+def advance(self, *arguments, real=Engine.advance):
+    real(self, *arguments)
+    {code}
+Engine.advance = advance
+"""
+
+
 def settings_of(tree):
     return validate(Document({"initial": {"type": "gaussian"}, "evolve": {"until": 1}} | tree))
 
 
 def simulation_of(tree, psi=None, threads=1):
     """A simulation at t = 0, with the field of `initial` or else `psi`."""
-    simulation = Simulation(settings_of(tree), threads=threads)
+    simulation = Engine(settings_of(tree), threads=threads)
     if psi is None:
         simulation.initialize()
     else:
@@ -49,9 +61,13 @@ def simulation_of(tree, psi=None, threads=1):
     return simulation
 
 
+def step(simulation, dt):
+    simulation.advance(np.inf, simulation.steps_of(dt))
+
+
 def advance(simulation, duration, steps):
     for _ in range(steps):
-        simulation.step(duration / steps)
+        step(simulation, duration / steps)
     return simulation.psi.data.copy()
 
 

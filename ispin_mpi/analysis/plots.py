@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.run_output import RunOutput, open_run
 from ispin_mpi.analysis.saved_state import SavedState
-from ispin_mpi.analysis.scene import Scales, Scene, read_scene
-from ispin_mpi.analysis.units import Units
+from ispin_mpi.analysis.scene import ColorScales, Scene, read_scene
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import AXES
 from ispin_mpi.io.directory import RunDirectory
@@ -91,7 +91,7 @@ def _spread(states: Sequence[SavedState], most: int) -> list[SavedState]:
 def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
     from ispin_mpi.analysis import table_figures
 
-    table, history, units = run.diagnostics, run.ground_state_history, Units.of(run.summary)
+    table, history, units = run.diagnostics, run.ground_state_history, UnitLabels.of(run.summary)
     if table:
         if table["t"].size > 1:
             yield "conservation", table_figures.conservation(table, units)
@@ -107,7 +107,7 @@ def _state_figures(scene: Scene, in_detail: bool) -> Iterator[tuple[str, "Figure
     if not scene.layers:
         log.warning("the snapshot at %s holds no density, phase or spin to draw", scene.title)
         return
-    scales = Scales.of(scene)
+    scales = ColorScales.of(scene)
     yield "", state_figures.overview(scene, scales)
     if in_detail and scene.spin.s and scene.psi and len(scene.psi.map.coordinates) == 2:
         yield "_components", state_figures.components(scene, scales)
@@ -124,7 +124,7 @@ def _write_movie(
 
     # Every n-th snapshot, so that time runs evenly.
     states = snapshots[:: -(-len(snapshots) // FRAMES)]
-    found = {state: Scales.of(scene) for state in states if (scene := scene_of(state)).layers}
+    found = {state: ColorScales.of(scene) for state in states if (scene := scene_of(state)).layers}
     if not found:
         raise InputError("a movie needs psi, density or spin_density in output.snapshots.fields")
     scales = reduce(or_, found.values())

@@ -3,17 +3,32 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from ispin_mpi.analysis import shells
-from ispin_mpi.analysis.results import Map, Profile, Spectrum
-from ispin_mpi.analysis.stored import SCALARS, Block, Contents
+from ispin_mpi.analysis.stored import SavedFile, StoredBox, modes_of
 from ispin_mpi.arrays import Array
+from ispin_mpi.diagnostics import shells
+from ispin_mpi.diagnostics.quantities import QUANTITIES
+from ispin_mpi.diagnostics.shells import Profile, Spectrum
 from ispin_mpi.errors import InputError, require_number
-from ispin_mpi.grid import AXES
+from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.parallel.communicator import Communicator
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """A quantity on a slice or in projection."""
+
+    #: Indexed by component, if the quantity has components, and then in x, y, z order.
+    values: Array
+    #: The positions along each axis that remains, in the same order.
+    coordinates: dict[str, Array]
+    #: Where a slice lies along each axis that was cut. Empty for a projection.
+    position: dict[str, float]
 
 
 class SavedState:
@@ -34,8 +49,8 @@ class SavedState:
         return f"SavedState({str(self.path)!r})"
 
     @cached_property
-    def _contents(self) -> Contents:
-        return Contents(self.path)
+    def _contents(self) -> SavedFile:
+        return SavedFile(self.path)
 
     @property
     def t(self) -> float:
@@ -76,7 +91,7 @@ class SavedState:
             if not abs(value) <= (half := grid.lengths[axis] / 2) * (1 + 1e-12):
                 raise InputError(f"{AXES[axis]} = {value:g} is outside the box, of ±{half:g}")
 
-        def is_there(block: Block) -> bool:
+        def is_there(block: StoredBox) -> bool:
             axis = block.flat
             if axis is None or axis not in cuts or block.is_projection:
                 return False
@@ -124,12 +139,16 @@ class SavedState:
         grid = self._contents.grid
         block = self._contents.first(quantity, "a radial profile")
         if center is None:
-            center = shells.density_peak(self._contents.first("density", "finding the peak"))
+            whole = self._contents.first("density", "finding the peak")
+            center = shells.density_peak(whole.sweep("density"), whole.x, Communicator())
         for value in np.ravel(np.array(center, object)):
             require_number("radial_profile: center", value)
         if np.shape(center) != (grid.ndim,) or not all(map(math.isfinite, center)):
             raise InputError(f"center must be a list of {grid.ndim} finite numbers, not {center}")
-        return shells.radial_profile(block, quantity, grid, tuple(map(float, center)))
+        pieces, center = block.sweep(quantity), tuple(map(float, center))
+        profile = shells.radial_profile(pieces, block.x, grid, center, Communicator())
+        is_scalar = QUANTITIES[quantity].is_scalar
+        return replace(profile, values=profile.values[0]) if is_scalar else profile
 
     def power_spectrum(self, quantity: str = "density") -> Spectrum:
         """P(k), the mean of |f̂|²/V on shells of width 2π/L, for the longest side L of the box.
@@ -148,7 +167,9 @@ class SavedState:
                     f"{self.path} has no power spectrum: its stride does not divide the number "
                     "of grid points, so the points that it keeps are not evenly spaced in the box"
                 )
-        return shells.power_spectrum(block, quantity, grid)
+        rows = range(block.components(quantity))
+        modes = (modes_of(block, quantity, np.s_[row : row + 1]) for row in rows)
+        return shells.power_spectrum(modes, Grid(block.shape, grid.lengths), Communicator())
 
     def _axis(self, name: str) -> int:
         axes = list(AXES[: self._contents.grid.ndim])
@@ -163,8 +184,8 @@ def _refuse(quantity: str, without: Sequence[str], what: str) -> None:
 
 
 def _map(
-    block: Block, quantity: str, values: Array, gone: list[int], position: dict[str, float]
+    block: StoredBox, quantity: str, values: Array, gone: list[int], position: dict[str, float]
 ) -> Map:
     values = values.squeeze(tuple(axis + 1 for axis in gone))
     coordinates = {AXES[a]: x.copy() for a, x in enumerate(block.x) if a not in gone}
-    return Map(values[0] if quantity in SCALARS else values, coordinates, position)
+    return Map(values[0] if QUANTITIES[quantity].is_scalar else values, coordinates, position)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ispin_mpi.analysis.results import Map
-from ispin_mpi.analysis.saved_state import SavedState
-from ispin_mpi.analysis.stored import Contents, NotStoredError
-from ispin_mpi.analysis.units import Units
+from ispin_mpi.analysis.labels import UnitLabels
+from ispin_mpi.analysis.saved_state import Map, SavedState
+from ispin_mpi.analysis.stored import NotStoredError, SavedFile
 from ispin_mpi.grid import AXES
 from ispin_mpi.spin.algebra import Spin
 
@@ -30,7 +29,7 @@ class Scene:
 
     title: str
     spin: Spin
-    units: Units
+    units: UnitLabels
     density: Layer | None
     psi: Layer | None
     spin_density: Layer | None
@@ -41,7 +40,7 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Scales:
+class ColorScales:
     """The ranges of colours and arrows. Pictures with the same scales can be compared."""
 
     density: float
@@ -52,7 +51,7 @@ class Scales:
     weights: tuple[float, ...]
 
     @classmethod
-    def of(cls, scene: Scene) -> "Scales":
+    def of(cls, scene: Scene) -> "ColorScales":
         rho = scene.density.map.values if scene.density else np.zeros(1)
         spin = scene.spin_density.map.values if scene.spin_density else np.zeros(1)
         psi = scene.psi.map.values if scene.psi else np.zeros((scene.spin.components, 1))
@@ -68,8 +67,8 @@ class Scales:
             tuple(parts.sum(axis=1)),
         )
 
-    def __or__(self, other: "Scales") -> "Scales":
-        return Scales(
+    def __or__(self, other: "ColorScales") -> "ColorScales":
+        return ColorScales(
             max(self.density, other.density),
             max(self.spin, other.spin),
             self.is_logarithmic or other.is_logarithmic,
@@ -85,8 +84,8 @@ class Scales:
 
 def read_scene(state: SavedState, axis: str, project: bool) -> Scene:
     """The slice through the origin or the projection, or else the nearest that the file holds."""
-    contents = Contents(state.path)
-    units, ndim = Units.of(contents.attributes), contents.grid.ndim
+    contents = SavedFile(state.path)
+    units, ndim = UnitLabels.of(contents.attributes), contents.grid.ndim
     # A cut is an axis with a position, or with None for a projection.
     cuts = [(axis, None if project else 0.0), (axis, 0.0)]
     for block in contents.blocks:

@@ -10,8 +10,8 @@ from matplotlib.colors import LogNorm, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
 from ispin_mpi.analysis import colors
-from ispin_mpi.analysis.scene import Layer, Scales, Scene
-from ispin_mpi.analysis.units import label
+from ispin_mpi.analysis.labels import label
+from ispin_mpi.analysis.scene import ColorScales, Layer, Scene
 from ispin_mpi.arrays import Array
 from ispin_mpi.grid import AXES
 
@@ -26,10 +26,10 @@ _PHASE_TICKS = ([-np.pi, 0, np.pi], ["−π", "0", "π"])
 _SMALL_LEGEND = {"fontsize": "small", "frameon": False}
 
 Pair = tuple[float, float]
-Panel = Callable[[Any, Layer, Scene, Scales], None]
+Panel = Callable[[Any, Layer, Scene, ColorScales], None]
 
 
-def overview(scene: Scene, scales: Scales) -> Figure:
+def overview(scene: Scene, scales: ColorScales) -> Figure:
     """Each layer of the scene, which must have at least one."""
     is_line = len(scene.layers[0].map.coordinates) == 1
     choices: list[tuple[Panel, Layer | None]] = (
@@ -54,7 +54,7 @@ def overview(scene: Scene, scales: Scales) -> Figure:
     return figure
 
 
-def components(scene: Scene, scales: Scales) -> Figure:
+def components(scene: Scene, scales: ColorScales) -> Figure:
     """|ψ_m|² above the phase of ψ_m, for each m, on a plane and with one scale."""
     layer, count = scene.psi, scene.spin.components
     assert layer
@@ -104,21 +104,21 @@ def _sheet(
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _density(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _density(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     norm = _density_norm(scales.density, scales)
     _image(ax, layer, layer.map.values, cmap=colors.SEQUENTIAL, norm=norm)
     _color_bar(ax, norm, colors.SEQUENTIAL, _density_label(layer, scene))
     ax.set_title(_titled("Density", layer))
 
 
-def _phase(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _phase(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     i = scales.main_component
     _image(ax, layer, _phase_colors(layer.map.values[i], scales.peaks[i], scales))
     _phase_bar(ax)
     ax.set_title(_titled(_phase_title(scene, i), layer))
 
 
-def _spin_in_plane(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _spin_in_plane(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     (first, u), (second, v) = layer.map.coordinates.items()
     if below := _density_under(layer, scene):
         norm = _density_norm(scales.density, scales)
@@ -149,7 +149,7 @@ def _spin_in_plane(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
     ax.set_title(_titled(f"Arrows of spin $(S_{first}, S_{second}){per}$", layer))
 
 
-def _spin_out_of_plane(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _spin_out_of_plane(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     (normal,) = set(AXES) - set(layer.map.coordinates)
     spin, top, per = _spin_shown(layer, scene, scales)
     norm, name = Normalize(-top, top), f"$S_{normal}{per}$"
@@ -170,7 +170,7 @@ def _density_under(layer: Layer, scene: Scene) -> Layer | None:
     return below if below and (below.where, below.summed) == (layer.where, layer.summed) else None
 
 
-def _spin_shown(layer: Layer, scene: Scene, scales: Scales) -> tuple[Array, float, str]:
+def _spin_shown(layer: Layer, scene: Scene, scales: ColorScales) -> tuple[Array, float, str]:
     """The values, their scale and their divisor. In a halo, S would show nothing but the core."""
     below = _density_under(layer, scene)
     if below and scales.is_logarithmic:
@@ -179,11 +179,11 @@ def _spin_shown(layer: Layer, scene: Scene, scales: Scales) -> tuple[Array, floa
     return layer.map.values, scales.spin or 1.0, ""
 
 
-def _phase_colors(psi: Array, peak: float, scales: Scales) -> Array:
+def _phase_colors(psi: Array, peak: float, scales: ColorScales) -> Array:
     return colors.phase_colors(psi, peak * math.sqrt(LOG_FLOOR) if scales.is_logarithmic else peak)
 
 
-def _density_line(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _density_line(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     x, top = layer.map.coordinates["x"], scales.density or 1.0
     ax.plot(x, layer.map.values, "k", linewidth=2.5, label="total")
     if scene.psi and scene.spin.s:
@@ -194,7 +194,7 @@ def _density_line(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
     ax.set(title="Density", ylabel=_density_label(layer, scene), ylim=(-0.02 * top, 1.05 * top))
 
 
-def _phase_line(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _phase_line(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     i = scales.main_component
     psi = layer.map.values[i]
     faded = np.repeat(to_rgba_array("C0"), psi.size, axis=0)
@@ -204,7 +204,7 @@ def _phase_line(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
     ax.set_yticks(*_PHASE_TICKS)
 
 
-def _spin_line(ax: Any, layer: Layer, scene: Scene, scales: Scales) -> None:
+def _spin_line(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     for a, values, dashes in zip(AXES, layer.map.values, ("-", "--", "-."), strict=True):
         ax.plot(layer.map.coordinates["x"], values, dashes, label=f"$S_{a}$")
     top, unit = 1.05 * (scales.spin or 1.0), scene.units.density(1, scene.units.hbar)
@@ -238,7 +238,7 @@ def _label_axes(ax: Any, layer: Layer, scene: Scene) -> None:
         ax.set(**{f"{side}label": label(name, scene.units.length), f"{side}lim": _edges(x)})
 
 
-def _density_norm(peak: float, scales: Scales) -> Normalize:
+def _density_norm(peak: float, scales: ColorScales) -> Normalize:
     top = peak or 1.0
     return LogNorm(LOG_FLOOR * top, top) if scales.is_logarithmic else Normalize(0, top)
 

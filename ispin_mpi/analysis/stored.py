@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
 from typing import Any
 
 import h5py
@@ -11,18 +12,14 @@ import numpy as np
 import yaml
 
 from ispin_mpi.arrays import Array, Window
-from ispin_mpi.errors import InputError
+from ispin_mpi.diagnostics.quantities import QUANTITIES, map_names
+from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.state import open_state
-from ispin_mpi.physics.maps import map_names
 from ispin_mpi.spin.algebra import Spin
 
 #: The most numbers that are read at once, unless a single plane has more.
 PIECE_VALUES = 2**19
-
-QUANTITIES = ("psi", "density", "phase", "spin_density", "current", "potential")
-SCALARS = ("density", "potential")
-_FROM_PSI = ("psi", "density", "phase", "spin_density")
 
 
 class NotStoredError(InputError):
@@ -40,7 +37,7 @@ def reading(path: Path) -> Iterator[Any]:
         raise InputError(f"cannot read {path}: it may be damaged ({error})") from None
 
 
-class Block:
+class StoredBox:
     """A box of points in a file: /psi, or the group of a volume, a slice or a projection.
 
     Windows and results are in x, y, z order, whatever the order in the file.
@@ -68,12 +65,12 @@ class Block:
         return bool(names) and self._arrays.issuperset(names)
 
     def holds(self, quantity: str) -> bool:
-        return self.has_maps(quantity) or (quantity in _FROM_PSI and "psi" in self._arrays)
+        return self.has_maps(quantity) or bool(
+            QUANTITIES[quantity].from_psi and "psi" in self._arrays
+        )
 
     def components(self, quantity: str) -> int:
-        if quantity in ("psi", "phase"):
-            return self._spin.components
-        return len(map_names(quantity, len(self.shape)))
+        return len(map_names(quantity, len(self.shape))) or self._spin.components
 
     def pieces(self, axis: int, rows: int) -> list[Window]:
         """Runs of planes across an axis that cover the block, for `rows` numbers a point."""
@@ -94,12 +91,11 @@ class Block:
             with reading(self._path) as file:
                 maps = [file[self._group][name][_zyx(window)].T for name in names]
             return np.array(maps, float)
-        if quantity == "density":
-            return self._spin.number_density(self._psi(window))[None]
-        if quantity == "spin_density":
-            return self._spin.spin_density(self._psi(window))[rows]
-        psi = self._psi(window, rows)
-        return np.angle(psi) if quantity == "phase" else psi
+        from_psi = QUANTITIES[quantity].from_psi
+        assert from_psi
+        if QUANTITIES[quantity].maps:
+            return from_psi(self._spin, self._psi(window))[rows]
+        return from_psi(self._spin, self._psi(window, rows))
 
     def _psi(self, window: Window, rows: slice = slice(None)) -> Array:
         with reading(self._path) as file:
@@ -107,7 +103,33 @@ class Block:
         return np.ascontiguousarray(psi if self._is_root else psi.transpose(0, 3, 2, 1), complex)
 
 
-class Contents:
+def modes_of(block: StoredBox, quantity: str, row: slice) -> Iterator[tuple[Window, Array]]:
+    """The FFT of one component, in pieces. A large one is transposed through a temporary file."""
+    others = [axis for axis in range(len(block.shape)) if axis != block.slow]
+    if not others or len(block.pieces(block.slow, 1)) == 1:
+        yield block.whole, np.fft.fftn(block.read(quantity, block.whole, row)[0])[None]
+        return
+    # The slow axis comes first in the temporary file too, so that both passes move long runs.
+    order = [block.slow, *others]
+    try:
+        with (
+            TemporaryDirectory(prefix="ispin-mpi-") as folder,
+            h5py.File(Path(folder, "modes.h5"), "w", locking=False) as file,
+        ):
+            half_done = file.create_dataset("modes", [block.shape[a] for a in order], complex)
+            for window, (values,) in block.sweep(quantity, row):
+                half_done[window[block.slow]] = np.fft.fftn(values, axes=others).transpose(order)
+            for window in block.pieces(others[0], 1):
+                modes = np.fft.fft(half_done[:, window[others[0]]], axis=0)
+                yield window, np.moveaxis(modes, 0, block.slow)[None]
+    except (OSError, RuntimeError) as error:
+        raise RunError(
+            f"the power spectrum needs {16e-9 * math.prod(block.shape):.2g} GB in {gettempdir()}, "
+            f"and could not write there ({error}). Set TMPDIR to a disk with room"
+        ) from None
+
+
+class SavedFile:
     """The attributes and the blocks of a file. No field is read, and the file is not kept open."""
 
     def __init__(self, path: Path) -> None:
@@ -118,14 +140,14 @@ class Contents:
             self.grid = _grid(file)
             groups = [item for item in file.values() if isinstance(item, h5py.Group)]
             blocks = [
-                Block(path, group, self.grid.ndim, self.spin)
+                StoredBox(path, group, self.grid.ndim, self.spin)
                 for group in (*groups, file)
                 if "x" in group and (group is not file or "psi" in file)
             ]
         #: Slices and projections come first, as they are never strided, and /psi last.
         self.blocks = sorted(blocks, key=lambda block: block.flat is None)
 
-    def first(self, quantity: str, what: str, candidates: Sequence[Block] = ()) -> Block:
+    def first(self, quantity: str, what: str, candidates: Sequence[StoredBox] = ()) -> StoredBox:
         """The first candidate that holds the quantity, or else a block of the whole box."""
         if quantity not in QUANTITIES:
             raise InputError(f"unknown quantity {quantity!r}. Choose from {', '.join(QUANTITIES)}")
@@ -141,7 +163,7 @@ class Contents:
             "The input's output.snapshots chooses what a snapshot holds"
         )
 
-    def _describe(self, block: Block) -> str:
+    def _describe(self, block: StoredBox) -> str:
         if block.flat is None:
             return f"/{block.name}"
         if block.is_projection:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ispin_mpi.analysis.colors import component_styles
-from ispin_mpi.analysis.units import Units, label
+from ispin_mpi.analysis.labels import UnitLabels, label
 from ispin_mpi.arrays import Array
 from ispin_mpi.grid import AXES
+from ispin_mpi.physics.terms import tally_names
 
 Table = dict[str, Array]
 
-_REMOVED = ("absorbed", "lost")
+_REMOVED = tally_names()
 _STYLES = ("-", "--", ":")
 
 
-def conservation(table: Table, units: Units) -> Figure:
+def conservation(table: Table, units: UnitLabels) -> Figure:
     """How far each integral has moved from its first value. Not every model conserves them all."""
     counted = ["N", *(name for name in _REMOVED if name in table)]
     number = np.sum([table[name] for name in counted], axis=0)
@@ -53,7 +55,7 @@ def conservation(table: Table, units: Units) -> Figure:
     return figure
 
 
-def energies(table: Table, units: Units) -> Figure:
+def energies(table: Table, units: UnitLabels) -> Figure:
     terms, name = _terms(table), label("energy", units.energy)
     if table["t"].size == 1:
         return _bars(terms | {"total": table["E"]}, "Energies", "", name)
@@ -69,7 +71,7 @@ def energies(table: Table, units: Units) -> Figure:
     return figure
 
 
-def populations(table: Table, units: Units) -> Figure:
+def populations(table: Table, units: UnitLabels) -> Figure:
     parts = {n[2:].replace("-", "−"): c for n, c in table.items() if re.fullmatch(r"N_[-+\d/]+", n)}
     name = label("N", units.number)
     if table["t"].size == 1:
@@ -81,7 +83,7 @@ def populations(table: Table, units: Units) -> Figure:
     if len(parts) > 1:
         for (m, column), style in zip(parts.items(), component_styles(len(parts)), strict=True):
             ax.plot(table["t"], column, label=f"m = {m}", **style)
-    for removed, dashes in zip(_REMOVED, (":", "-."), strict=True):
+    for removed, dashes in zip(_REMOVED, cycle((":", "-."))):
         if removed in table:
             ax.plot(table["t"], table[removed], dashes, color="0.4", label=removed)
     top = 1.05 * ax.dataLim.y1
@@ -90,7 +92,7 @@ def populations(table: Table, units: Units) -> Figure:
     return figure
 
 
-def search(history: Table, units: Units) -> Figure:
+def search(history: Table, units: UnitLabels) -> Figure:
     figure, axes = _panels(3)
     steps, energy = history["iteration"], history["energy"]
     axes[0].plot(steps, energy, marker="." if steps.size < 50 else "")

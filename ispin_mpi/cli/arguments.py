@@ -18,7 +18,7 @@ _COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(
             f"{message}{'' if message.endswith('?') else '.'} See '{self.prog} --help'"
@@ -30,7 +30,9 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     if not arguments or arguments[0] not in _COMMANDS:
         return _parse(_run_parser(), arguments, "run")
     command = arguments[0]
-    parser = _Parser(f"ispin-mpi {command}", description=_COMMANDS[command], allow_abbrev=False)
+    parser = _ArgumentParser(
+        f"ispin-mpi {command}", description=_COMMANDS[command], allow_abbrev=False
+    )
     add = parser.add_argument
     if command == "check":
         _add_input(parser)
@@ -45,7 +47,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     return _parse(parser, arguments[1:], command)
 
 
-def _parse(parser: _Parser, arguments: Sequence[str], command: str) -> argparse.Namespace:
+def _parse(parser: _ArgumentParser, arguments: Sequence[str], command: str) -> argparse.Namespace:
     options, extra = parser.parse_known_args(arguments, argparse.Namespace(command=command))
     if not extra:
         return options
@@ -61,9 +63,9 @@ def _parse(parser: _Parser, arguments: Sequence[str], command: str) -> argparse.
     parser.error(f"unrecognized arguments: {' '.join(extra)}")
 
 
-def _run_parser() -> _Parser:
+def _run_parser() -> _ArgumentParser:
     others = "".join(f"\n  {name:9}{summary}" for name, summary in _COMMANDS.items())
-    parser = _Parser(
+    parser = _ArgumentParser(
         "ispin-mpi",
         description="Run a spinor Gross-Pitaevskii simulation. Use mpirun for several ranks.",
         epilog=f"other commands:{others}\n\nexit status: 0 finished, 2 bad input, 75 stopped "
@@ -100,7 +102,7 @@ def _run_parser() -> _Parser:
     return parser
 
 
-def _add_input(parser: _Parser) -> None:
+def _add_input(parser: _ArgumentParser) -> None:
     parser.add_argument("input", type=_path, help="the YAML input file")
     parser.add_argument(
         "--set",

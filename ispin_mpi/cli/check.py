@@ -7,24 +7,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from ispin_mpi.config import initial
-from ispin_mpi.config.model import Model
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.with_units.display import physical_values
+from ispin_mpi.diagnostics.quantities import map_names
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.initial.from_file import examine, start_time
 from ispin_mpi.initial.parts import check_fits, offsets
 from ispin_mpi.initial.shapes import soliton_of
 from ispin_mpi.io.views import flat_views, volume_view
-from ispin_mpi.parallel.communicator import Communicator
-from ispin_mpi.parallel.pencils import Layout, Pencils, Slab
+from ispin_mpi.parallel.pencils import Layout, Slab
 from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid, imbalance
-from ispin_mpi.parallel.team import Team
-from ispin_mpi.physics.external import evaluate
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.maps import map_names
+from ispin_mpi.physics.model import Model
 from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, memory_limit, size_text
-from ispin_mpi.spin.algebra import Peaks
 from ispin_mpi.timing.controllers import Controller, FixedStep
 from ispin_mpi.timing.forecast import forecast
 from ispin_mpi.timing.limits import FieldLimits
@@ -41,7 +39,7 @@ def check(settings: Settings, ranks: int) -> list[str]:
     """The lines of the report. Warnings go to the log, and mistakes are raised."""
     box = settings.grid
     p, q = choose_process_grid(box.points, ranks, box.processes)
-    grid, memory = Grid(box.points, box.length, box.derivative), array_bytes(settings, ranks)
+    grid, memory = box.build(), array_bytes(settings, ranks)
     slabs = _probes(grid)
     start, doubts = start_time(settings)
     for doubt in doubts:
@@ -65,8 +63,6 @@ def check(settings: Settings, ranks: int) -> list[str]:
         f"{size_text(memory)} is arrays",
     ]
     if settings.scale_factors:
-        from ispin_mpi.config.units.display import physical_values  # pint is slow to import.
-
         lines += ["in physical units:", *(f"  {line}" for line in physical_values(settings))]
     steps = 0
     if settings.evolve and settings.evolve.until:
@@ -92,12 +88,11 @@ def _time_steps(
     """The number of steps, and the lines that say what sets them."""
     evolve, model = settings.evolve, settings.model
     assert evolve
-    # The long-range terms are only asked about their rates, so their arrays have a single point.
-    hamiltonian = Hamiltonian(model, grid, _pencils([1] * grid.ndim))
+    hamiltonian = Hamiltonian(model, grid)
     order = order_of(evolve, grid)
     warnings: dict[str, str] = {}
     limits = FieldLimits(hamiltonian, evolve.cfl, order)
-    limits.rates = {process.name: rates.get(process.name, 0.0) for process in hamiltonian.processes}
+    limits.rates = rates
     cfl, common = limits.cfl(), (hamiltonian, limits, order, warnings.setdefault)
     controller = FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
     counts, shortest = forecast(controller, limits, hamiltonian, start, evolve.until)
@@ -120,10 +115,6 @@ def _time_steps(
     return steps, lines
 
 
-def _pencils(shape: Sequence[int]) -> Pencils:
-    return Pencils(Team(Communicator(), (1, 1), 1, "double"), shape)
-
-
 def _probes(grid: Grid) -> list[Slab]:
     """Slabs that include the origin and both faces, where expressions tend to fail."""
     layout = Layout(0, [0] * grid.ndim, grid.shape)
@@ -136,18 +127,18 @@ def _probes(grid: Grid) -> list[Slab]:
 
 def _known_rates(model: Model, key: str, grid: Grid, slabs: list[Slab]) -> dict[str, float]:
     """The rates that do not depend on the field."""
-    local = model.model_copy(update={"gravity": None, "dipolar": None})
-    pencils = _pencils(grid.shape)
-    rates: dict[str, float] = {}
-    for index, slab in enumerate(slabs):
-        if index % 16 == 0:  # A Hamiltonian keeps the values that it computes.
-            hamiltonian = Hamiltonian(local, grid, pencils, key)
+    hamiltonian = Hamiltonian(model, grid, key)
+    rates = {term.label: 0.0 for term in hamiltonian.terms}
+    for slab in slabs:
         at = hamiltonian.sample(slab, np.empty(0), 0.0)
-        at.peaks = Peaks(0.0, 0.0, 0.0)
-        for process in hamiltonian.processes:
-            rates[process.name] = max(rates.get(process.name, 0.0), process.rate(at))
-        for term in hamiltonian.kick_terms:
-            term.conserves_sz(at)  # This evaluates any axis.
+        for term in hamiltonian.terms:
+            own = at.of(term.species)
+            for coefficient in term.coefficients:  # Mistakes show as they are evaluated.
+                coefficient(own)
+            term.symmetry_on(own)
+            if term.is_external:
+                rates[term.label] = max(rates[term.label], term.rate(own))
+        hamiltonian.kept.clear()
     return rates
 
 

@@ -11,7 +11,6 @@ from ispin_mpi.cli.logs import start_logging
 from ispin_mpi.config.document import Document, read_document
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
-from ispin_mpi.review import reviewed
 
 log = logging.getLogger(__name__)
 
@@ -41,35 +40,36 @@ def load_input(options: Namespace) -> Document:
 
 
 def _run(options: Namespace, comm: Communicator, started: float) -> int:
-    document = comm.from_root(lambda: load_input(options))
-    settings = reviewed(document)
-
+    from ispin_mpi.engine import Engine
     from ispin_mpi.io.directory import RunDirectory
+    from ispin_mpi.review import reviewed
     from ispin_mpi.run.resources import require_memory
     from ispin_mpi.run.run import Run
     from ispin_mpi.run.start import Options
     from ispin_mpi.run.stopping import deadline_of
-    from ispin_mpi.simulation import Simulation
 
+    document = comm.from_root(lambda: load_input(options))
+    settings = reviewed(document)
     path = options.output or settings.output.directory_for(options.input)
     how = Options(options.restart, options.overwrite, deadline_of(started, options.max_walltime))
     with document.locating():
         require_memory(settings, comm)
-        simulation = Simulation(settings, comm, options.threads)
+        engine = Engine(settings, comm, options.threads)
         for key, text in document.doubts:
-            simulation.doubt(key, text)
+            engine.doubt(key, text)
         if (options.threads or 1) > (cores := -int(comm.max(-available_cores()))):
-            simulation.doubt(
+            engine.doubt(
                 f"--threads {options.threads}",
                 f"a rank may use only {cores} core(s). Under mpirun, pass --bind-to none",
             )
-        status = Run(simulation, RunDirectory(path), how).execute()
+        status = Run(engine, RunDirectory(path), how).execute()
     return STOPPED if status == "stopped" else 0
 
 
 def _report(options: Namespace, ranks: int) -> list[str]:
     if options.command == "check":
         from ispin_mpi.cli.check import check
+        from ispin_mpi.review import reviewed
 
         document = load_input(options)
         settings = reviewed(document)

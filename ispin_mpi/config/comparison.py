@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ispin_mpi.config.document import KeyPath, join_key
-from ispin_mpi.config.expression import Expression
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.tree import Node
-from ispin_mpi.config.values import plain
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.tree import Node
+from ispin_mpi.values import plain
 
 #: A restart may change these. Constants count only through the values that use them.
 _FREE = ("constants", "output", "evolve", "grid.processes", "ground_state.max_iterations")

@@ -15,7 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from ispin_mpi.config.values import (
+from ispin_mpi.units.dimensions import LENGTH, NUMBER, SPEED, Measure
+from ispin_mpi.values import (
     CHOICE,
     Block,
     Complex,
@@ -95,11 +96,16 @@ _AMPLITUDES = TypeAdapter(tuple[Complex, ...])
 Spinor = Polarization | tuple[Complex, ...]
 
 
+Norm = Annotated[Positive, NUMBER]
+#: That of ψ, unless a norm rescales it.
+_OF_PSI = Measure(amount=0.5, is_a_density=True, free_with="norm")
+
+
 class Part(Block):
     type: str
-    norm: Positive | None = None
-    center: Point | None = None
-    velocity: Point | None = None
+    norm: Norm | None = None
+    center: Annotated[Point, LENGTH] | None = None
+    velocity: Annotated[Point, SPEED] | None = None
     phase: OfSpace | None = None
     basis: Annotated[Literal["standard", "field_theory", "cartesian"], CHOICE] = "standard"
     spinor: Spinor | None = None
@@ -129,13 +135,13 @@ class Part(Block):
 
 class GaussianPart(Part):
     type: Annotated[Literal["gaussian"], CHOICE]
-    norm: Positive | None = 1.0
+    norm: Norm | None = 1.0
     width: Sizes = Field(default=(1.0,), validate_default=True)
 
 
 class SolitonPart(Part):
     type: Annotated[Literal["soliton"], CHOICE]
-    norm: Positive
+    norm: Norm
     self_interaction: bool = False
 
     @field_validator("self_interaction")
@@ -148,12 +154,12 @@ class SolitonPart(Part):
 
 class ThomasFermiPart(Part):
     type: Annotated[Literal["thomas_fermi"], CHOICE]
-    norm: Positive = 1.0
+    norm: Norm = 1.0
 
 
 class ExpressionPart(Part):
     type: Annotated[Literal["expression"], CHOICE]
-    components: Annotated[tuple[OfSpace, ...], BeforeValidator(_flattened)]
+    components: Annotated[tuple[OfSpace, ...], BeforeValidator(_flattened), _OF_PSI]
 
     @model_validator(mode="after")
     def _fits_spin(self, info: ValidationInfo) -> "ExpressionPart":
@@ -207,7 +213,7 @@ class DrawnPart(Part):
 
 class NoisePart(DrawnPart):
     type: Annotated[Literal["noise"], CHOICE]
-    amplitude: NonNegative
+    amplitude: Annotated[NonNegative, _OF_PSI]
 
 
 class WignerPart(DrawnPart):
@@ -216,7 +222,7 @@ class WignerPart(DrawnPart):
 
 class RandomPart(DrawnPart):
     type: Annotated[Literal["random"], CHOICE]
-    spectrum: OfWaveNumber
+    spectrum: Annotated[OfWaveNumber, Measure(amount=1, free_with="norm", holds_k=True)]
 
 
 _PARTS: dict[str, type[Part]] = {
@@ -255,7 +261,7 @@ class VacuumNoise(Block):
 
 
 class Noise(VacuumNoise):
-    amplitude: NonNegative
+    amplitude: Annotated[NonNegative, _OF_PSI]
 
 
 class Perturbation(Block):

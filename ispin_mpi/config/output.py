@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ispin_mpi.config.duration import parse_duration
-from ispin_mpi.config.values import (
+from ispin_mpi.diagnostics.quantities import STORABLE
+from ispin_mpi.units.dimensions import LENGTH, TIME
+from ispin_mpi.values import (
     CHOICE,
     LISTED,
     Block,
@@ -27,9 +29,9 @@ def _is_a_duration(text: str) -> str:
 
 
 class Cadence(Block):
-    every: Positive | None = None
+    every: Annotated[Positive, TIME] | None = None
     every_steps: Count | None = None
-    at: Annotated[tuple[NonNegative, ...], LISTED] | None = None
+    at: Annotated[tuple[NonNegative, ...], LISTED, TIME] | None = None
     #: Reading the whole input turns these into times, and adds them to `at`.
     at_redshift: Annotated[tuple[Redshift, ...], LISTED] | None = None
 
@@ -59,9 +61,9 @@ class Checkpoints(Cadence):
 
 
 class Plane(Block):
-    x: Real | None = None
-    y: Real | None = None
-    z: Real | None = None
+    x: Annotated[Real, LENGTH] | None = None
+    y: Annotated[Real, LENGTH] | None = None
+    z: Annotated[Real, LENGTH] | None = None
 
     @model_validator(mode="after")
     def _has_one_axis(self) -> "Plane":
@@ -74,11 +76,11 @@ class Plane(Block):
         return next((a, v) for a, v in enumerate((self.x, self.y, self.z)) if v is not None)
 
 
-Quantity = Annotated[Literal["psi", "density", "spin_density", "current", "potential"], CHOICE]
+Storable = Annotated[Literal[STORABLE], CHOICE]  # type: ignore[valid-type]
 
 
 class Snapshots(Cadence):
-    fields: Annotated[tuple[Quantity, ...], Field(min_length=1), LISTED] = ("psi", "density")
+    fields: Annotated[tuple[Storable, ...], Field(min_length=1), LISTED] = ("psi", "density")
     precision: Precision | None = None
     stride: Count = 1
     slices: Annotated[tuple[Plane, ...], LISTED] = ()

@@ -1,6 +1,5 @@
 """Turning the redshifts of an input into times."""
 
-from ispin_mpi.config.cosmology import time_of_redshift
 from ispin_mpi.config.output import SCHEDULES
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
@@ -8,8 +7,10 @@ from ispin_mpi.errors import BadValueError
 
 def without_redshifts(settings: Settings) -> Settings:
     def time_of(redshift: float, key: str) -> float:
+        if settings.model.expansion is None:
+            raise BadValueError(key, "a redshift needs model.expansion. Give a time instead")
         try:
-            return time_of_redshift(settings.model.expansion, redshift)
+            return settings.model.expansion.time_of(redshift)
         except ValueError as error:
             raise BadValueError(key, str(error)) from None
 

@@ -4,16 +4,15 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from ispin_mpi.config.model import SpinOrbitPreset
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.units.block import Units
-from ispin_mpi.config.values import Block, choice, listed
+from ispin_mpi.config.with_units.block import UnitsBlock
+from ispin_mpi.values import choice, listed
 
 _BOUNDS = {"ge": "minimum", "le": "maximum"}
 
 
 class _Input(Settings):
-    units: Units | None = None
+    units: UnitsBlock | None = None
 
 
 class _AsTyped(GenerateJsonSchema):
@@ -46,16 +45,8 @@ class _AsTyped(GenerateJsonSchema):
 
 
 def input_schema() -> dict[str, Any]:
-    schema = _describe(_Input)
-    schema |= {"$schema": _AsTyped.schema_dialect, "title": "ispin-mpi input"}
+    schema = _Input.model_json_schema(schema_generator=_AsTyped)
     blocks = schema["$defs"]
-    model = blocks["Model"]["properties"]
-    model["spin_orbit"]["anyOf"].append(_describe(SpinOrbitPreset))
-    # With units, a model may have a trap of its own, and these two keys have defaults.
-    model["trap"] = blocks["Units"]["properties"]["trap"]
-    del blocks["Gravity"]["required"], blocks["Dipolar"]["required"]
-    return schema
-
-
-def _describe(block: type[Block]) -> dict[str, Any]:
-    return block.model_json_schema(schema_generator=_AsTyped)
+    # With units, a model may have a trap of its own.
+    blocks["Model"]["properties"]["trap"] = blocks["UnitsBlock"]["properties"]["trap"]
+    return schema | {"$schema": _AsTyped.schema_dialect, "title": "ispin-mpi input"}

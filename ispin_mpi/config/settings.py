@@ -8,10 +8,12 @@ import yaml
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ispin_mpi.config.initial import AnyPart, FilePart, Perturbation
-from ispin_mpi.config.model import Model
 from ispin_mpi.config.output import Output
-from ispin_mpi.config.units.block import ScaleFactors
-from ispin_mpi.config.values import (
+from ispin_mpi.config.with_units.block import ScaleFactors
+from ispin_mpi.grid import Grid
+from ispin_mpi.physics.model import Model
+from ispin_mpi.units.dimensions import AS_WRITTEN, NONE, NUMBER, TIME
+from ispin_mpi.values import (
     CHOICE,
     LISTED,
     Block,
@@ -54,17 +56,21 @@ class GridSettings(Block):
         tuple[Annotated[Count, Field(le=MAX_POINTS)], ...],
         Field(min_length=1, max_length=3),
         BeforeValidator(_sizes),
+        AS_WRITTEN,
     ]
     length: Sizes
     derivative: Annotated[Literal["spectral", "lattice"], CHOICE] = "spectral"
     precision: Precision = "double"
     #: None stands for auto.
-    processes: Annotated[tuple[Count, Count] | None, _AUTO] = None
+    processes: Annotated[tuple[Count, Count] | None, _AUTO, AS_WRITTEN] = None
+
+    def build(self) -> Grid:
+        return Grid(self.points, self.length, self.derivative)
 
 
 class GroundState(Block):
     method: Annotated[Literal["cg", "imaginary_time"], CHOICE] = "cg"
-    norm: Positive | None = None
+    norm: Annotated[Positive, NUMBER] | None = None
     magnetization: Real | None = None
     #: None stands for a share of the state's own energy.
     tolerance: Positive | None = None
@@ -99,13 +105,13 @@ class Resolution(Block):
 
 class Evolve(Block):
     #: Reading the whole input fills it in from `until_redshift`.
-    until: NonNegative = 0.0
+    until: Annotated[NonNegative, TIME] = 0.0
     until_redshift: Redshift | None = None
     #: None stands for auto.
-    dt: Annotated[Positive | None, _AUTO] = None
+    dt: Annotated[Positive | None, _AUTO, TIME] = None
     cfl: Positive = 0.1
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
-    order: Annotated[Literal[2, 4, 6], parsed_by(whole_number)] | None = None
+    order: Annotated[Literal[2, 4, 6], parsed_by(whole_number), NONE] | None = None
     resolution: Resolution = Resolution()
     faces: Annotated[Literal["watch", "ignore"], CHOICE] = "watch"
 
@@ -159,6 +165,10 @@ class Settings(Block):
     def first_model(self) -> Model:
         """The model that the starting field meets."""
         return (self.ground_state and self.ground_state.model) or self.model
+
+    @property
+    def first_model_key(self) -> str:
+        return "model" if self.first_model is self.model else "ground_state.model"
 
     @property
     def unit_attributes(self) -> dict[str, Any]:

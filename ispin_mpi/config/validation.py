@@ -9,14 +9,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from ispin_mpi.config.document import Document, KeyPath, join_key
-from ispin_mpi.config.expression import RESERVED
-from ispin_mpi.config.model import spin_number
 from ispin_mpi.config.quench import lay_over_model
 from ispin_mpi.config.redshifts import without_redshifts
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.units.block import Units
-from ispin_mpi.config.values import Context, Misplaced, choice, complex_number, entry_of, listed
+from ispin_mpi.config.with_units.block import UnitsBlock
+from ispin_mpi.config.with_units.resolution import without_units
 from ispin_mpi.errors import BadValueError, InputError
+from ispin_mpi.expressions.expression import RESERVED
+from ispin_mpi.physics.model import spin_number
+from ispin_mpi.physics.terms import KEYS
+from ispin_mpi.values import Context, Misplaced, choice, complex_number, entry_of, listed
 
 MAX_REPORTED = 20
 
@@ -45,7 +47,7 @@ def validate(document: Document) -> Settings:
         report(error.key, error.problem)
     except ValidationError as failure:
         for path, problem in _problems(failure):
-            report(join_key(("units", *path) if failure.title == "Units" else path), problem)
+            report(join_key(("units", *path) if failure.title == "UnitsBlock" else path), problem)
     if settings and not problems:
         return settings
     problems = list(dict.fromkeys(problems))
@@ -60,7 +62,8 @@ def _doubt_empty_blocks(document: Document) -> None:
     tree = document.tree
     blocks = {"ground_state": tree}
     if entry_of(tree, "units") is not None:
-        blocks["model.gravity"] = entry_of(tree, "model")
+        names = (name for name, key in KEYS.items() if key.is_complete_with_units)
+        blocks |= {f"model.{name}": entry_of(tree, "model") for name in names}
     for path, block in blocks.items():
         entries = block.items() if isinstance(block, dict) else ()
         name, is_from_the_file = path.split(".")[-1], "--set" not in document.locate(path)
@@ -101,9 +104,7 @@ def _problems(failure: ValidationError) -> Iterator[tuple[KeyPath, str]]:
 def _without_units(
     tree: dict[str, Any], report: Callable[[str, str], None], doubt: Callable[[str, str], None]
 ) -> dict[str, Any]:
-    from ispin_mpi.config.units.resolution import without_units
-
-    units = Units.model_validate(entry_of(tree, "units"))
+    units = UnitsBlock.model_validate(entry_of(tree, "units"))
     context = _context(tree, Path(), lambda *_: None)
     return without_units(tree, units, context.ndim or 3, context.spin or 0.0, report, doubt)
 

@@ -5,22 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.ground_state.vectors import overlap
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution, transform
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import modes_along, sum_over_axes
+from ispin_mpi.parallel.vectors import overlap
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import MatrixTerm, Term, total_field, total_potential
+from ispin_mpi.physics.term import EnergyTerm, MatrixTerm, total_field, total_potential
 
 
-def add_action(terms: Sequence[Term], at: Sample, psi: Array, out: Array) -> Array:
-    """Add the terms acting on `psi` to `out`, and return that."""
-    at.spin.add_action(psi, total_potential(terms, at), total_field(terms, at, at.t, at.t), out)
-    for term in terms:
-        if isinstance(term, MatrixTerm):
-            out += term.apply(at, psi)
+def add_action(terms: Sequence[EnergyTerm], at: Sample, psi: Array, out: Array) -> Array:
+    """Add the terms acting on `psi` to `out`, and return that. Both hold all species."""
+    for species in dict.fromkeys(term.species for term in terms):
+        own, its, rows = at.of(species), [t for t in terms if t.species is species], species.rows
+        potential, field = total_potential(its, own), total_field(its, own, at.t, at.t)
+        species.spin.add_action(psi[rows], potential, field, out[rows])
+        for term in its:
+            if isinstance(term, MatrixTerm):
+                out[rows] += term.apply(own, psi[rows])
     return out
 
 
@@ -28,19 +31,22 @@ class Action:
     def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
         self._psi = psi
         self._hamiltonian = hamiltonian
-        bands = hamiltonian.kinetic.by_axis(hamiltonian.dilution(0.0, 0.0))
-        self._kinetic = [Convolution(band) for band in bands]
+        self._kinetic = {
+            species: [Convolution(band) for band in term.by_axis(0.0, 0.0)]
+            for species, term in hamiltonian.kinetic.items()
+        }
 
-    def __call__(self, out: Field) -> dict[str, float]:
+    def __call__(self, out: Field) -> dict[EnergyTerm, float]:
         """Set `out` to Hψ, and return the energy of each term. Collective."""
         psi, hamiltonian = self._psi, self._hamiltonian
-        kick, is_kinetic = hamiltonian.kick_terms, len(hamiltonian.drift_terms) == 1
+        is_kinetic = len(hamiltonian.drift_terms) == len(hamiltonian.species)
 
         def local(slab: Slab) -> list[float]:
-            at = hamiltonian.sample(slab, psi[slab], 0.0)
-            kinetic = [sum(overlap(at.psi, out[slab]))] if is_kinetic else []
-            add_action(kick, at, at.psi, out[slab])
-            return kinetic + [term.energy(at) for term in kick]
+            at, so_far = hamiltonian.sample(slab, psi[slab], 0.0), out[slab]
+            by_row = overlap(at.whole, so_far) if is_kinetic else []
+            kinetic = [sum(by_row[species.rows]) for species in hamiltonian.species if is_kinetic]
+            add_action(hamiltonian.local_terms, at, at.whole, so_far)
+            return kinetic + [term.energy(at.of(term.species)) for term in hamiltonian.local_terms]
 
         hamiltonian.update(psi, 0.0)
         of_drift = sum_over_axes(psi, out, self._kinetic_along if is_kinetic else self._drift_along)
@@ -48,10 +54,11 @@ class Action:
             [sum(s) for found in (of_drift, psi.sweep(local)) for s in zip(*found, strict=True)]
         )
         energies = hamiltonian.grid.cell_volume * totals
-        return dict(zip((term.name for term in hamiltonian.terms), energies.tolist(), strict=True))
+        return dict(zip(hamiltonian.energy_terms, energies.tolist(), strict=True))
 
     def _kinetic_along(self, axis: int, slab: Slab, out: Array) -> list[float]:
-        self._kinetic[axis](self._psi[slab], axis + 1, out)
+        for species, by_axis in self._kinetic.items():
+            by_axis[axis](self._psi[slab][species.rows], axis + 1, out[species.rows])
         return []
 
     def _drift_along(self, axis: int, slab: Slab, out: Array) -> list[float]:
@@ -59,4 +66,4 @@ class Action:
         at = self._hamiltonian.sample(slab, modes, 0.0, (axis,))
         result = add_action(terms, at, modes, np.zeros_like(modes))
         transform(result, (axis + 1,), False, out, unitary=True)
-        return [term.energy(at) for term in terms]
+        return [term.energy(at.of(term.species)) for term in terms]

@@ -8,9 +8,9 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.preconditioner import Preconditioner
 from ispin_mpi.ground_state.search import Search
-from ispin_mpi.ground_state.vectors import mix, overlap, overlaps
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.vectors import mix, overlap, overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 
 #: One iteration changes ψ by at most this share, so as not to jump out of a local minimum.

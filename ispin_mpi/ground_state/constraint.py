@@ -4,9 +4,10 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.ground_state.vectors import mix, overlaps
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.vectors import mix, overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.term import Symmetry
 
 _KEY = "ground_state.magnetization"
 
@@ -14,7 +15,7 @@ _KEY = "ground_state.magnetization"
 class Constraint:
     def __init__(self, hamiltonian: Hamiltonian, norm: float, magnetization: float | None) -> None:
         self._hamiltonian = hamiltonian
-        self._m = hamiltonian.spin.m
+        self._m = hamiltonian.species[0].spin.m
         #: Σ|ψ|² over the grid's points.
         self.weight = norm / hamiltonian.grid.cell_volume
         self.norm = norm
@@ -28,8 +29,8 @@ class Constraint:
         with psi.comm.together():
             for slab in psi.layout.slabs:
                 at = hamiltonian.sample(slab, psi[slab], 0.0)
-                for term in hamiltonian.terms:
-                    if not term.conserves_sz(at):
+                for term in hamiltonian.energy_terms:
+                    if term.symmetry_on(at) < Symmetry.SPIN_Z:
                         raise BadValueError(
                             _KEY,
                             f"the {term.name} term turns the spin away from z, so H does not "

@@ -20,17 +20,20 @@ def energy_scale(search: Search) -> float:
     hamiltonian, norm = search.hamiltonian, search.constraint.norm
     energies, grid = search.standing.energies, hamiltonian.grid
     sides = [box for box, n in zip(grid.lengths, grid.shape, strict=True) if n > 1]
-    of_the_box = (2 * np.pi / max(sides)) ** 2 / (2 * hamiltonian.mass) if sides else math.inf
-    others = sum(abs(energy) for name, energy in energies.items() if name != "kinetic") / norm
-    return (
-        energies["kinetic"] / norm + min(of_the_box, others) if others or not sides else of_the_box
+    mass = max(species.mass for species in hamiltonian.species)
+    of_the_box = (2 * np.pi / max(sides)) ** 2 / (2 * mass) if sides else math.inf
+    others = sum(
+        abs(e) for term, e in energies.items() if term is not hamiltonian.kinetic[term.species]
     )
+    if not others and sides:
+        return of_the_box
+    return search.kinetic_energy / norm + min(of_the_box, others / norm)
 
 
 def default_tolerance(search: Search) -> float:
     wanted, round_off = _SHARES[search.psi.data.itemsize]
     standing, hamiltonian = search.standing, search.hamiltonian
-    kinetic = sum(line.max() for line in hamiltonian.kinetic.by_axis(hamiltonian.dilution(0, 0)))
+    kinetic = max(sum(map(np.max, term.by_axis(0, 0))) for term in hamiltonian.kinetic.values())
     largest = kinetic + sum(map(abs, standing.energies.values())) / search.constraint.norm
     return max(wanted * energy_scale(search), round_off * max(largest, search.numbers["steepest"]))
 

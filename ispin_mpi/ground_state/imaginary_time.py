@@ -19,7 +19,7 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import ScalarTerm, Term, total_potential
+from ispin_mpi.physics.term import EnergyTerm, ScalarTerm, total_potential
 from ispin_mpi.solvers.drift import Drift
 from ispin_mpi.solvers.kick import Kick, Span
 
@@ -27,15 +27,19 @@ from ispin_mpi.solvers.kick import Kick, Span
 _STEPS_BETWEEN_CHECKS = 10
 
 
-def _decay(at: Sample, terms: Sequence[Term], psi: Array, tau: float, shift: float = 0.0) -> None:
+def _decay(
+    at: Sample, terms: Sequence[EnergyTerm], psi: Array, tau: float, shift: float = 0.0
+) -> None:
     """ψ ← exp(−τ(H − shift)) ψ. The matrix part of H is small, and is summed as a series."""
     matrices = [term for term in terms if not isinstance(term, ScalarTerm)]
     power = psi
     for n in range(1, 5) if matrices else ():
         power = -tau / n * add_action(matrices, at, power, np.zeros_like(power))
         psi += power
-    if (potential := total_potential(terms, at)) is not None:
-        psi *= np.exp(np.minimum(-tau * (potential - shift), 50))
+    for species in dict.fromkeys(term.species for term in terms):
+        own = (term for term in terms if term.species is species)
+        if (potential := total_potential(own, at.of(species))) is not None:
+            psi[species.rows] *= np.exp(np.minimum(-tau * (potential - shift), 50))
 
 
 class _ImaginaryDrift(Drift):
@@ -45,8 +49,8 @@ class _ImaginaryDrift(Drift):
     def factor(self, energies: Array, tau: float) -> Array:
         return np.exp(-tau * energies)
 
-    def propagate(self, at: Sample, terms: Sequence[Term], tau: float) -> None:
-        _decay(at, terms, at.psi, tau)
+    def propagate(self, at: Sample, terms: Sequence[EnergyTerm], tau: float) -> None:
+        _decay(at, terms, at.whole, tau)
 
 
 class ImaginaryTime(Search):
@@ -72,21 +76,23 @@ class ImaginaryTime(Search):
     def _longest_step(self) -> float:
         """Fixed potentials and the kinetic term decay exactly. The rest must be small."""
         hamiltonian = self.hamiltonian
-        rates = self.psi.comm.max(Kick(self.psi, hamiltonian)(Span(0.0), self.psi.sweep))[1:]
+        found = self.psi.comm.max(Kick(self.psi, hamiltonian, None)(Span(0.0), self.psi.sweep))
+        rates = dict(
+            zip(hamiltonian.terms, found[len(hamiltonian.species) :].tolist(), strict=True)
+        )
         limits = []
-        for process, rate in zip(hamiltonian.processes, rates.tolist(), strict=True):
-            if process is hamiltonian.kinetic:
-                limits.append(4 / (rate or self.numbers["steepest"]))
-            elif rate and isinstance(process, Term):
-                is_fixed = isinstance(process, ScalarTerm) and process.share == 1
-                if not is_fixed or process is hamiltonian.rotation:
-                    limits.append(0.4 / rate)
+        for term in hamiltonian.energy_terms:
+            is_exact = isinstance(term, ScalarTerm) and term.is_external and not term.mixes_x_and_k
+            if term is hamiltonian.kinetic[term.species]:
+                limits.append(4 / (rates[term] or self.numbers["steepest"]))
+            elif rates[term] and not is_exact:
+                limits.append(0.4 / rates[term])
         return min(limits)
 
     def _step(self, tau: float) -> None:
         # The gradient is needed only between bouts of steps, so it can hold where each starts.
         psi, start, hamiltonian = self.psi, self.gradient, self.hamiltonian
-        m = hamiltonian.spin.m
+        m = hamiltonian.species[0].spin.m
         # Holding the magnetisation adds −λŜz to H. It goes half before and half after the kick.
         tilt = np.exp(tau / 2 * self.numbers["spin_potential"] * m)
         tilt = tilt.reshape(-1, *[1] * hamiltonian.grid.ndim)
@@ -96,7 +102,7 @@ class ImaginaryTime(Search):
             at = hamiltonian.sample(slab, start[slab], 0.0)
             if fixed:
                 psi[slab] *= tilt
-            _decay(at, hamiltonian.kick_terms, psi[slab], tau, self.standing.chemical_potential)
+            _decay(at, hamiltonian.local_terms, psi[slab], tau, self.standing.chemical_potential)
             if fixed:
                 psi[slab] *= tilt
 

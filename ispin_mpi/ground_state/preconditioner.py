@@ -3,7 +3,7 @@
     P = α (α + V)^(−1/2) (α + T)^(−1) (α + V)^(−1/2)
 
 T is the drift's energy above its minimum, V is the potentials' stiffness above the level of the
-cloud, and α is a typical energy of the state. Spin-orbit or Zeeman terms make T or V a matrix.
+cloud, and α is a typical energy of the state. Terms that act on the spin make T or V a matrix.
 """
 
 import operator
@@ -14,54 +14,42 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.ground_state.search import Search
-from ispin_mpi.ground_state.vectors import mix, overlap
 from ispin_mpi.kernels.arguments import as_points, dense
 from ispin_mpi.kernels.linear import attenuate
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import multiply
+from ispin_mpi.parallel.vectors import mix, overlap
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import ScalarTerm, Term, total_field
-from ispin_mpi.physics.zeeman import Zeeman
+from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.term import EnergyTerm, ScalarTerm, VectorTerm, total_field
 from ispin_mpi.spin.algebra import turn_towards
 
 
 class Preconditioner:
     def __init__(self, search: Search) -> None:
         self._search = search
-        hamiltonian = search.hamiltonian
-        self._bands = [term for term in hamiltonian.drift_terms if term is not hamiltonian.rotation]
-        self._wells = [t for t in hamiltonian.kick_terms if isinstance(t, ScalarTerm | Zeeman)]
-        if search.constraint.magnetization is not None:  # A bias then only adds a constant.
-            self._wells = [t for t in self._wells if not (isinstance(t, Zeeman) and t.is_uniform)]
-        self._band_bottom = self._lowest_band_energy() if hamiltonian.spin_orbit else 0.0
+        self._factors = [_OfASpecies(search, species) for species in search.hamiltonian.species]
 
     def __call__(self, out: Field) -> float:
         """Set `out` to P times the search's gradient, and return its product with the gradient."""
         search, hamiltonian = self._search, self._search.hamiltonian
-        energies = {
-            name: e / search.constraint.norm for name, e in search.standing.energies.items()
-        }
-        motion = sum(energies[term.name] for term in self._bands) - self._band_bottom
-        level = motion + sum(energies[term.name] / term.share for term in self._wells)
-        interaction = sum(abs(energies[t.name]) for t in hamiltonian.kick_terms if t.share != 1)
-        # The factors gave the fewest iterations over the cases of docs/validation.md.
-        alpha = 4 * motion + 2 * interaction
-        alpha = max(alpha, 0.5 / (hamiltonian.mass * max(hamiltonian.grid.lengths) ** 2))
+        for factors in self._factors:
+            factors.update()
+        scale = np.concatenate([[1 / f.alpha] * f.species.spin.components for f in self._factors])
 
         def soften(slab: Slab) -> None:
             at = hamiltonian.sample(slab, search.psi[slab], 0.0)
-            wells = [term.stiffness(at) for term in self._wells if isinstance(term, ScalarTerm)]
-            energy = reduce(operator.add, wells) if wells else None
-            _attenuate(at, out[slab], energy, self._wells, (level, alpha, True))
+            for factors in self._factors:
+                factors.soften(at.of(factors.species), out[slab][factors.species.rows])
 
         def smooth(slab: Slab, modes: Array) -> None:
             at = hamiltonian.sample(slab, modes, 0.0, range(3))
-            energy = hamiltonian.kinetic.potential(at)
-            _attenuate(at, modes, energy, self._bands, (self._band_bottom, alpha, False))
+            for factors in self._factors:
+                factors.smooth(at.of(factors.species))
 
         def begin(slab: Slab) -> None:
-            mix(out[slab], 0.0, search.gradient[slab], 1 / alpha)
+            mix(out[slab], 0.0, search.gradient[slab], scale)
             soften(slab)
 
         def end(slab: Slab) -> float:
@@ -71,13 +59,51 @@ class Preconditioner:
         out.sweep(begin)
         return float(out.comm.sum(sum(multiply(out, smooth, end))))
 
+
+class _OfASpecies:
+    def __init__(self, search: Search, species: Species) -> None:
+        self._search, self.species = search, species
+        self._kinetic = search.hamiltonian.kinetic[species]
+        self._terms = [term for term in search.hamiltonian.energy_terms if term.species is species]
+        self._bands = [term for term in self._terms if term.is_in_drift and not term.mixes_x_and_k]
+        self._wells = [term for term in self._terms if self._is_a_well(term)]
+        self._band_bottom = self._lowest_band_energy() if self._bands[1:] else 0.0
+
+    def _is_a_well(self, term: EnergyTerm) -> bool:
+        if isinstance(term, VectorTerm) and term.is_external and not term.is_in_drift:
+            is_a_bias = all(each.is_uniform for each in term.coefficients)
+            # With the magnetisation held, a bias only adds a constant.
+            return not is_a_bias or self._search.constraint.magnetization is None
+        return isinstance(term, ScalarTerm) and not term.is_in_drift
+
+    def update(self) -> None:
+        search, grid = self._search, self._search.hamiltonian.grid
+        energy = {t: search.standing.energies[t] / search.constraint.norm for t in self._terms}
+        motion = sum(energy[term] for term in self._bands) - self._band_bottom
+        self._level = motion + sum(energy[term] / term.energy_factor for term in self._wells)
+        interaction = sum(abs(energy[term]) for term in self._terms if not term.is_external)
+        # The factors gave the fewest iterations over the cases of docs/validation.md.
+        of_the_box = 0.5 / (self.species.mass * max(grid.lengths) ** 2)
+        self.alpha = max(4 * motion + 2 * interaction, of_the_box)
+
+    def soften(self, at: Sample, values: Array) -> None:
+        """Multiply by √(α/(α + V))."""
+        wells = [term.stiffness(at) for term in self._wells if isinstance(term, ScalarTerm)]
+        energy = reduce(operator.add, wells) if wells else None
+        _attenuate(at, values, energy, self._wells, (self._level, self.alpha, True))
+
+    def smooth(self, at: Sample) -> None:
+        """Multiply the modes by α/(α + T)."""
+        how = (self._band_bottom, self.alpha, False)
+        _attenuate(at, at.psi, self._kinetic.potential(at), self._bands, how)
+
     def _lowest_band_energy(self) -> float:
         hamiltonian, psi = self._search.hamiltonian, self._search.psi
 
         def lowest(slab: Slab) -> float:
-            at = hamiltonian.sample(slab, psi[slab], 0.0, range(3))
+            at = hamiltonian.sample(slab, psi[slab], 0.0, range(3)).of(self.species)
             x, y, z = total_field(self._bands, at, 0.0, 0.0) or ()
-            energy = hamiltonian.kinetic.potential(at) - at.spin.s * np.sqrt(x * x + y * y + z * z)
+            energy = self._kinetic.potential(at) - at.spin.s * np.sqrt(x * x + y * y + z * z)
             return float(energy.min())
 
         return -float(psi.comm.max(-min(psi.sweep(lowest))))
@@ -87,7 +113,7 @@ def _attenuate(
     at: Sample,
     psi: Array,
     potential: Array | None,
-    terms: Sequence[Term],
+    terms: Sequence[EnergyTerm],
     how: tuple[float, float, bool],
 ) -> None:
     """`attenuate`, where the energy is the matrix potential + b·Ŝ, with the b of the terms."""

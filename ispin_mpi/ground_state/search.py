@@ -9,17 +9,18 @@ from typing import Any
 from ispin_mpi.errors import RunError
 from ispin_mpi.ground_state.action import Action
 from ispin_mpi.ground_state.constraint import Constraint
-from ispin_mpi.ground_state.vectors import mix, overlap, overlaps
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.vectors import mix, overlap, overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.term import EnergyTerm
 
 
 @dataclass(frozen=True)
 class Standing:
     """How good the present ψ is."""
 
-    energies: dict[str, float]
+    energies: dict[EnergyTerm, float]
     chemical_potential: float
     #: The Lagrange multiplier λ of a fixed magnetisation: Hψ = (μ + λŜz)ψ.
     spin_potential: float
@@ -68,6 +69,10 @@ class Search(ABC):
         self.numbers["steepest"] = max(self.numbers.get("steepest", 0.0), residual)
         self.standing = Standing(energies, *multipliers, residual)
 
+    @property
+    def kinetic_energy(self) -> float:
+        return sum(self.standing.energies[term] for term in self.hamiltonian.kinetic.values())
+
     def results(self) -> dict[str, float]:
         standing = self.standing
         held = self.constraint.magnetization is not None
@@ -102,7 +107,7 @@ class Search(ABC):
     def release(self) -> None:
         """Free the search's fields. It cannot go on after this."""
         self.fields.clear()
-        del self.gradient, self.hamiltonian, self.constraint, self._apply_hamiltonian
+        del self.standing, self.gradient, self.hamiltonian, self.constraint, self._apply_hamiltonian
 
     @abstractmethod
     def advance(self, limit: int) -> None:

@@ -9,10 +9,8 @@ import numpy as np
 
 from ispin_mpi.config.initial import FilePart
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.values import expressions_in
 from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.ground_state.vectors import inner
 from ispin_mpi.initial.placement import BY_DEFAULT, Placement, place
 from ispin_mpi.io.foreign import Contents, Stored, open_arrays
 from ispin_mpi.io.visibility import require_same_file
@@ -20,6 +18,8 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.parallel.resampling import resample
 from ispin_mpi.parallel.transforms import multiply_separably
+from ispin_mpi.parallel.vectors import inner
+from ispin_mpi.values import expressions_in
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def field_from_file(
             np.exp(-2j * np.pi * n * move / length)
             for n, move, length in zip(grid.modes, moves, grid.lengths, strict=True)
         ]
-        multiply_separably(stored, shifts)
+        multiply_separably(stored, [(slice(None), shifts)])
         stored.move_to(stored.pencils.home)
     kept, *center = _norm_and_center(stored, grid)
     lost = max(1 - kept / norm, 0) if norm else 0.0

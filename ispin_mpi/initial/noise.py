@@ -7,9 +7,9 @@ of a random stream, and no change in numpy's generators can alter a published ru
 import numpy as np
 
 from ispin_mpi.arrays import Array, Window
-from ispin_mpi.config.expression import Expression
-from ispin_mpi.config.syntax import ExpressionError
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.syntax import ExpressionError
 from ispin_mpi.grid import Grid
 from ispin_mpi.hashing import GOLDEN, scramble
 from ispin_mpi.parallel.field import Field

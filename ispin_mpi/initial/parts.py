@@ -7,15 +7,15 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import Part, SolitonPart
-from ispin_mpi.config.model import Model
 from ispin_mpi.errors import BadValueError, Doubt
+from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.initial.shapes import Shape, Site, shape_of
 from ispin_mpi.initial.spinor import spinor_at
 from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.external import evaluate
+from ispin_mpi.physics.model import Model
 from ispin_mpi.spin.algebra import Spin
 
 

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.expression import Expression
 from ispin_mpi.config.initial import Perturbation
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import Doubt
+from ispin_mpi.expressions.evaluation import evaluate, evaluate_direction
+from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.grid import Grid
 from ispin_mpi.initial.noise import vacuum_amplitude, white_noise
 from ispin_mpi.initial.parts import phase_of
 from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.external import evaluate, evaluate_direction
 from ispin_mpi.spin.algebra import Spin
 
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config import initial
-from ispin_mpi.config.model import Model
-from ispin_mpi.errors import BadValueError, Doubt
+from ispin_mpi.errors import Doubt
+from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import Grid
 from ispin_mpi.initial.from_file import field_from_file
 from ispin_mpi.initial.noise import random_field, vacuum_amplitude, white_noise
-from ispin_mpi.initial.soliton import TooHeavyError, soliton_profile
-from ispin_mpi.initial.spinor import contact_coupling, in_standard_basis
+from ispin_mpi.initial.spinor import in_standard_basis, upright
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.expansion import scale_factor_at
-from ispin_mpi.physics.external import evaluate
+from ispin_mpi.physics.equilibria import soliton, trap_and_repulsion
+from ispin_mpi.physics.model import Model
+from ispin_mpi.spin.algebra import Spin
 
 #: A part's values on a slab. The first axis holds every component, or a single profile that the
 #: part's spinor multiplies.
@@ -114,22 +114,8 @@ def _soliton(part: initial.SolitonPart, site: Site) -> Shape:
 def soliton_of(
     part: initial.SolitonPart, key: str, model: Model, ndim: int, t: float
 ) -> Callable[[Array], Array]:
-    if model.gravity is None:
-        raise BadValueError(key, "a soliton is bound by gravity. Set model.gravity")
-    # In comoving coordinates, gravity is a times stronger and contact a times weaker, each
-    # beside the kinetic term.
-    a = scale_factor_at(model, t)
-    coupling = contact_coupling(part, key, model) / a if part.self_interaction else 0.0
-    try:
-        return soliton_profile(ndim, part.norm, model.gravity.G * a, model.mass, coupling)
-    except TooHeavyError as error:
-        raise BadValueError(
-            f"{key}.norm",
-            f"with this attraction no soliton holds more than N = {error.largest_norm:.5g}. "
-            "Lower the norm or the attraction, or drop self_interaction to watch it collapse",
-        ) from None
-    except ArithmeticError as error:
-        raise BadValueError(key, f"the repulsion is too strong: {error}") from None
+    chi = upright(part, key, Spin(model.spin)) if part.self_interaction else None
+    return soliton(model, ndim, t, part.norm, chi, key)
 
 
 @shape_of.register
@@ -137,20 +123,12 @@ def _thomas_fermi(part: initial.ThomasFermiPart, site: Site) -> Shape:
     """ρ = max(μ − U, 0)/g, with the μ that gives the norm."""
     from scipy.optimize import brentq
 
-    potential, psi = site.model.potential, site.psi
-    coupling = (
-        contact_coupling(part, site.key, site.model) / scale_factor_at(site.model, site.t) ** 3
-    )
-    if potential is None or coupling <= 0:
-        raise BadValueError(
-            site.key,
-            "a Thomas-Fermi profile needs model.potential and a repulsive contact interaction",
-        )
+    psi, chi = site.psi, upright(part, site.key, Spin(site.model.spin))
+    potential, coupling = trap_and_repulsion(site.model, site.t, chi, site.key)
 
     @cache
     def trap(slab: Slab) -> Array:
-        values = evaluate(potential, "model.potential", site.x(slab), site.t)
-        return np.broadcast_to(values, slab.shape)
+        return np.broadcast_to(potential.values(site.x(slab), site.t), slab.shape)
 
     def density(mu: float, slab: Slab) -> Array:
         return np.maximum(mu - trap(slab), 0) / coupling

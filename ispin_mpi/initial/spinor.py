@@ -6,9 +6,8 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import Part, Polarization
-from ispin_mpi.config.model import Model
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.physics.external import evaluate_direction
+from ispin_mpi.expressions.evaluation import evaluate_direction
 from ispin_mpi.spin.algebra import Spin
 from ispin_mpi.spin.bases import Basis, convert_basis
 
@@ -16,7 +15,7 @@ from ispin_mpi.spin.bases import Basis, convert_basis
 def spinor_at(part: Part, key: str, spin: Spin, x: Sequence[Array]) -> Array:
     """A unit spinor, with a first axis of components and others that broadcast against `x`."""
     column = (-1, *[1] * x[0].ndim)
-    chi = _upright(part, key, spin).reshape(column)
+    chi = upright(part, key, spin).reshape(column)
     if not isinstance(part.spinor, Polarization) or part.spinor.axis is None:
         return chi
     nx, ny, nz = evaluate_direction(part.spinor.axis, f"{key}.spinor.axis", x)
@@ -25,15 +24,6 @@ def spinor_at(part: Part, key: str, spin: Spin, x: Sequence[Array]) -> Array:
     chi = chi * np.ones(theta.shape)
     spin.rotate(chi, (0 * theta, theta, 0 * theta))
     return np.exp(-1j * spin.m.reshape(column) * phi) * chi
-
-
-def contact_coupling(part: Part, key: str, model: Model) -> float:
-    """The g that gives the part's spinor the contact energy density ½ g ρ²."""
-    spin = Spin(model.spin)
-    chi = _upright(part, key, spin)[:, None]
-    c0, c1, c2 = model.interaction.couplings(model.mass)
-    singlet = abs(spin.singlet_amplitude(chi).item()) ** 2 / spin.components
-    return float(c0 + c1 * np.sum(spin.spin_density(chi) ** 2) + c2 * singlet)
 
 
 def in_standard_basis(values: Array, basis: Basis, s: float, key: str) -> Array:
@@ -47,7 +37,7 @@ def in_standard_basis(values: Array, basis: Basis, s: float, key: str) -> Array:
         raise BadValueError(key, str(error)) from None
 
 
-def _upright(part: Part, key: str, spin: Spin) -> Array:
+def upright(part: Part, key: str, spin: Spin) -> Array:
     """The unit spinor before it is turned towards its axis."""
     given, m = part.spinor or Polarization(), spin.m
     if isinstance(given, tuple):

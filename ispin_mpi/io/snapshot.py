@@ -1,26 +1,23 @@
 """The contents of a snapshot, beyond those of a state file. docs/output.md has the format."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.output import Snapshots
-from ispin_mpi.grid import AXES
+from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.hdf5 import Plan, Writer
 from ispin_mpi.io.views import View, flat_views, volume_view
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.maps import map_names, maps_of
 
 
 class SnapshotContents:
     """Arrays in a view's group are indexed [z, y, x], as XDMF needs. /psi is [m, x, y, z]."""
 
-    def __init__(self, settings: Snapshots, hamiltonian: Hamiltonian) -> None:
-        self._settings = settings
-        self._hamiltonian = hamiltonian
-        self._grid = grid = hamiltonian.grid
+    def __init__(self, settings: Snapshots, grid: Grid, map_names: list[str]) -> None:
+        self._settings, self._grid, self._map_names = settings, grid, map_names
         self._volume = volume_view(settings, grid)
         self._flat = flat_views(settings, grid)
         self._has_psi = self._settings.has_volume and "psi" in settings.fields
@@ -36,15 +33,11 @@ class SnapshotContents:
         plans: dict[str, Plan] = {}
         if self._has_psi:
             plans["psi"] = ((psi.components, *self._volume.shape), self._type(psi.data.dtype))
-        for quantity in self._settings.fields if self._settings.has_volume else ():
-            for name in map_names(quantity, self._grid.ndim):
-                plans[f"volume/{name}"] = (
-                    _zyx(self._volume.shape),
-                    self._type(psi.pencils.team.real),
-                )
+        for name in self._map_names if self._settings.has_volume else ():
+            plans[f"volume/{name}"] = _zyx(self._volume.shape), self._type(psi.pencils.team.real)
         return plans
 
-    def write(self, writer: Writer, psi: Field, t: float) -> None:
+    def write(self, writer: Writer, psi: Field, maps: Iterable[tuple[str, Field]]) -> None:
         """Everything but a full /psi. Collective."""
         flat: dict[str, Array] = {}
         if self._has_psi and not self.is_state(psi):
@@ -53,12 +46,10 @@ class SnapshotContents:
         for view in self._flat if "psi" in self._settings.fields else ():
             if view.summed is None:
                 flat[f"{view.name}/psi"] = view.collected(psi, self._grid).transpose(0, 3, 2, 1)
-        out = Field(psi.pencils, 1, psi.pencils.team.real, borrowed="modes 0")
-        for quantity in self._settings.fields:
-            for name in maps_of(quantity, psi, self._hamiltonian, t, out):
-                flat |= {f"{v.name}/{name}": v.collected(out, self._grid)[0].T for v in self._flat}
-                if self._settings.has_volume:
-                    self._write_volume(writer, name, out)
+        for name, out in maps:
+            flat |= {f"{v.name}/{name}": v.collected(out, self._grid)[0].T for v in self._flat}
+            if self._settings.has_volume:
+                self._write_volume(writer, name, out)
         writer.annotate(lambda file: self._finish(file, flat, psi.pencils.team.real))
 
     def _write_volume(self, writer: Writer, name: str, out: Field) -> None:

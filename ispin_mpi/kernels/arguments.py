@@ -1,8 +1,9 @@
 """Arrays in the forms that kernels take. Copies live in the thread's scratch memory."""
 
-from ispin_mpi.arrays import Array, Vector
+import numpy as np
+
+from ispin_mpi.arrays import Array, Vector, scratch
 from ispin_mpi.kernels.simd import LANES
-from ispin_mpi.parallel.threads import scratch
 
 
 def workspace(count: int) -> Array:
@@ -17,8 +18,9 @@ def as_points(values: Array) -> Array:
     return values.reshape(len(values), -1)
 
 
-def dense(values: Array, shape: tuple[int, ...]) -> Array:
+def dense(values: Array | float, shape: tuple[int, ...]) -> Array:
     """Real values that broadcast over a shape, as one for each of its points."""
+    values = np.asarray(values)
     if values.shape == shape and values.flags.carray and values.dtype == float:
         return values.reshape(-1)
     copy = scratch("dense potential", shape)

@@ -1,8 +1,6 @@
 """The local bilinears of a spinor: ρ = ψ†ψ, S = ψ†Ŝψ and Θ = ψᵀAψ."""
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.compilation import helper, kernel
-from ispin_mpi.kernels.memory import load, save, store_in
 from ispin_mpi.kernels.simd import (
     LANES,
     Complexes,
@@ -11,8 +9,13 @@ from ispin_mpi.kernels.simd import (
     abs2,
     conj,
     everywhere,
+    helper,
     imag,
+    kernel,
+    load,
     real,
+    save,
+    store_in,
 )
 
 

@@ -12,21 +12,25 @@ the drift in Fourier space.
 """
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.compilation import helper, kernel
 from ispin_mpi.kernels.densities import load_spinor, singlet_amplitude, spin_density
-from ispin_mpi.kernels.memory import beyond, load, save, store_in
 from ispin_mpi.kernels.rotation import composed, rotate, rotor_about
 from ispin_mpi.kernels.simd import (
     LANES,
     Reals,
     Store,
     abs2,
+    beyond,
     conj,
     everywhere,
+    helper,
     if_less,
     join,
+    kernel,
     lane,
     lane_sum,
+    load,
+    save,
+    store_in,
     times_i,
 )
 from ispin_mpi.kernels.trigonometry import cos_sin, cos_sinc

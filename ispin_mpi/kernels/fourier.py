@@ -5,24 +5,33 @@ take modes in that order and transform them again, which gives the first line mi
 convolution never sorts its modes, and the backward transform is the forward one, read from its end.
 """
 
-from numba import uint64
-
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.butterflies import RADICES, short_pass
-from ispin_mpi.kernels.compilation import helper, kernel
-from ispin_mpi.kernels.memory import address_of, beyond, load, prefetch, save, store_in
 from ispin_mpi.kernels.simd import (
     LANES,
+    RADICES,
+    TILE,
     Store,
     abs2,
+    address_of,
+    beyond,
     everywhere,
+    helper,
     if_less,
+    kernel,
     lane_numbers,
     lane_sum,
+    load,
+    load_tile,
+    prefetch,
     real,
+    save,
+    save_tile,
+    short_pass,
+    store_in,
     times_i,
+    uint64,
 )
-from ispin_mpi.kernels.tiles import TILE, load_tile, save_tile
+from ispin_mpi.kernels.simd import roots_of_unity as roots_of_unity
 
 _LONGEST_SHORT = max(RADICES)
 

@@ -1,9 +1,7 @@
 """Linear operations on fields, each in one pass, for the ground-state searches."""
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.compilation import kernel
-from ispin_mpi.kernels.memory import load, save
-from ispin_mpi.kernels.simd import LANES, conj, if_less, join, sqrt
+from ispin_mpi.kernels.simd import LANES, conj, if_less, join, kernel, load, save, sqrt
 
 
 @kernel("void(REAL[:, :], float64[::1], REAL[:, :], float64[::1])")

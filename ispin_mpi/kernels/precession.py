@@ -1,10 +1,8 @@
 """The precession of a vector, dS/dt = b × S."""
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.compilation import kernel
-from ispin_mpi.kernels.memory import load, save
 from ispin_mpi.kernels.rotation import rotor_about
-from ispin_mpi.kernels.simd import LANES, abs2, conj, imag, join, real
+from ispin_mpi.kernels.simd import LANES, abs2, conj, imag, join, kernel, load, real, save
 
 
 @kernel("void(float64[:, ::1], float64[:, ::1], float64)")

@@ -7,7 +7,6 @@ that form, and only the product is applied to the spinor.
 import math
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.kernels.compilation import helper
 from ispin_mpi.kernels.simd import (
     Complexes,
     Reals,
@@ -15,6 +14,7 @@ from ispin_mpi.kernels.simd import (
     abs2,
     conj,
     everywhere,
+    helper,
     if_less,
     imag,
     join,

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ispin_mpi.kernels.compilation import helper
-from ispin_mpi.kernels.simd import Reals, any_above, everywhere, fabs, if_less, rint, sqrt
+from ispin_mpi.kernels.simd import Reals, any_above, everywhere, fabs, helper, if_less, rint, sqrt
 
 # π in three parts. The first is short enough that its multiples are exact.
 _PI_HIGH = float(np.float32(math.pi))

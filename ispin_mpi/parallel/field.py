@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -66,6 +67,13 @@ class Field:
         """A slab to overwrite. The field takes that slab's layout, and its old values are void."""
         self.layout = self.pencils.layouts[slab.place]
         return self[slab]
+
+    def part(self, rows: slice) -> "Field":
+        """Some components, in the same memory and the present layout. The part cannot move."""
+        part = copy(self)
+        part._views, part._spare_slots = [view[rows] for view in self._views], 0
+        part.components = len(part.data)
+        return part
 
     def like(self) -> "Field":
         """A new field of zeros, at home."""

@@ -12,11 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from ducc0 import fft
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, scratch
 from ispin_mpi.kernels import fourier
 from ispin_mpi.kernels.arguments import workspace
-from ispin_mpi.kernels.butterflies import roots_of_unity
-from ispin_mpi.parallel.threads import scratch
 
 _LONGEST = 2048
 _LARGEST_PRIME = 160
@@ -58,7 +56,7 @@ def _recipe(n: int, forward: bool = True, scale: float = 1.0) -> _Recipe | None:
     places = np.arange(n).reshape(radices).transpose().ravel()
     factors = np.full(0 if scale == 1 else n, scale, complex)
     order = places if forward else places[-np.arange(n)]
-    return _Recipe(np.array(radices, np.intp), roots_of_unity(n), factors, False, order)
+    return _Recipe(np.array(radices, np.intp), fourier.roots_of_unity(n), factors, False, order)
 
 
 def transform(

@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 from ducc0 import fft
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, scratch
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import transform
 from ispin_mpi.parallel.pencils import Layout, Pencils, Slab, paired_slabs
-from ispin_mpi.parallel.threads import scratch
 from ispin_mpi.parallel.transforms import Multiplier
 
 

@@ -1,28 +1,16 @@
-"""The threads of one rank, and their scratch memory."""
+"""The threads of one rank."""
 
-import math
 import os
-import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Array, aligned_zeros
 from ispin_mpi.parallel.launcher import BLAS_VARIABLES
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-
-class _Scratch(threading.local):
-    def __init__(self) -> None:
-        self.buffers: dict[tuple[str, DTypeLike], Array] = {}
-
-
-_scratch = _Scratch()
 
 
 def available_cores() -> int:
@@ -37,15 +25,6 @@ def silence_blas() -> None:
 
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))  # For a library that is yet to load.
     threadpool_limits(1, "blas")
-
-
-def scratch(name: str, shape: Sequence[int], dtype: DTypeLike = float) -> Array:
-    """An uninitialised array that this thread may use until it next asks for `name`."""
-    size, key = math.prod(shape), (name, dtype)
-    buffer = _scratch.buffers.get(key)
-    if buffer is None or buffer.size < size:
-        buffer = _scratch.buffers[key] = aligned_zeros(size, dtype)
-    return buffer[:size].reshape(shape)
 
 
 class Threads:

@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, scratch
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution, transform
 from ispin_mpi.parallel.pencils import Slab, Stage
-from ispin_mpi.parallel.threads import scratch
 
 #: Work in position space that follows a transform while the slab is still in cache.
 FollowUp = Callable[[Slab], Any]
@@ -18,19 +17,20 @@ Multiplier = Callable[[Slab, Array], Any]
 
 
 def multiply_separably(
-    field: Field, factors: Sequence[Array], then: FollowUp | None = None
+    field: Field, factors: Sequence[tuple[slice, Sequence[Array]]], then: FollowUp | None = None
 ) -> list[Any]:
-    """Multiply by f_x(k_x) f_y(k_y) f_z(k_z), and return the results of `then`.
+    """Multiply each range of components by its f_x(k_x) f_y(k_y) f_z(k_z), then do `then`.
 
     Each line is transformed, multiplied and transformed back in one go. The field makes only
     half a round trip: from home it ends in the far layout, and from there it ends at home.
     """
-    convolutions = [Convolution(factor) for factor in factors]
+    convolutions = [(rows, list(map(Convolution, by_axis))) for rows, by_axis in factors]
 
     def convolve(stage: Stage, slab: Slab) -> None:
-        for part in _in_cache(field[slab], stage):
-            for axis in stage.axes:
-                convolutions[axis](part, axis + 1, part)
+        for rows, by_axis in convolutions:
+            for part in _in_cache(field[slab][rows], stage):
+                for axis in stage.axes:
+                    by_axis[axis](part, axis + 1, part)
 
     stages = field.pencils.stages_from(field.layout)
     if field.pencils.far is field.pencils.home:

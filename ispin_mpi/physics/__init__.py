@@ -1,1 +1,1 @@
-"""The terms of the Hamiltonian, one file each, and the observables."""
+"""The equation: its terms, their coefficients, and the state that they act on."""

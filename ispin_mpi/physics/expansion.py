@@ -1,41 +1,75 @@
 """Cosmic expansion. In comoving coordinates each term carries a power of 1/a(t)."""
 
-from functools import lru_cache
+import math
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.cosmology import scale_factor_of
-from ispin_mpi.config.model import Expansion as ExpansionSettings
-from ispin_mpi.config.model import Model
-from ispin_mpi.config.tree import apply
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.physics.drive import Drive
-from ispin_mpi.physics.external import evaluate_in_time
-from ispin_mpi.physics.quadrature import average
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.physics.coefficient import Coefficient
+from ispin_mpi.units.dimensions import TIME, Measure
+from ispin_mpi.values import Block, NonNegative, OfTime, Positive
 
 
-class Expansion:
-    def __init__(self, settings: ExpansionSettings, key: str) -> None:
-        self._key = f"{key}.scale_factor"
-        self._expression = scale_factor_of(settings)
-        self.drive = Drive(
-            f"the scale factor of {key}", apply("log", self._expression.tree), "expansion"
-        )
-        #: The mean of a^(−power) from one time to another.
-        self.mean = lru_cache(maxsize=32)(self._mean)
+class Expansion(Block):
+    scale_factor: OfTime | None = None
+    H0: Annotated[Positive, Measure(TIME**-1, shown_in="km/s/Mpc")] | None = None
+    omega_m: Annotated[Positive, Field(le=1)] | None = None
+    redshift: NonNegative | None = None
 
-    def scale_factor(self, t: Array | float) -> Array:
-        a = evaluate_in_time(self._expression, self._key, t)
-        if np.any(a <= 0):
-            raise BadValueError(self._key, f"a must be positive, and is not at t = {np.max(t):g}")
+    @model_validator(mode="after")
+    def _one_form(self) -> "Expansion":
+        given = [value is not None for value in (self.H0, self.omega_m, self.redshift)]
+        if any(given) if self.scale_factor else not all(given):
+            raise ValueError("give either scale_factor, or all of H0, omega_m and redshift")
+        return self
+
+    @property
+    def a(self) -> Expression:
+        """In flat ΛCDM, a = 1 today and t = 0 at the starting redshift."""
+        if self.scale_factor:
+            return self.scale_factor
+        assert self.H0 and self.omega_m and self.redshift is not None
+        growth = (1 + self.redshift) ** -1.5
+        if self.omega_m == 1:
+            return Expression(f"({growth!r} + {1.5 * self.H0!r}*t)**(2/3)")
+        omega_lambda = 1 - self.omega_m
+        ratio = math.sqrt(self.omega_m / omega_lambda)
+        rate = 1.5 * self.H0 * math.sqrt(omega_lambda)
+        return Expression(f"({ratio!r}*sinh({math.asinh(growth / ratio)!r} + {rate!r}*t))**(2/3)")
+
+    def time_of(self, redshift: float) -> float:
+        """The first time at which a = 1/(1 + z)."""
+        a, wanted = self.a, 1 / (1 + redshift)
+        start = float(a(t=0.0).real)
+        if math.isclose(start, wanted, rel_tol=1e-12):
+            return 0.0
+        if not start < wanted:
+            raise ValueError(f"z = {redshift:g} lies before the start, where a = {start:.6g}")
+        # Nothing tells the scale of time, so look at all of them, and then ever more closely.
+        times = np.append(0, np.geomspace(1e-60, 1e60, 12001))
+        for _ in range(4):
+            has_reached = np.broadcast_to(a(t=times).real >= wanted, times.shape)
+            if not has_reached.any():
+                raise ValueError(
+                    f"the scale factor never reaches z = {redshift:g}, a = {wanted:.6g}"
+                )
+            first = int(np.argmax(has_reached))
+            times = np.linspace(times[first - 1], times[first], 10001)
+        return float(times[-1])
+
+
+class ScaleFactor(Coefficient):
+    """a(t), which is 1 in a box that does not expand."""
+
+    def __init__(self, expansion: Expansion | None, key: str = "model") -> None:
+        super().__init__(expansion.a if expansion else 1.0, f"{key}.expansion.scale_factor")
+        self.over(0.0, 0.0)
+
+    def values(self, x: list[Array], t: Array | float) -> Any:
+        if np.any((a := super().values(x, t)) <= 0):
+            raise BadValueError(self.key, f"a must be positive, and is not at t = {np.max(t):g}")
         return a
-
-    def _mean(self, start: float, end: float, power: float) -> float:
-        return average(lambda t: self.scale_factor(t) ** -power, start, end)
-
-
-def scale_factor_at(model: Model, t: float) -> float:
-    if model.expansion is None:
-        return 1.0
-    return Expansion(model.expansion, "model.expansion").scale_factor(t).item()

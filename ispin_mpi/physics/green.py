@@ -1,10 +1,28 @@
 """The Green's function of −∇² in Fourier space, for a periodic box or for open space."""
 
+from typing import Annotated, Literal
+
 import numpy as np
+from pydantic import AfterValidator, ValidationInfo
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.values import CHOICE, context_of
+
+
+def _open_space(boundary: str, info: ValidationInfo) -> str:
+    context = context_of(info)
+    if boundary == "isolated" and context.ndim in (1, 2):
+        raise ValueError("isolated needs a 3D grid: in 1D and 2D, Φ does not vanish at infinity")
+    if boundary == "isolated" and context.lattice:
+        raise ValueError(
+            "isolated needs grid.derivative: spectral, as its kernel is the continuum's"
+        )
+    return boundary
+
+
+Boundary = Annotated[Literal["periodic", "isolated"], CHOICE, AfterValidator(_open_space)]
 
 
 class PeriodicGreen:

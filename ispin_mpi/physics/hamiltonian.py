@@ -1,91 +1,73 @@
-"""The Hamiltonian as lists of terms, built from the model's settings."""
+"""The terms that a model holds, sorted by how the solvers apply them."""
 
-from collections.abc import Callable, Collection, Iterator
-from functools import partial
-
-import numpy as np
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.model import Model
+from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils, Slab
-from ispin_mpi.physics.contact import DensityInteraction, SingletInteraction, SpinInteraction
-from ispin_mpi.physics.dipolar import FixedDipoles, SpinDipoles
-from ispin_mpi.physics.expansion import Expansion
-from ispin_mpi.physics.gravity import Gravity
+from ispin_mpi.physics import term as kinds
+from ispin_mpi.physics.coefficient import Drive
+from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.kinetic import Kinetic
-from ispin_mpi.physics.long_range import LongRange
-from ispin_mpi.physics.potential import Potential
-from ispin_mpi.physics.quadratic_zeeman import QuadraticZeeman
-from ispin_mpi.physics.quantum_fluctuations import LeeHuangYang
-from ispin_mpi.physics.rotation import Rotation
+from ispin_mpi.physics.long_range import LongRangeField
+from ispin_mpi.physics.model import Model
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.spin_orbit import SpinOrbit
-from ispin_mpi.physics.term import Process, Sink, Term
-from ispin_mpi.physics.three_body_loss import ThreeBodyLoss
-from ispin_mpi.physics.walls import AbsorbingWalls, ReflectingWalls
-from ispin_mpi.physics.zeeman import Zeeman
+from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.term import EnergyTerm, Setup, Sink, Term
+from ispin_mpi.physics.terms import KEYS
 from ispin_mpi.spin.algebra import Spin
+
+T = TypeVar("T", bound=Term)
 
 
 class Hamiltonian:
-    """`kick_terms` are local in position space. `drift_terms` hold derivatives.
+    """It holds no array of the grid's size until `allocate`, so it can be built just to be asked.
 
-    Each drift term is a sum over axes of a part that is local once that one axis is transformed.
+    Terms of the kick are local in position space. Each term of the drift is a sum over axes of a
+    part that is local once that one axis is transformed.
     """
 
-    def __init__(self, model: Model, grid: Grid, pencils: Pencils, key: str = "model") -> None:
+    def __init__(self, model: Model, grid: Grid, key: str = "model") -> None:
         self.grid = grid
-        self.spin = Spin(model.spin)
-        self.mass = model.mass
-        self.expansion = Expansion(model.expansion, f"{key}.expansion") if model.expansion else None
-
-        self.kinetic = Kinetic(grid, model.mass)
-        coupled = model.spin_orbit and np.any(model.spin_orbit)
-        self.spin_orbit = SpinOrbit(grid, model.spin_orbit or ()) if coupled else None
-        self.rotation = Rotation(grid, model.rotation) if model.rotation else None
-        self.drift_terms: list[Term] = [
-            term for term in (self.kinetic, self.spin_orbit, self.rotation) if term
-        ]
-
-        c0, c1, c2 = model.interaction.couplings(model.mass)
-        self.contact = (DensityInteraction(c0), SpinInteraction(c1), SingletInteraction(c2))
-        #: Everything that acts in a kick.
-        self.local = list(self._local(model, pencils, key))
-        self.kick_terms = [term for term in self.local if isinstance(term, Term)]
-        self.sinks = [term for term in self.local if isinstance(term, Sink)]
-        self.long_range = [term for term in self.local if isinstance(term, LongRange)]
-        self.terms = self.drift_terms + self.kick_terms
-        self.processes: list[Process] = [*self.drift_terms, *self.local]
-        drives = [drive for process in self.processes for drive in process.drives(model.spin)]
-        drives += [self.expansion.drive] if self.expansion else []
+        self.is_expanding = model.expansion is not None
+        self.scale_factor = ScaleFactor(model.expansion, key)
+        spin = Spin(model.spin)
+        self.species = [Species("", model.mass, spin, slice(0, spin.components))]
+        #: Keys that may not do what their author meant, each with the reason.
+        self.doubts: list[tuple[str, str]] = []
+        shared: dict[str, LongRangeField] = {}
+        setup = Setup(
+            grid, self.species[0], key, self.scale_factor, shared, lambda *d: self.doubts.append(d)
+        )
+        self.terms = sorted(_terms_of(model, setup), key=lambda term: not term.is_in_drift)
+        _require_that_all_act(self.terms)
+        self.long_range = list(shared.values())
+        self.kinetic = {term.species: term for term in self.terms if isinstance(term, Kinetic)}
+        self.sinks = [term for term in self.terms if isinstance(term, Sink)]
+        self.energy_terms = [term for term in self.terms if isinstance(term, EnergyTerm)]
+        self.drift_terms = [term for term in self.energy_terms if term.is_in_drift]
+        self.local_terms = [term for term in self.energy_terms if not term.is_in_drift]
+        drives = [drive for term in self.terms for drive in term.drives()]
+        log_a = apply("log", self.scale_factor.tree)
+        drives.append(Drive(f"the scale factor of {key}.expansion", log_a, "expansion"))
         #: Everything that holds t.
         self.drives = [drive for drive in drives if "t" in drive.energy.variables]
+        #: What the terms have worked out on each slab.
+        self.kept: dict[Slab, dict[Hashable, Any]] = defaultdict(dict)
 
-    def _local(self, model: Model, pencils: Pencils, key: str) -> Iterator[Process]:
-        if model.potential:
-            yield Potential(model.potential, f"{key}.potential")
-        if model.walls:
-            walls = ReflectingWalls if model.walls.type == "reflecting" else AbsorbingWalls
-            yield walls(model.walls, self.grid, model.mass, f"{key}.walls")
-        if model.zeeman:
-            yield Zeeman(model.zeeman, f"{key}.zeeman")
-        if model.quadratic_zeeman:
-            yield QuadraticZeeman(model.quadratic_zeeman, f"{key}.quadratic_zeeman")
-        yield from (term for term in self.contact if term.constant)
-        if model.lhy:
-            yield LeeHuangYang(model.lhy)
-        if model.three_body_loss:
-            yield ThreeBodyLoss(model.three_body_loss)
-        if model.gravity:
-            yield Gravity(model.gravity, self.grid, pencils, model.mass)
-        if model.dipolar and model.dipolar.c_dd:
-            yield (SpinDipoles if model.spin else FixedDipoles)(model.dipolar, self.grid, pencils)
+    def allocate(self, pencils: Pencils) -> "Hamiltonian":
+        for field in self.long_range:
+            field.allocate(pencils)
+        return self
 
-    def dilution(self, start: float, end: float) -> Callable[[float], float]:
-        """Gives the mean of a^(−power) over an interval: 1 in a box that does not expand."""
-        return partial(self.expansion.mean, start, end) if self.expansion else _undiluted
+    def by_species(self, terms: Iterable[T]) -> list[tuple[Species, list[T]]]:
+        terms = list(terms)
+        return [(one, [term for term in terms if term.species is one]) for one in self.species]
 
     def sample(
         self,
@@ -95,16 +77,17 @@ class Hamiltonian:
         transformed: Collection[int] = (),
         duration: float = 0.0,
     ) -> Sample:
-        dilution = self.dilution(t, t + duration)
-        return Sample(self.grid, self.spin, slab, psi, t, dilution, transformed)
+        """Of the first species. `psi` holds them all, and `Sample.of` gives the others."""
+        kept = self.kept[slab]
+        return Sample(self.grid, self.species[0], slab, psi, t, t + duration, transformed, kept)
 
     def deposit(self, at: Sample) -> None:
-        for term in self.long_range:
-            term.deposit(at)
+        for field in self.long_range:
+            field.deposit(at)
 
     def solve(self, t: float) -> None:
-        for term in self.long_range:
-            term.solve(self.dilution(t, t)(term.dilutes_as))
+        for field in self.long_range:
+            field.solve(t)
 
     def update(self, psi: Field, t: float) -> None:
         """Bring the long-range fields up to date with ψ. Collective."""
@@ -113,5 +96,35 @@ class Hamiltonian:
             self.solve(t)
 
 
-def _undiluted(_power: float) -> float:
-    return 1.0
+def _terms_of(model: Model, setup: Setup) -> Iterator[Term]:
+    yield Kinetic(setup)
+    for name, key in KEYS.items():
+        if value := getattr(model, name):
+            built = key.build(value, replace(setup, key=f"{setup.key}.{name}"))
+            yield from [built] if isinstance(built, Term) else built
+
+
+def _require_that_all_act(terms: list[Term]) -> None:
+    """These are mistakes in a term's code, which would otherwise give wrong numbers in silence."""
+    for label, count in Counter(term.label for term in terms).items():
+        if count > 1:
+            raise TypeError(f"{count} terms are named '{label}', and would share one column")
+    slots = [(term.species, term.slot) for term in terms if isinstance(term, kinds.ContactTerm)]
+    if len(set(slots)) < len(slots):
+        raise TypeError("two contact terms take one slot of the exact kick")
+    for term in terms:
+        is_a_field = isinstance(term, kinds.ScalarTerm | kinds.VectorTerm)
+        is_a_matrix = isinstance(term, kinds.MatrixTerm)
+        has_own_flow = isinstance(term, kinds.OwnFlow)
+        # Real time must apply it in exactly one way, and the searches must see its H.
+        if isinstance(term, kinds.ContactTerm):
+            acts = (is_a_field or is_a_matrix) and not (has_own_flow or term.is_in_drift)
+        elif has_own_flow:
+            acts = is_a_matrix and not term.is_in_drift
+        else:
+            acts = is_a_field != (isinstance(term, Sink) and not term.is_in_drift)
+        if not acts:
+            raise TypeError(
+                f"no solver would apply the term '{term.name}' exactly once. docs/architecture.md "
+                "lists the kinds of term"
+            )

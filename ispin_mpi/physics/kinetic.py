@@ -1,27 +1,28 @@
-"""The kinetic term, −∇²/2μ."""
-
-from collections.abc import Callable
+"""The kinetic energy, −∇²/2μ. Every species has it."""
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.grid import Grid
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import ScalarTerm
+from ispin_mpi.physics.term import ScalarTerm, Setup, Symmetry
 
 
 class Kinetic(ScalarTerm):
     name = "kinetic"
+    is_in_drift = True
+    symmetry = Symmetry.POPULATIONS
 
-    def __init__(self, grid: Grid, mass: float) -> None:
-        self._factor = 1 / (2 * mass)
-        self._k_squared = grid.k_squared
-        self._highest = self._factor * sum(float(line.max()) for line in grid.k_squared)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._factor = self.coefficient(1 / (2 * self.species.mass), dilution=2)
+        self._highest_k_squared = sum(float(line.max()) for line in self.grid.k_squared)
 
-    def by_axis(self, dilution: Callable[[float], float]) -> list[Array]:
-        """The term is the sum of these, one for each axis."""
-        return [self._factor * dilution(2) * line for line in self._k_squared]
+    def by_axis(self, start: float, end: float) -> list[Array]:
+        """k²/2μ along each axis, averaged over a time. The term is their sum."""
+        factor = self._factor.over(start, end)
+        return [factor * line for line in self.grid.k_squared]
 
     def potential(self, at: Sample) -> Array:
-        return self._factor * at.dilution(2) * at.k_squared
+        """In the drift, this is what multiplies each mode."""
+        return self._factor(at) * at.grid.total_k_squared(at.slab.window, at.transformed)
 
     def rate(self, at: Sample) -> float:
-        return self._highest * at.dilution(2) / 2  # Each drift lasts half a step.
+        return self._factor(at) * self._highest_k_squared / 2  # Each drift lasts half a step.

@@ -1,6 +1,11 @@
-"""Terms whose field at one point depends on ψ everywhere."""
+"""Fields whose value at one point depends on ψ everywhere, such as the gravitational potential."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
@@ -8,43 +13,62 @@ from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.parallel.real_filter import RealFilter
 from ispin_mpi.physics.green import Green
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import ScalarTerm
 
 
-class LongRange(ABC):
-    """The field is a convolution of a real source. It replaces the source, in the same memory."""
+class Memory(NamedTuple):
+    """In real numbers for each grid point. Kernels are in double precision."""
 
-    #: The term carries 1/a to this power in an expanding box.
-    dilutes_as: float
+    fields: float
+    work_space: float
+    kernels: float
 
-    def __init__(self, pencils: Pencils, components: int, green: Green) -> None:
-        self.green = green
-        self.values = Field(pencils, components, pencils.team.real, movable=False)
-        self._filter = RealFilter(self.values, padded=green.is_isolated)
 
-    @abstractmethod
+class LongRangeField(ABC):
+    """A convolution of the sum of some real sources. Any number of terms may feel it."""
+
+    #: Of the source and of the field.
+    components = 1
+    #: Whether a source is a spin density. That precesses in a kick, and so changes the field.
+    follows_the_spin = False
+    #: How many real numbers it keeps for each mode, besides those of the Green's function.
+    kept_kernels = 0
+
+    def __init__(self, name: str, green: Green) -> None:
+        self.name, self.green = name, green
+        self.sources: list[Callable[[Sample], Array]] = []
+
+    def allocate(self, pencils: Pencils) -> None:
+        def real_field() -> Field:
+            return Field(pencils, self.components, pencils.team.real, movable=False)
+
+        self.values = real_field()
+        #: The field replaces its source in the same memory, unless that is needed again.
+        self.source = real_field() if self.follows_the_spin else self.values
+        self._filter = RealFilter(self.values, padded=self.green.is_isolated)
+
+    def memory(self, spare: int) -> Memory:
+        """Open space pads two axes in the work space, and three in the kernels."""
+        fields = self.components * (2 if self.follows_the_spin else 1)
+        if self.green.is_isolated:
+            return Memory(fields, 4 * (self.components + spare), 4 * (self.kept_kernels + 1))
+        return Memory(fields, self.components + spare, self.kept_kernels / 2)
+
+    def total_source(self, at: Sample) -> Array:
+        return reduce(np.add, (source(at) for source in self.sources))
+
     def deposit(self, at: Sample) -> None:
-        """Write the source on one slab into `values`."""
+        self.source.claim(at.slab)[...] = self.total_source(at)
 
-    @abstractmethod
-    def respond(self, slab: Slab, modes: Array, scale: float) -> None:
-        """Turn the source's modes into `scale` times the field's, in place."""
-
-    def solve(self, scale: float) -> None:
+    def solve(self, t: float) -> None:
         """Turn the deposited source into the field. Collective."""
-        self._filter(lambda slab, modes: self.respond(slab, modes, scale))
+        if self.source is not self.values:
+            self.values.copy_from(self.source)
+        self._filter(partial(self.respond, self.strength(t), t))
 
+    @abstractmethod
+    def strength(self, t: float) -> float:
+        """The factor between the source and the field, apart from the dependence on k."""
 
-class DensityPotential(LongRange, ScalarTerm):
-    """A potential that ρ generates."""
-
-    share = 0.5
-
-    def __init__(self, pencils: Pencils, green: Green) -> None:
-        super().__init__(pencils, 1, green)
-
-    def deposit(self, at: Sample) -> None:
-        at.spin.number_density(at.psi, out=self.values.claim(at.slab))
-
-    def potential(self, at: Sample) -> Array:
-        return self.values[at.slab][0]
+    @abstractmethod
+    def respond(self, strength: float, t: float, slab: Slab, modes: Array) -> None:
+        """Turn the source's modes into the field's, in place."""

@@ -1,54 +1,71 @@
 """The field on one slab, as the terms of the Hamiltonian see it."""
 
 from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.spin.algebra import Peaks, Spin
+from ispin_mpi.physics.species import Species
+from ispin_mpi.spin.algebra import Peaks
 
 T = TypeVar("T")
 
 
 class lazy(Generic[T]):
-    """`functools.cached_property` without its lock, which all threads share before Python 3.12."""
+    """A property of a Sample that is computed when first asked for, once for each species."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute = compute
 
-    def __get__(self, instance: Any, owner: type) -> T:
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
-        return value
+    def __get__(self, at: "Sample", owner: type) -> T:
+        if (key := (self, at.species)) not in at.memo:
+            at.memo[key] = self._compute(at)
+        return at.memo[key]
+
+    def __set__(self, at: "Sample", value: T) -> None:
+        at.memo[self, at.species] = value
 
 
+@dataclass
 class Sample:
-    """ψ on a slab at time t. Each quantity is computed when a term first asks for it.
+    """One species on a slab, at time t."""
 
-    Along the axes in `transformed`, ψ is in Fourier space. There `k` counts and `x` is zero;
-    along the others it is the reverse.
-    """
+    grid: Grid
+    species: Species
+    slab: Slab
+    #: The components of all species.
+    whole: Array
+    t: float
+    #: In a drift, the coefficients are averaged from t to this time. Elsewhere it is t.
+    end: float
+    #: The axes along which ψ is in Fourier space. There `k` counts and `x` is zero, and along the
+    #: others it is the reverse.
+    transformed: Collection[int]
+    #: Values that last for the whole run; for this time; and until ψ changes.
+    kept: dict[Hashable, Any]
+    for_now: dict[Hashable, Any] = field(default_factory=dict)
+    memo: dict[Hashable, Any] = field(default_factory=dict)
 
-    def __init__(
-        self,
-        grid: Grid,
-        spin: Spin,
-        slab: Slab,
-        psi: Array,
-        t: float,
-        dilution: Callable[[float], float],
-        transformed: Collection[int] = (),
-    ) -> None:
-        self.grid = grid
-        self.spin = spin
-        self.slab = slab
-        self.psi = psi
-        self.t = t
-        #: Gives a^(−power), for terms to carry in an expanding box.
-        self.dilution = dilution
-        self.transformed = transformed
-        #: Values that several terms, or several methods of one, would each compute.
-        self.memo: dict[Hashable, Any] = {}
+    def __post_init__(self) -> None:
+        self.spin = self.species.spin
+        self.psi = self.whole[self.species.rows]
+
+    def of(self, species: Species) -> "Sample":
+        """Another species at the same place and time."""
+        return self if species is self.species else replace(self, species=species)
+
+    def remember(self, key: Hashable, compute: Callable[[], T], is_static: bool) -> T:
+        """For values on this slab that do not depend on ψ. Static ones are computed only once."""
+        store = self.kept if is_static else self.for_now
+        if key not in store:
+            store[key] = compute()
+        return store[key]
+
+    def forget_densities(self) -> None:
+        """Call this after changing ψ."""
+        self.memo.clear()
 
     @lazy
     def x(self) -> list[Array]:
@@ -60,10 +77,6 @@ class Sample:
         return self.grid.spread(self.grid.k, self.slab.window, self.transformed)
 
     @lazy
-    def k_squared(self) -> Array:
-        return self.grid.total_k_squared(self.slab.window, self.transformed)
-
-    @lazy
     def rho(self) -> Array:
         return self.spin.number_density(self.psi)
 
@@ -73,12 +86,10 @@ class Sample:
 
     @lazy
     def theta(self) -> Array:
+        """The singlet amplitude Θ."""
         return self.spin.singlet_amplitude(self.psi)
 
-    def forget_densities(self) -> None:
-        """Call this after changing ψ."""
-        for name in ("rho", "spin_density", "theta"):
-            vars(self).pop(name, None)
-
-    #: Set by the kick, which finds them on its way.
-    peaks: Peaks
+    @lazy
+    def peaks(self) -> Peaks:
+        """The kick finds these on its way, and sets them."""
+        return self.spin.flow(self.psi, 0.0, couplings=(1.0, 1.0, 1.0))

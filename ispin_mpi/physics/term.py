@@ -1,29 +1,76 @@
-"""What every term of the Hamiltonian provides: its action, its energy and its CFL rate."""
+"""What a term of the equation provides. docs/architecture.md says how to add one."""
 
-import math
 import operator
 from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ispin_mpi.arrays import Array, Vector
-from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.drive import Drive
+from ispin_mpi.arrays import Array, Vector, largest, largest_norm, weighted_sum
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.grid import Grid
+from ispin_mpi.physics.coefficient import Coefficient, Drive
+from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.species import Species
+from ispin_mpi.units.atoms import UnitsContext
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a term is built for."""
+
+    grid: Grid
+    species: Species
+    #: The input key that it comes from, as in model.zeeman.
+    key: str
+    scale_factor: Coefficient
+    #: The fields that several terms may share, by name.
+    long_range: dict[str, LongRangeField]
+    #: Takes a key, and why it may not do what its author meant.
+    doubt: Callable[[str, str], object]
+
+
+@dataclass(frozen=True)
+class Key:
+    """A key of `model`. Each file in `terms/` has one, named KEY."""
+
+    name: str
+    #: Its type, with its dimension.
+    kind: Any
+    #: Makes a term, or several, from a value that is neither absent nor zero.
+    build: Callable[[Any, Setup], "Term | Iterable[Term]"]
+    #: Values that the test of all terms tries, on a 3D grid, at each spin that takes them.
+    examples: Sequence[Any]
+    default: Any = None
+    #: With units: adds to the model, as it is written, what follows from the `units` block.
+    derive: Callable[[dict[str, Any], UnitsContext], None] | None = None
+    #: The names that `derive` may fill in, and whether `null` in `model` undoes all of it.
+    derived: tuple[str, ...] = ()
+    is_removed_by_null: bool = False
+    #: Whether with units `{}` turns it on.
+    is_complete_with_units: bool = False
+    #: Lays the block of a quench over the model's, given the mass, if not simply key by key.
+    merge: Callable[[dict[str, Any], dict[str, Any], Any], dict[str, Any]] | None = None
+
+
+class Symmetry(IntEnum):
+    """What a term conserves of its species' spin. Each implies those before it."""
+
+    NONE = 0
+    SPIN_Z = 1
+    POPULATIONS = 2
 
 
 class Gas(NamedTuple):
-    """A nearly uniform gas, as far as the rates of its ripples go."""
+    """A nearly uniform gas at time t, as far as the rates of its ripples go."""
 
     #: That of the widest part of the field, and the largest anywhere.
     density: float
     peak_density: float
-    s: float
-    dilution: Callable[[float], float]
+    t: float
 
 
 #: Splitting gets the growth that an interaction gρ causes wrong by (gρ dt)²/6, and a plain
@@ -31,64 +78,111 @@ class Gas(NamedTuple):
 GROWTH = 2.5
 
 
-class Process(ABC):
-    """Anything that changes ψ, and so limits the time step."""
+class Term(ABC):
+    """A part of the equation of one species. Derive from one of the kinds below."""
 
-    #: Names the process in messages, and a term's column E_<name>.
+    #: Names the term in messages, and its column E_<name>.
     name: str
+    #: Its part of H goes as ρ to this power: 0 for an external field, 1 for a two-body interaction.
+    density_power = 0.0
+    #: Whether it holds derivatives, and so belongs to the drift and not to the kick.
+    is_in_drift = False
+    #: Whether it holds x as well, so that no one transform makes it diagonal.
+    mixes_x_and_k = False
+    #: Whether it feels a LongRangeField.
+    is_long_range = False
+    symmetry = Symmetry.NONE
+    #: Whether a cloud can run into it: it is neither uniform nor a harmonic trap.
+    is_obstacle = False
+    #: Names the motion whose rate `ripple_rate` gives, if there is one.
+    ripples = ""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.grid, self.species = setup, setup.grid, setup.species
+        self.coefficients: list[Coefficient] = []
+
+    def coefficient(
+        self, value: Expression | float, key: str = "", dilution: float | None = None
+    ) -> Coefficient:
+        """One from the input, where `key` follows the term's own, as in ".q".
+
+        In an expanding box it is divided by a^dilution. The default is right for a local term.
+        """
+        power = 3 * self.density_power if dilution is None else dilution
+        made = Coefficient(value, self.setup.key + key).times(self.setup.scale_factor, -power)
+        self.coefficients.append(made)
+        return made
+
+    @property
+    def label(self) -> str:
+        return self.species.label(self.name)
+
+    @property
+    def is_external(self) -> bool:
+        """Whether it is the same whatever ψ is."""
+        return not self.density_power
 
     @abstractmethod
     def rate(self, at: Sample) -> float:
         """The fastest change of phase or amplitude that it causes on the sample's points."""
 
-    #: Whether a cloud can run into it: it is neither uniform nor a harmonic trap.
-    is_obstacle = False
-
-    #: Names the motion whose rate `ripple_rate` gives, if there is one.
-    ripples = ""
-
     def ripple_rate(self, gas: Gas) -> float:
         """How fast it makes small ripples grow or oscillate, where `rate` does not show that."""
         return 0.0
 
-    def drives(self, s: float) -> Iterator[Drive]:
-        """Its expressions that may hold t."""
-        return iter(())
+    def drives(self) -> Iterator[Drive]:
+        """What may hold t, for the steps to follow."""
+        return (Drive(each.key, each.tree, "potential") for each in self.coefficients)
+
+    def symmetry_on(self, at: Sample) -> Symmetry:
+        """For a term whose symmetry shows only in its values."""
+        return self.symmetry
+
+    def repeats_along(self, axis: int) -> bool:
+        """Whether it goes on past a face of the box as it does inside the opposite one."""
+        return True
+
+    def closes(self, axis: int) -> bool:
+        """Whether it keeps the gas from the faces."""
+        return False
+
+    def kept_arrays(self) -> int:
+        """How many real numbers it keeps for each grid point."""
+        return sum(each.is_kept_whole(self.grid.ndim) for each in self.coefficients)
 
 
-class Term(Process):
-    """A conservative part of H."""
+class EnergyTerm(Term):
+    """A Hermitian part of H, which is the derivative of an energy."""
 
-    #: The energy is share × ⟨ψ|term|ψ⟩: 1 for a fixed field, 1/2 for a two-body interaction.
-    share = 1.0
+    @property
+    def energy_factor(self) -> float:
+        """E over ⟨ψ|H|ψ⟩: 1 for an external field, and 1/2 for a two-body interaction."""
+        return 1 / (1 + self.density_power)
 
     @abstractmethod
     def energy(self, at: Sample) -> float:
         """The energy density, summed over the sample's points."""
 
-    def conserves_sz(self, at: Sample) -> bool:
-        return True
 
-
-class ScalarTerm(Term):
-    """H ψ = V ψ."""
+class ScalarTerm(EnergyTerm):
+    """H ψ = V ψ, where V depends on ψ through densities alone."""
 
     @abstractmethod
-    def potential(self, at: Sample) -> Array:
+    def potential(self, at: Sample) -> Any:
         """V, in any shape that broadcasts over the sample."""
 
-    def stiffness(self, at: Sample) -> Array:
+    def stiffness(self, at: Sample) -> Any:
         """Roughly how it resists a change of |ψ|. This affects only how fast a search ends."""
         return self.potential(at)
 
     def energy(self, at: Sample) -> float:
-        return self.share * weighted_sum(self.potential(at), at.rho)
+        return self.energy_factor * weighted_sum(self.potential(at), at.rho)
 
     def rate(self, at: Sample) -> float:
         return largest(self.potential(at))
 
 
-class SpinTerm(Term):
+class SpinTerm(EnergyTerm):
     """It acts on the spinor."""
 
     #: Whether it is known to be diagonal in m, at all times.
@@ -103,86 +197,68 @@ class SpinTerm(Term):
 
 
 class VectorTerm(SpinTerm):
-    """H ψ = b·Ŝ ψ."""
+    """H ψ = b·Ŝ ψ, as for a magnetic field."""
 
     @abstractmethod
-    def field(self, at: Sample) -> Vector:
-        """b, in any shapes that broadcast over the sample."""
-
-    def mean_field(self, at: Sample, start: float, end: float) -> Vector:
-        """The b to apply in a kick from `start` to `end`."""
-        return self.field(at)
+    def field(self, at: Sample, start: float, end: float) -> Vector:
+        """b, averaged from one time to another, in any shapes that broadcast over the sample."""
 
     def energy(self, at: Sample) -> float:
-        return self.share * sum(map(weighted_sum, self.field(at), at.spin_density))
+        field = self.field(at, at.t, at.end)
+        return self.energy_factor * sum(map(weighted_sum, field, at.spin_density))
 
     def rate(self, at: Sample) -> float:
-        return at.spin.s * largest_norm(self.field(at))
+        return at.spin.s * largest_norm(self.field(at, at.t, at.end))
 
 
 class MatrixTerm(SpinTerm):
-    """Any other local action on the spinor."""
+    """Any other local action on the spinor. It must also be an OwnFlow or a ContactTerm."""
 
     @abstractmethod
     def apply(self, at: Sample, psi: Array) -> Array:
         """The term acting on `psi`, with any mean field taken from the sample."""
 
 
-class SideTerm(Process):
-    """It does not commute with the exact kick, and so acts on its own on either side of it."""
+class ContactTerm(Term):
+    """One of the three that the paper's exact kick takes as a coupling: see `kernels.flow`."""
+
+    #: 0, 1 or 2, for c0, c1 or c2.
+    slot: int
+    coupling: Coefficient
+
+
+class OwnFlow(Term):
+    """It does not commute with the exact kick, and so acts on its own before and after it."""
 
     @abstractmethod
     def advance(self, at: Sample, tau: float) -> None:
-        """Change the sample's ψ in place, exactly as this alone would in a time τ."""
+        """Change the sample's ψ in place, as this term alone would in a time τ."""
 
 
-class Sink(SideTerm):
-    """Takes particles away, and counts them."""
+class Sink(Term):
+    """It takes particles away, as dρ/dt = −Γρ. It too acts before and after the exact kick."""
 
-    #: Names the column of the count.
+    #: Names the column that counts them.
     tally: str
 
-    def __init__(self) -> None:
-        #: The number taken from each slab since the last `collect`.
-        self.removed: dict[Slab, float] = defaultdict(float)
+    @abstractmethod
+    def decay_rate(self, at: Sample) -> Any:
+        """Γ."""
 
     @abstractmethod
-    def survival(self, at: Sample, tau: float) -> Array:
-        """The factor by which ψ shrinks in a time τ."""
+    def survival(self, at: Sample, tau: float) -> Any:
+        """The factor by which ψ shrinks in a time τ, under this term alone."""
 
-    def advance(self, at: Sample, tau: float) -> None:
-        factor = self.survival(at, tau)
-        self.removed[at.slab] += at.grid.cell_volume * weighted_sum(1 - factor**2, at.rho)
-        at.psi *= factor
-
-    def collect(self) -> float:
-        """The number removed on this rank since the last call."""
-        removed, self.removed = self.removed, defaultdict(float)
-        return math.fsum(removed.values())
+    def rate(self, at: Sample) -> float:
+        return largest(self.decay_rate(at))
 
 
-def total_potential(terms: Iterable[Process], at: Sample) -> Array | None:
+def total_potential(terms: Iterable[Term], at: Sample) -> Any:
+    """None if there is none."""
     potentials = [term.potential(at) for term in terms if isinstance(term, ScalarTerm)]
     return reduce(operator.add, potentials) if potentials else None
 
 
-def total_field(terms: Iterable[Process], at: Sample, start: float, end: float) -> Vector | None:
-    fields = [term.mean_field(at, start, end) for term in terms if isinstance(term, VectorTerm)]
+def total_field(terms: Iterable[Term], at: Sample, start: float, end: float) -> Vector | None:
+    fields = [term.field(at, start, end) for term in terms if isinstance(term, VectorTerm)]
     return [reduce(operator.add, parts) for parts in zip(*fields, strict=True)] or None
-
-
-def weighted_sum(weight: Array, values: Array) -> float:
-    """Σ weight × values, cheaply where the weight is constant along some axes."""
-    if weight.shape != values.shape:
-        pairs = enumerate(zip(weight.shape, values.shape, strict=True))
-        values = values.sum(tuple(axis for axis, (n, m) in pairs if n < m), keepdims=True)
-    return float(np.vdot(weight, values))
-
-
-def largest(values: Array) -> float:
-    return max(float(values.max()), -float(values.min()))
-
-
-def largest_norm(vector: Vector) -> float:
-    x, y, z = vector
-    return float(np.sqrt(np.max(x * x + y * y + z * z)))

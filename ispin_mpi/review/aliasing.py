@@ -14,9 +14,9 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.tree import Node
-from ispin_mpi.config.values import expressions_in
+from ispin_mpi.expressions.tree import Node
 from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.values import expressions_in
 
 #: Samples for each cell. What one of these aliases away, the other is unlikely to.
 _FINENESS = (8, 13)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.values import expressions_in
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.values import expressions_in
 
 
 def misspelled_names(settings: Settings) -> Iterator[tuple[str, str]]:

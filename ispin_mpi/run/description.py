@@ -6,24 +6,24 @@ from typing import Any
 
 import yaml
 
-from ispin_mpi.config.expression import Expression
-from ispin_mpi.config.model import Model
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.values import plain
+from ispin_mpi.engine import Engine
+from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.io.hdf5 import describe_writer
-from ispin_mpi.simulation import Simulation
+from ispin_mpi.physics.model import Model
+from ispin_mpi.values import plain
 from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
 
 
-def announce(simulation: Simulation, directory: Path) -> None:
-    team = simulation.pencils.team
+def announce(engine: Engine, directory: Path) -> None:
+    team = engine.pencils.team
     log.info(
         "ispin-mpi %s on %d rank(s), arranged %d×%d, with %d thread(s) each",
         *(__version__, team.comm.size, *team.processes, team.threads.count),
     )
-    for line in describe_settings(simulation.settings):
+    for line in describe_settings(engine.settings):
         log.info("%s", line)
     log.info("writing to %s with %s", directory, describe_writer(team.comm))
 
@@ -53,8 +53,10 @@ def _terms(model: Model) -> dict[str, str]:
         assert isinstance(value, Expression)
         return value.text if value.variables else plain(complex(value()))
 
-    couplings = zip(("c0", "c1", "c2"), model.interaction.couplings(model.mass), strict=True)
-    terms = plain(model, shown) | {"interaction": {name: c for name, c in couplings if c}}
+    blocks = {key: block for key, block in model if hasattr(block, "described")}
+    terms = plain(model, shown) | {
+        k: plain(b.described(model.mass), shown) for k, b in blocks.items()
+    }
     return {key: _one_line(value) for key, value in terms.items() if value or key == "spin"}
 
 

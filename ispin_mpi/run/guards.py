@@ -1,14 +1,18 @@
 """Checks on whether the numbers can be trusted. Each warns once in a job."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
-from ispin_mpi.config.model import Model
+from ispin_mpi.diagnostics.faces import face_densities, open_axes, survey_faces
+from ispin_mpi.engine import Engine
 from ispin_mpi.errors import RunError
 from ispin_mpi.grid import AXES
-from ispin_mpi.physics.edges import face_densities, open_axes, seams
-from ispin_mpi.simulation import Simulation
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.species import Species
+from ispin_mpi.run.loop import ScheduledAction
+from ispin_mpi.run.schedule import Schedule
 
-#: The density at a seam, over the peak, from which a cloud counts as cut by the box.
+#: The density at a face, over the peak, from which a cloud counts as cut by the box.
 EDGE_LIMIT = 1e-3
 #: During a run it must also have risen by this factor, which noise does not.
 _ABOVE_THE_START = 10
@@ -20,13 +24,17 @@ class UnresolvedError(RunError):
 
 
 class Guards:
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
-        self._warn = simulation.warn
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._warn = engine.warn
+        #: A cloud can cross the faces between two rows.
+        self.face_watch = ScheduledAction(
+            Schedule(every_steps=_STEPS_BETWEEN_LOOKS), self.watch_faces
+        )
 
     def check_error(self) -> None:
-        simulation, tolerance = self._simulation, self._simulation.evolve.tolerance
-        error = simulation.controller.results().get("estimated_error", 0.0)
+        engine, tolerance = self._engine, self._engine.evolve.tolerance
+        error = engine.controller.results().get("estimated_error", 0.0)
         if tolerance and error > 10 * tolerance:  # The estimate errs on the high side.
             self._warn(
                 "tolerance",
@@ -37,11 +45,11 @@ class Guards:
             )
 
     def check_resolution(self, share: float, may_stop: bool = True) -> None:
-        resolution = self._simulation.evolve.resolution
+        resolution = self._engine.evolve.resolution
         if share <= resolution.limit:
             return
         message = (
-            f"the grid does not resolve the field at t = {self._simulation.t:g}: {share:.2g} of "
+            f"the grid does not resolve the field at t = {self._engine.t:g}: {share:.2g} of "
             "the norm is in the top third of an axis's wave numbers, above "
             f"evolve.resolution.limit = {resolution.limit:g}. Use more points"
         )
@@ -49,47 +57,51 @@ class Guards:
             raise UnresolvedError(message)
         self._warn("resolution", message)
 
-    def check_edges(self, model: Model) -> None:
-        """For a smooth field that was just surveyed: noise reaches the faces on purpose."""
-        peak, faces, _ = self._simulation.faces
-        if found := seams(model, self._simulation.grid):
-            axis = max(found, key=faces.__getitem__)
-            if faces[axis] > EDGE_LIMIT * peak:
+    def check_edges(self, hamiltonian: Hamiltonian) -> None:
+        """For a smooth field, as noise reaches the faces on purpose. Collective."""
+        for species in hamiltonian.species:
+            breaks = {axis: key for axis, key in open_axes(hamiltonian, species).items() if key}
+            peak, faces, _ = survey_faces(self._engine.psi.part(species.rows), hamiltonian.grid)
+            axis = max(breaks, key=faces.__getitem__, default=None)
+            if axis is not None and faces[axis] > EDGE_LIMIT * peak:
                 self._warn(
                     "edges",
-                    f"the box cuts the cloud: at its faces along {AXES[axis]} the density is "
-                    f"{faces[axis] / peak:.2g} of the peak. Opposite faces are joined, but "
-                    f"model.{found[axis]} does not repeat there. Use a larger grid.length",
+                    f"the box cuts {_cloud(species)}: at its faces along {AXES[axis]} the density "
+                    f"is {faces[axis] / peak:.2g} of the peak. Opposite faces are joined, but "
+                    f"{breaks[axis]} does not repeat there. Use a larger grid.length",
                 )
 
-    def after_a_step(self) -> None:
-        """A cloud can cross the faces between two rows. Collective."""
-        if self._simulation.steps % _STEPS_BETWEEN_LOOKS == 0:
-            self.watch_faces(self._simulation.limits.peak_density)
-
-    def watch_faces(self, peak: float) -> None:
-        """For a cloud that reaches them during the run. Collective."""
-        simulation, model = self._simulation, self._simulation.settings.model
-        first_peak, before, is_filled = simulation.faces
-        watched = [
-            axis
-            for axis in open_axes(model, simulation.grid)
-            if axis in self._seams
-            or not (is_filled[axis] or model.expansion or before[axis] > EDGE_LIMIT * first_peak)
-        ]
-        if not watched or simulation.evolve.faces == "ignore":
-            return
-        now = face_densities(simulation.psi, simulation.grid)
-        for axis in watched:
-            if now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * before[axis]):
-                self._warn(
-                    "edges",
-                    f"the cloud has reached the faces along {AXES[axis]} by t = {simulation.t:g}: "
-                    f"the density there is {now[axis] / peak:.2g} of the peak. Opposite faces are "
-                    "joined, so it wraps round. Use a larger grid.length or model.walls; or if the "
-                    "box is meant to be periodic, set evolve.faces: ignore",
-                )
+    def watch_faces(self, row: Mapping[str, float] | None = None) -> None:
+        """For a cloud that reaches them during the run. A row has the latest peak. Collective."""
+        engine = self._engine
+        for species, axes in self._open_axes.items() if engine.evolve.faces == "watch" else ():
+            first_peak, before, is_filled = engine.faces[species]
+            is_periodic = [
+                filled or engine.hamiltonian.is_expanding or density > EDGE_LIMIT * first_peak
+                for filled, density in zip(is_filled, before, strict=True)
+            ]
+            if not (
+                watched := [axis for axis, key in axes.items() if key or not is_periodic[axis]]
+            ):
+                continue
+            peak = row[species.label("rho_max")] if row else engine.limits.peak_density[species]
+            now = face_densities(engine.psi.part(species.rows), engine.grid)
+            for axis in watched:
+                if now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * before[axis]):
+                    self._warn(
+                        "edges",
+                        f"{_cloud(species)} has reached the faces along {AXES[axis]} by t = "
+                        f"{engine.t:g}: the density there is {now[axis] / peak:.2g} of the peak. "
+                        "Opposite faces are joined, so it wraps round. Use a larger grid.length or "
+                        "model.walls; or if the box is meant to be periodic, set "
+                        "evolve.faces: ignore",
+                    )
 
     @cached_property
-    def _seams(self) -> dict[int, str]:
-        return seams(self._simulation.settings.model, self._simulation.grid)
+    def _open_axes(self) -> dict[Species, dict[int, str]]:
+        hamiltonian = self._engine.hamiltonian
+        return {species: open_axes(hamiltonian, species) for species in hamiltonian.species}
+
+
+def _cloud(species: Species) -> str:
+    return f"the cloud of {species.name}" if species.name else "the cloud"

@@ -6,6 +6,10 @@ import shutil
 import sys
 import time
 from contextlib import suppress
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ispin_mpi.physics.state import State
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +48,8 @@ class Progress:
         if self._bar:
             print(ERASE, end="", flush=True)
 
-    def update(self, step: int, t: float, dt: float, cause: str) -> None:
-        now = time.monotonic()
+    def update(self, state: "State", cause: str) -> None:
+        now, step, t, dt = time.monotonic(), state.steps, state.t, state.dt
         elapsed = now - self._began
         # Lines come often at first, and every five minutes in a long run.
         pause = 0.2 if self._bar else min(max(elapsed / 4, 5), 300)

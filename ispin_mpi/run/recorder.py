@@ -1,12 +1,14 @@
 """Writing a run's files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ispin_mpi.diagnostics.quantities import map_names, maps_of
+from ispin_mpi.engine import Engine
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, writing
@@ -15,21 +17,20 @@ from ispin_mpi.io.state import describe, store_fields
 from ispin_mpi.io.table import append_row
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.simulation import Simulation
 
 
 class Recorder:
     """Every method but `summary` is collective."""
 
-    def __init__(self, simulation: Simulation, directory: RunDirectory) -> None:
-        self._simulation = simulation
-        self._comm = simulation.comm
-        self._stopwatch = simulation.pencils.team.stopwatch
+    def __init__(self, engine: Engine, directory: RunDirectory) -> None:
+        self._engine = engine
+        self._comm = engine.comm
+        self._stopwatch = engine.pencils.team.stopwatch
         self._directory = directory
-        self._input = simulation.settings.to_yaml()
-        self._contents = SnapshotContents(
-            simulation.settings.output.snapshots, simulation.hamiltonian
-        )
+        self._input = engine.settings.to_yaml()
+        snapshots, ndim = engine.settings.output.snapshots, engine.grid.ndim
+        names = [name for quantity in snapshots.fields for name in map_names(quantity, ndim)]
+        self._contents = SnapshotContents(snapshots, engine.grid, names)
         self._index = XdmfIndex(directory.path)
 
     def begin(self) -> None:
@@ -40,16 +41,16 @@ class Recorder:
             self._comm.from_root(lambda: append_row(table, values))
 
     def snapshot(self) -> None:
-        simulation, contents = self._simulation, self._contents
-        path = self._directory.snapshot(simulation.steps)
+        engine, contents = self._engine, self._contents
+        path = self._directory.snapshot(engine.steps)
         with self._stopwatch.section("io"):
             psi = self._finite_psi()
             with writing(path, self._comm) as writer:
                 writer.lay_out(contents.plans(psi))
                 writer.annotate(lambda f: describe(f, self._input, contents.x, self._attributes()))
-                contents.write(writer, psi, simulation.t)
+                contents.write(writer, psi, self._maps())
                 if contents.is_state(psi):
-                    store_fields(writer, {"psi": psi}, simulation.grid, simulation.record())
+                    store_fields(writer, {"psi": psi}, engine.grid, engine.record())
             self._comm.from_root(lambda: self._index.add(path))
 
     def state(
@@ -59,7 +60,7 @@ class Recorder:
         more_fields: Mapping[str, Field] | None = None,
         attributes: Mapping[str, Any] | None = None,
     ) -> None:
-        grid, labels = self._simulation.grid, {**self._attributes(), **(attributes or {})}
+        grid, labels = self._engine.grid, {**self._attributes(), **(attributes or {})}
         with self._stopwatch.section("io"):
             fields = {"psi": self._finite_psi(), **(more_fields or {})}
             plans: dict[str, Plan] = {
@@ -84,20 +85,25 @@ class Recorder:
         self._sync_tables()
         write_text(self._directory.summary, json.dumps(entries, indent=2) + "\n")
 
+    def _maps(self) -> Iterator[tuple[str, Field]]:
+        engine = self._engine
+        for quantity in engine.settings.output.snapshots.fields:
+            yield from maps_of(quantity, engine.psi, engine.hamiltonian, engine.t)
+
     def _attributes(self) -> dict[str, Any]:
-        simulation, settings = self._simulation, self._simulation.settings
+        engine, settings = self._engine, self._engine.settings
         return {
-            "t": simulation.t,
-            "step": simulation.steps,
+            "t": engine.t,
+            "step": engine.steps,
             "spin": settings.model.spin,
             "precision": settings.grid.precision,
             **settings.unit_attributes,
         }
 
     def _finite_psi(self) -> Field:
-        psi = self._simulation.psi
+        psi = self._engine.psi
         if psi.total(lambda slab: not np.isfinite(psi[slab]).all()):
-            raise self._simulation.not_finite()
+            raise self._engine.not_finite()
         return psi
 
     def _sync_tables(self) -> None:
@@ -110,6 +116,6 @@ class Recorder:
                 raise cannot_write(table, error) from None
 
     def _prune(self) -> None:
-        keep = self._simulation.settings.output.checkpoints.keep
+        keep = self._engine.settings.output.checkpoints.keep
         for old in self._directory.numbered("relax_", "step_")[:-keep]:
             old.unlink()

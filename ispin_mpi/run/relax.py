@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 
 from ispin_mpi.config.settings import GroundState
+from ispin_mpi.diagnostics.observables import measure
 from ispin_mpi.errors import Doubt, RunError
 from ispin_mpi.ground_state.goal import default_tolerance, energy_scale, good_enough
 from ispin_mpi.ground_state.search import Search
-from ispin_mpi.physics.observables import measure
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +21,6 @@ _SETTLED = 1e-7
 
 #: A residual above this share of the state's own energy means nothing.
 _TOO_LOOSE = 0.02
-
-#: These hold a cloud together by its own doing, and so can collapse it.
-_SELF_ATTRACTION = ("density", "spin", "singlet", "dipolar", "gravity", "lhy")
 
 
 class SearchError(RunError):
@@ -100,8 +97,8 @@ def _tolerance(search: Search, settings: GroundState) -> float:
 
 def _binds_itself(search: Search) -> bool:
     """By the virial theorem, such a cloud has an attraction near its kinetic energy."""
-    energies = search.standing.energies
-    return -sum(energies.get(name, 0.0) for name in _SELF_ATTRACTION) > energies["kinetic"] / 2
+    attraction = -sum(e for term, e in search.standing.energies.items() if not term.is_external)
+    return attraction > search.kinetic_energy / 2
 
 
 def _high_k_share(search: Search) -> float:

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from ispin_mpi.config.initial import FilePart, RandomPart
-from ispin_mpi.config.model import Model
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
+from ispin_mpi.physics.hamiltonian import Hamiltonian
 
 #: Python, the libraries and the compiled kernels.
 PROGRAM_BYTES = 250e6
@@ -32,46 +32,36 @@ def field_bytes(settings: Settings) -> int:
 
 def array_bytes(settings: Settings, ranks: int) -> float:
     """The most that the arrays of one rank take."""
-    grid, components = settings.grid, round(2 * settings.model.spin + 1)
-    points = largest_share(grid.points, *choose_process_grid(grid.points, ranks, grid.processes))
-    point, spare = 8 if grid.precision == "single" else 16, int(ranks > 1)
-    copies = 1 + any(isinstance(part, FilePart | RandomPart) for part in settings.initial)
-    if settings.ground_state:
-        copies = 4 if settings.ground_state.method == "cg" else 2
+    box = settings.grid
+    points = largest_share(box.points, *choose_process_grid(box.points, ranks, box.processes))
+    real = 4 if box.precision == "single" else 8
+    # Among ranks, a field needs one more component to be transposed into, and whatever is kept on
+    # the grid is kept in two layouts.
+    spare, layouts = (1, 2) if ranks > 1 else (0, 1)
     models = [settings.first_model]
     if settings.evolve and settings.model is not settings.first_model:
         models.append(settings.model)
-    # In complex values for each point, but `doubles`, which do not follow the precision.
-    fields, doubles = float(copies * (components + spare)), 0.0
-    if settings.evolve and settings.evolve.tolerance:  # Two more, to check a step against.
-        fields = max(fields, 3.0 * components + spare)
-    shared = [0.5 * (1 + spare) * settings.output.snapshots.is_set]
-    for model in models:
-        doubles += _fixed_arrays(model, len(grid.points)) * (1 + spare)
-        for sources, kernels, boundary in _convolutions(model):
-            padding = 4 if boundary == "isolated" else 1
-            fields += 0.5 if sources == 1 else 3
-            shared.append(0.5 * padding * (sources + spare))
-            doubles += (4 * (kernels + 1) if boundary == "isolated" else kernels / 2) * (1 + spare)
-    return points * (point * (fields + max(shared)) + 8 * doubles)
+
+    # These count real numbers for each point. Work space is shared, so only the largest counts.
+    fields, doubles = 2.0 * _components_held(settings, spare), 0.0
+    work_space = [float(layouts * settings.output.snapshots.is_set)]
+    for hamiltonian in (Hamiltonian(model, box.build()) for model in models):
+        doubles += layouts * sum(term.kept_arrays() for term in hamiltonian.terms)
+        for field in hamiltonian.long_range:
+            memory = field.memory(spare)
+            fields, doubles = fields + memory.fields, doubles + layouts * memory.kernels
+            work_space.append(memory.work_space)
+    return points * (real * (fields + max(work_space)) + 8 * doubles)
 
 
-def _convolutions(model: Model) -> Iterator[tuple[int, int, str]]:
-    """For each long-range term: its real sources, the kernels it stores, and its boundary."""
-    if model.gravity:
-        yield 1, 0, model.gravity.boundary
-    if model.dipolar:
-        yield (3, 2, model.dipolar.boundary) if model.spin else (1, 1, model.dipolar.boundary)
-
-
-def _fixed_arrays(model: Model, ndim: int) -> int:
-    """How many external fields are kept on the whole grid."""
-    expressions = [model.potential, *(model.zeeman.field if model.zeeman else ())]
-    if model.quadratic_zeeman:
-        expressions += [model.quadratic_zeeman.q, *2 * model.quadratic_zeeman.axis]
-    variables = [expression.variables for expression in expressions if expression]
-    kept = sum("t" not in v and ("r" in v or len(v) == ndim) for v in variables)
-    return kept + bool(model.walls and model.walls.type == "reflecting")
+def _components_held(settings: Settings, spare: int) -> int:
+    """By ψ and its copies."""
+    components = round(2 * settings.model.spin + 1)
+    copies = 1 + any(isinstance(part, FilePart | RandomPart) for part in settings.initial)
+    if settings.ground_state:
+        copies = 4 if settings.ground_state.method == "cg" else 2
+    checks_steps = settings.evolve and settings.evolve.tolerance  # That takes two more.
+    return max(copies * (components + spare), 3 * components + spare if checks_steps else 0)
 
 
 def memory_limit(root: Path = Path("/")) -> tuple[float, str]:

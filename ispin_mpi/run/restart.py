@@ -9,6 +9,7 @@ from ispin_mpi.config.comparison import differences
 from ispin_mpi.config.document import parse_document
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.validation import validate
+from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
@@ -16,7 +17,6 @@ from ispin_mpi.io.durable import UNFINISHED, cannot_write, publish, unfinished
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
-from ispin_mpi.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -36,18 +36,18 @@ def candidates_in(directory: RunDirectory) -> list[Path]:
     return [f for f in evolving if f.exists()][::-1] or [f for f in relaxing if f.exists()][::-1]
 
 
-def resume(simulation: Simulation, candidates: list[Path]) -> Resumed:
+def resume(engine: Engine, candidates: list[Path]) -> Resumed:
     """Load the first sound one. Collective, and it writes nothing."""
     problems = []
     for index, path in enumerate(candidates):
         try:
-            header = simulation.comm.from_root(lambda p=path: read_header(p))  # type: ignore[misc]
-            search = _load(simulation, path, header)
+            header = engine.comm.from_root(lambda p=path: read_header(p))  # type: ignore[misc]
+            search = _load(engine, path, header)
         except DamagedFileError as error:
             problems.append(f"{path}: {error}")
             continue
         for problem in problems:
-            simulation.warn(problem, f"skipping {problem}")
+            engine.warn(problem, f"skipping {problem}")
         return Resumed(path, header.record["stage"], search, candidates[:index])
     listed = "".join(f"\n  {problem}" for problem in problems)
     raise RunError(
@@ -71,21 +71,20 @@ def require_same_run(stored_input: str, source: Path, settings: Settings, stage:
         )
 
 
-def _load(simulation: Simulation, path: Path, header: Header) -> Search | None:
-    settings, record = simulation.settings, header.record
+def _load(engine: Engine, path: Path, header: Header) -> Search | None:
+    settings, record = engine.settings, header.record
     require_same_run(header.input_text, path, settings, record["stage"])
-    read_field(path, header, "psi", simulation.psi, simulation.grid)
-    simulation.reset()
+    read_field(path, header, "psi", engine.psi, engine.grid)
+    engine.restore(record if record["stage"] == "evolve" else {})
     if record["stage"] == "evolve":
-        simulation.restore(record)
         return None
-    simulation.perturb(dry_run=True)
+    engine.perturb(dry_run=True)
     if record["stage"] == "relaxed" or settings.ground_state is None:
         return None
-    search = simulation.search(settings.ground_state, record["norm"])
+    search = engine.search(settings.ground_state, record["norm"])
     for name, field in search.saved_fields().items():
         if name in header.checksums:
-            read_field(path, header, name, field, simulation.grid)
+            read_field(path, header, name, field, engine.grid)
     search.restore(record)
     return search
 

@@ -1,11 +1,12 @@
 """The run: prepare, relax, step, write, stop."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from ispin_mpi.config.initial import DrawnPart
-from ispin_mpi.config.output import Cadence
+from ispin_mpi.engine import Engine
 from ispin_mpi.errors import BadValueError, RunError, with_origin
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
@@ -14,16 +15,18 @@ from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.run import relax
 from ispin_mpi.run.description import announce
 from ispin_mpi.run.guards import Guards, UnresolvedError
+from ispin_mpi.run.loop import ScheduledAction, evolve
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
 from ispin_mpi.run.schedule import Schedule, next_stop
 from ispin_mpi.run.start import Options, Start, Starter
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
-from ispin_mpi.simulation import Simulation
 from ispin_mpi.timing.landing import SAME_TIME
 
 log = logging.getLogger(__name__)
+
+_EACH_STEP = Schedule(every_steps=1)
 
 
 class _Stop(Exception):
@@ -31,56 +34,60 @@ class _Stop(Exception):
 
 
 class Run:
-    def __init__(self, simulation: Simulation, directory: RunDirectory, options: Options) -> None:
-        self._simulation = simulation
+    def __init__(
+        self,
+        engine: Engine,
+        directory: RunDirectory,
+        options: Options,
+        callbacks: Sequence[ScheduledAction] = (),
+    ) -> None:
+        self._callbacks = callbacks
+        self._engine = engine
         self._directory = directory
         self._options = options
-        self._recorder = Recorder(simulation, directory)
-        self._guards = Guards(simulation)
-        self._statistics = Statistics(simulation)
-        self._stopwatch = simulation.pencils.team.stopwatch
-        output = simulation.settings.output
-        self._rows = Schedule(
-            output.diagnostics if output.diagnostics.is_set else Cadence(every_steps=50)
-        )
-        self._snapshots = Schedule(output.snapshots)
-        self._checkpoints = Schedule(output.checkpoints)
+        self._recorder = Recorder(engine, directory)
+        self._guards = Guards(engine)
+        self._statistics = Statistics(engine)
+        self._stopwatch = engine.pencils.team.stopwatch
+        output = engine.settings.output
+        rows = output.diagnostics
+        self._rows = Schedule.of(rows) if rows.is_set else Schedule(every_steps=50)
+        self._snapshots = Schedule.of(output.snapshots)
+        self._checkpoints = Schedule.of(output.checkpoints)
         self._last_row: int | None = None
         self._stored_warnings = 0
 
     def execute(self) -> str:
         """Returns finished or stopped. Collective."""
-        simulation, lock = self._simulation, DirectoryLock(self._directory.path)
+        engine, lock = self._engine, DirectoryLock(self._directory.path)
         try:
             with catching_signals():
                 with self._stopwatch.section("setup"):
-                    start = Starter(simulation, self._directory, lock, self._options).start()
+                    start = Starter(engine, self._directory, lock, self._options).start()
                 if start.stage != "done":
                     return self._work(start)
                 log.info(
                     "the run in %s is finished, so there is nothing to do", self._directory.path
                 )
-                if (
-                    simulation.comm.from_root(self._directory.read_summary).get("status")
-                    != "finished"
-                ):
+                if engine.comm.from_root(self._directory.read_summary).get("status") != "finished":
                     self._summarize("finished")
                 return "finished"
         finally:
+            engine.ballot = list
             lock.release()
 
     def _work(self, start: Start) -> str:
-        simulation = self._simulation
-        announce(simulation, self._directory.path)
+        engine = self._engine
+        announce(engine, self._directory.path)
         self._last_row = start.last_row
-        arrays = simulation.psi.components * (3 if start.search else 1)
+        arrays = engine.psi.components * (3 if start.search else 1)
         self._watch = Watch(
-            simulation.comm.is_root,
+            engine.comm.is_root,
             self._directory.stop,
             self._options.deadline,
-            arrays * simulation.grid.size * simulation.psi.data.itemsize,
+            arrays * engine.grid.size * engine.psi.data.itemsize,
         )
-        earlier = simulation.comm.from_root(self._directory.read_summary)
+        earlier = engine.comm.from_root(self._directory.read_summary)
         self._statistics.earlier_warnings = earlier.get("warnings", [])
         if not start.search:  # An earlier job of this run may have made one.
             self._statistics.ground_state = earlier.get("ground_state", {})
@@ -97,14 +104,14 @@ class Run:
         except RunError as error:
             self._note_failure(error)
             if isinstance(error, BadValueError):
-                raise RunError(f"at step {simulation.steps}: {error}") from None
+                raise RunError(f"at step {engine.steps}: {error}") from None
             raise
         return self._finish("finished")
 
     def _relax(self, search: Search, is_branch: bool) -> None:
-        settings, directory = self._simulation.settings.ground_state, self._directory
+        settings, directory = self._engine.settings.ground_state, self._directory
         assert settings
-        interval = self._simulation.settings.output.checkpoints.wall_seconds(time_runs=False)
+        interval = self._engine.settings.output.checkpoints.wall_seconds(time_runs=False)
 
         def save() -> None:
             path = directory.search_checkpoint(search.iterations)
@@ -113,7 +120,7 @@ class Run:
 
         def after(before: int) -> None:
             self._recorder.row(directory.history, search.history_row())
-            stop, is_due = self._simulation.comm.max(self._watch.votes(interval))
+            stop, is_due = self._engine.comm.max(self._watch.votes(interval))
             passed = range(before + 1, search.iterations + 1)
             if stop or is_due or any(map(self._checkpoints.is_due_by_steps, passed)):
                 save()
@@ -125,7 +132,7 @@ class Run:
         if is_branch:
             save()
         relax.iterate(search, settings, after)
-        failure, share = relax.judge(search, settings, self._simulation.doubt)
+        failure, share = relax.judge(search, settings, self._engine.doubt)
         self._statistics.ground_state = found = search.results() | {"converged": not failure}
         record = search.record("search" if failure else "relaxed")
         attributes = found | {"collapsed": failure is not None and failure.status == "collapsed"}
@@ -134,86 +141,86 @@ class Run:
             raise failure
         log.info("ground state found at %s", relax.describe(search))
         self._guards.check_resolution(share, may_stop=False)
+        self._guards.check_edges(search.hamiltonian)
         search.release()
-        self._simulation.survey()
-        self._guards.check_edges(self._simulation.settings.first_model)
 
     def _evolve(self, start: Start) -> None:
-        simulation, until = self._simulation, self._simulation.evolve.until
-        if not simulation.settings.evolve:
+        engine, settings, until = self._engine, self._engine.settings, self._engine.evolve.until
+        if not settings.evolve:
+            engine.survey()
             self._write_row()
             return
-        if start.stage != "evolve":
-            settings = simulation.settings
-            if not settings.ground_state and not any(
-                isinstance(part, DrawnPart) for part in settings.initial
-            ):
-                self._guards.check_edges(settings.model)
-            simulation.perturb()
-            simulation.survey()
-        if simulation.t < until * (1 - SAME_TIME):
-            self._announce_step(is_first=start.stage != "evolve")
-        if start.stage != "evolve" or start.is_branch:
-            self._record(first=True)
-        elif self._last_row != simulation.steps and (
-            self._last_row is None or self._rows.is_due(simulation.steps, simulation.t)
-        ):
-            self._write_row()  # The table was removed, or the state is a snapshot.
-        elif simulation.evolve.resolution.action == "stop":
-            self._guards.check_resolution(simulation.measure()["high_k_share"])
-        if start.is_branch and not start.search:
-            self._save()
-        interval = simulation.settings.output.checkpoints.wall_seconds(time_runs=True)
-        with Progress(simulation.t, until, simulation.comm.is_root) as progress:
-            while simulation.t < until * (1 - SAME_TIME):
-                with self._statistics.stepping():
-                    stop, is_due = simulation.advance(self._target(), self._watch.votes(interval))
-                simulation.notify()
-                self._guards.after_a_step()
-                self._record(first=False)
-                stop = stop if simulation.t < until else 0
-                if stop or is_due or self._checkpoints.is_due(simulation.steps, simulation.t):
-                    self._save()
-                if stop:
-                    raise _Stop(REASONS[int(stop)])
-                progress.update(simulation.steps, simulation.t, simulation.dt, simulation.cause)
-        if self._last_row != simulation.steps:
+        self._begin_evolving(start)
+        interval = settings.output.checkpoints.wall_seconds(time_runs=True)
+        engine.ballot = lambda: self._watch.votes(interval)
+        with Progress(engine.t, until, engine.comm.is_root) as progress:
+            outputs = [
+                *self._callbacks,
+                self._guards.face_watch,
+                ScheduledAction(self._snapshots, self._recorder.snapshot),
+                ScheduledAction(self._rows, self._write_row),
+                ScheduledAction(self._checkpoints, self._save),
+                ScheduledAction(_EACH_STEP, self._heed_the_verdicts),
+                ScheduledAction(_EACH_STEP, lambda: progress.update(engine.state, engine.cause)),
+            ]
+            evolve(engine, engine.controller, outputs, until)
+        if self._last_row != engine.steps:
             self._write_row()
         self._guards.check_error()
-        self._recorder.state(self._directory.final, simulation.record())
+        self._recorder.state(self._directory.final, engine.record())
+
+    def _begin_evolving(self, start: Start) -> None:
+        """Write what is due before the first step."""
+        engine, settings, is_first = self._engine, self._engine.settings, start.stage != "evolve"
+        if is_first:
+            has_noise = any(isinstance(part, DrawnPart) for part in settings.initial)
+            if not settings.ground_state and not has_noise:
+                self._guards.check_edges(engine.hamiltonian)
+            engine.perturb()
+            engine.survey()
+        if engine.t < engine.evolve.until * (1 - SAME_TIME):
+            self._announce_step(is_first)
+        if is_first or start.is_branch:
+            if self._snapshots.is_due(engine.steps, engine.t):
+                self._recorder.snapshot()
+            self._write_row()
+        elif self._last_row != engine.steps and (
+            self._last_row is None or self._rows.is_due(engine.steps, engine.t)
+        ):
+            self._write_row()  # The table was removed, or the state is a snapshot.
+        elif engine.evolve.resolution.action == "stop":
+            self._guards.check_resolution(engine.measure()["high_k_share"])
+        if start.is_branch and not start.search:
+            self._save()
+
+    def _heed_the_verdicts(self) -> None:
+        engine, (stop, is_due) = self._engine, self._engine.verdicts
+        stop = stop if engine.t < engine.evolve.until else 0
+        if (stop or is_due) and not self._checkpoints.is_due(engine.steps, engine.t):
+            self._save()
+        if stop:
+            raise _Stop(REASONS[int(stop)])
 
     def _announce_step(self, is_first: bool) -> None:
-        simulation = self._simulation
-        step = simulation.plan(self._target())
+        engine, schedules = self._engine, [self._rows, self._snapshots, self._checkpoints]
+        step = engine.plan(next_stop(engine.t, engine.evolve.until, schedules))
         log.info(
             "time step: %.3g at order %d, set by %s",
             step.dt,
-            simulation.controller.order,
+            engine.controller.order,
             step.cause,
         )
         if is_first:
-            simulation.dt = step.dt
-
-    def _target(self) -> float:
-        """The next time that a step must land on."""
-        simulation, schedules = self._simulation, [self._rows, self._snapshots, self._checkpoints]
-        return next_stop(simulation.t, simulation.evolve.until, schedules)
-
-    def _record(self, first: bool) -> None:
-        step, t = self._simulation.steps, self._simulation.t
-        if self._snapshots.is_due(step, t):
-            self._recorder.snapshot()
-        if first or self._rows.is_due(step, t):
-            self._write_row()
+            engine.state.dt = step.dt
 
     def _write_row(self) -> None:
-        simulation = self._simulation
+        engine = self._engine
         with self._stopwatch.section("diagnostics"):
-            found = simulation.measure()
-        row = {"step": simulation.steps, "t": simulation.t, "dt": simulation.dt, **found}
+            found = engine.measure()
+        row = {"step": engine.steps, "t": engine.t, "dt": engine.state.dt, **found}
         self._recorder.row(self._directory.diagnostics, row)
-        self._last_row = simulation.steps
-        self._guards.watch_faces(found["rho_max"])
+        self._last_row = engine.steps
+        self._guards.watch_faces(found)
         self._store_new_warnings()
         try:
             self._guards.check_resolution(found["high_k_share"])
@@ -222,16 +229,14 @@ class Run:
             raise
 
     def _save(self) -> None:
-        simulation = self._simulation
+        engine = self._engine
         self._store_new_warnings()
         with self._stopwatch.section("io"), self._watch.saving():
-            self._recorder.checkpoint(
-                self._directory.checkpoint(simulation.steps), simulation.record()
-            )
+            self._recorder.checkpoint(self._directory.checkpoint(engine.steps), engine.record())
 
     def _store_new_warnings(self) -> None:
         """So that they outlive a job that is killed. All ranks have the same warnings."""
-        if len(self._simulation.warnings) > self._stored_warnings:
+        if len(self._engine.warnings) > self._stored_warnings:
             self._summarize("running")
 
     def _obeyed_stop_file(self, reason: str) -> dict[str, int]:
@@ -248,11 +253,11 @@ class Run:
         """It may have struck some ranks only, so nothing here is collective."""
         outcome = {"status": getattr(error, "status", "failed"), "error": with_origin(error)}
         with suppress(RunError):  # The disk may be what failed.
-            if self._simulation.comm.is_root:
+            if self._engine.comm.is_root:
                 self._recorder.summary(outcome | self._statistics.summary(over=Communicator()))
 
     def _summarize(self, status: str, **more: Any) -> dict[str, Any]:
-        summary = {"status": status, **more, **self._statistics.summary(self._simulation.comm)}
-        self._simulation.comm.from_root(lambda: self._recorder.summary(summary))
-        self._stored_warnings = len(self._simulation.warnings)
+        summary = {"status": status, **more, **self._statistics.summary(self._engine.comm)}
+        self._engine.comm.from_root(lambda: self._recorder.summary(summary))
+        self._stored_warnings = len(self._engine.warnings)
         return summary

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 
 from ispin_mpi.config.output import Cadence
 from ispin_mpi.timing.landing import SAME_TIME
@@ -10,15 +11,21 @@ from ispin_mpi.timing.landing import SAME_TIME
 class Schedule:
     """It has no state, so it needs nothing from a checkpoint."""
 
-    def __init__(self, cadence: Cadence) -> None:
-        self._interval = cadence.every
-        self._steps = cadence.every_steps
-        self._listed = sorted(cadence.at or ())
+    def __init__(
+        self, every: float | None = None, every_steps: int | None = None, at: Iterable[float] = ()
+    ) -> None:
+        self._interval, self._steps, self._listed = every, every_steps, sorted(at)
+
+    @classmethod
+    def of(cls, cadence: Cadence) -> "Schedule":
+        return cls(cadence.every, cadence.every_steps, cadence.at or ())
 
     def is_due_by_steps(self, step: int) -> bool:
         return self._steps is not None and step % self._steps == 0
 
     def is_due(self, step: int, t: float) -> bool:
+        if self._interval is None and not self._listed:
+            return self.is_due_by_steps(step)
         first = bisect_left(self._listed, t * (1 - 2 * SAME_TIME))
         is_listed = first < len(self._listed) and self._listed[first] <= t * (1 + 2 * SAME_TIME)
         if is_listed or self.is_due_by_steps(step):
@@ -38,5 +45,5 @@ class Schedule:
 
 
 def next_stop(t: float, until: float, schedules: list[Schedule]) -> float:
-    earliest = min(schedule.next_time(t) for schedule in schedules)
+    earliest = min((schedule.next_time(t) for schedule in schedules), default=math.inf)
     return earliest if earliest < until * (1 - SAME_TIME) else until

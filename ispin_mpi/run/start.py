@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ispin_mpi.config.initial import FilePart
+from ispin_mpi.engine import Engine
 from ispin_mpi.errors import BadValueError, InputError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
@@ -20,7 +21,6 @@ from ispin_mpi.run.restart import (
     resume,
     wind_back,
 )
-from ispin_mpi.simulation import Simulation
 from ispin_mpi.timing.landing import SAME_TIME
 
 log = logging.getLogger(__name__)
@@ -50,10 +50,10 @@ class Starter:
     """Every method is collective."""
 
     def __init__(
-        self, simulation: Simulation, directory: RunDirectory, lock: DirectoryLock, options: Options
+        self, engine: Engine, directory: RunDirectory, lock: DirectoryLock, options: Options
     ) -> None:
-        self._simulation = simulation
-        self._on_root = simulation.comm.from_root
+        self._engine = engine
+        self._on_root = engine.comm.from_root
         self._directory = directory
         self._lock = lock
         self._options = options
@@ -65,32 +65,32 @@ class Starter:
         if isinstance(restart, Path):
             return self._from_file(restart)
         if restart and (candidates := self._on_root(lambda: candidates_in(directory))):
-            return self._go_on(resume(self._simulation, candidates))
+            return self._go_on(resume(self._engine, candidates))
         return self._afresh()
 
     def _from_file(self, state: Path) -> Start:
         if not self._on_root(state.is_file):
             raise InputError(f"--restart {state}: there is no such file")
-        require_same_file(state, self._simulation.comm)
+        require_same_file(state, self._engine.comm)
         if not self._on_root(lambda: self._directory.holds(state)):
             return self._branch(state)
-        return self._go_on(resume(self._simulation, [state]))
+        return self._go_on(resume(self._engine, [state]))
 
     def _afresh(self) -> Start:
-        simulation, settings = self._simulation, self._simulation.settings
+        engine, settings = self._engine, self._engine.settings
         sources = [part.path for part in settings.initial if isinstance(part, FilePart)]
         self._on_root(lambda: self._check_replaceable(sources))
         if self._options.restart:
             log.info("there is no checkpoint in %s, so the run starts afresh", self._directory.path)
-        simulation.initialize()
-        search = simulation.begin_search(settings.ground_state) if settings.ground_state else None
+        engine.initialize()
+        search = engine.begin_search(settings.ground_state) if settings.ground_state else None
         self._take()
         self._on_root(lambda: self._clear(sources))
         return Start("search" if search else "relaxed", search)
 
     def _branch(self, source: Path) -> Start:
         self._on_root(lambda: self._check_replaceable([]))
-        resumed = resume(self._simulation, [source])
+        resumed = resume(self._engine, [source])
         self._require_time_left(resumed)
         self._take()
         self._on_root(lambda: self._clear([]))
@@ -98,10 +98,10 @@ class Starter:
         return Start(resumed.stage, resumed.search, is_branch=True)
 
     def _go_on(self, resumed: Resumed) -> Start:
-        simulation, directory = self._simulation, self._directory
-        evolve = simulation.settings.evolve
+        engine, directory = self._engine, self._directory
+        evolve = engine.settings.evolve
         if resumed.path.name == directory.final.name:
-            is_done = not evolve or simulation.t >= evolve.until * (1 - SAME_TIME)
+            is_done = not evolve or engine.t >= evolve.until * (1 - SAME_TIME)
         else:
             is_done = (
                 resumed.stage == "relaxed"
@@ -112,28 +112,25 @@ class Starter:
             return Start("done")
         self._require_time_left(resumed)
         self._on_root(lambda: self._spare_a_finished_run(resumed))
-        log.info(
-            "restarting from %s, at step %d, t = %g", resumed.path, simulation.steps, simulation.t
-        )
+        log.info("restarting from %s, at step %d, t = %g", resumed.path, engine.steps, engine.t)
         self._on_root(self._forget_obeyed_stop)
-        last_row = self._on_root(lambda: wind_back(directory, resumed, simulation.steps))
+        last_row = self._on_root(lambda: wind_back(directory, resumed, engine.steps))
         return Start(resumed.stage, resumed.search, last_row)
 
     def _require_time_left(self, resumed: Resumed) -> None:
-        simulation = self._simulation
+        engine = self._engine
         if resumed.stage == "evolve" and (
-            not simulation.settings.evolve
-            or simulation.t > simulation.evolve.until * (1 + SAME_TIME)
+            not engine.settings.evolve or engine.t > engine.evolve.until * (1 + SAME_TIME)
         ):
             raise BadValueError(
                 "evolve.until",
-                f"{resumed.path} is already at t = {simulation.t:g}. Give a later time",
+                f"{resumed.path} is already at t = {engine.t:g}. Give a later time",
             )
 
     def _take(self) -> None:
         """Lock the directory, and see that it is the same one for all ranks."""
         self._on_root(self._acquire)
-        require_same_directory(self._directory.path, self._lock.holder, self._simulation.comm)
+        require_same_directory(self._directory.path, self._lock.holder, self._engine.comm)
 
     # The rest is for rank 0.
 
@@ -156,7 +153,7 @@ class Starter:
             ) from None
 
     def _spare_a_finished_run(self, resumed: Resumed) -> None:
-        directory, step = self._directory, self._simulation.steps
+        directory, step = self._directory, self._engine.steps
         summary = directory.read_summary()
         has_its_result = directory.final.exists() and directory.final not in resumed.damaged
         if self._options.overwrite or not (has_its_result or summary.get("status") == "finished"):
@@ -189,7 +186,7 @@ class Starter:
                 )
             if directory.input.exists():
                 stored = directory.input.read_text("utf-8")
-                require_same_run(stored, directory.input, self._simulation.settings, "search")
+                require_same_run(stored, directory.input, self._engine.settings, "search")
         for source in filter(directory.holds, sources):
             raise InputError(
                 f"starting over would delete {source}, which this run starts from. "

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ispin_mpi.kernels.compilation import Kernel
+from ispin_mpi.engine import Engine
+from ispin_mpi.kernels.simd import Kernel
 from ispin_mpi.parallel.communicator import Communicator
-from ispin_mpi.simulation import Simulation
 from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
@@ -22,17 +22,18 @@ def _working_time() -> float:
 
 
 class Statistics:
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
-        self._team = simulation.pencils.team
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._team = engine.pencils.team
         self._steps = self._transposes = self._bytes = 0
         self._seconds = 0.0
+        engine.stepping = self._stepping
         self.ground_state: dict[str, Any] = {}
         #: Those of the earlier jobs of this run.
         self.earlier_warnings: list[str] = []
 
     @contextmanager
-    def stepping(self) -> Iterator[None]:
+    def _stepping(self) -> Iterator[None]:
         team = self._team
         began, transposes, sent = _working_time(), team.transposes, team.bytes_sent
         yield
@@ -43,17 +44,17 @@ class Statistics:
 
     def summary(self, over: Communicator) -> dict[str, Any]:
         """Collective over the ranks whose costs it gives."""
-        simulation, team, steps = self._simulation, self._team, max(self._steps, 1)
+        engine, team, steps = self._engine, self._team, max(self._steps, 1)
         seconds = team.stopwatch.seconds()
         *totals, sent = over.sum([*seconds.values(), self._bytes]).tolist()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return {
-            "steps": simulation.steps,
-            "t": simulation.t,
-            "warnings": [*dict.fromkeys([*self.earlier_warnings, *simulation.warnings.values()])],
-            **simulation.controller.results(),
-            "step_set_by": dict(simulation.causes.most_common()),
-            "kicks": simulation.stepper.kicks,
+            "steps": engine.steps,
+            "t": engine.t,
+            "warnings": [*dict.fromkeys([*self.earlier_warnings, *engine.warnings.values()])],
+            **engine.controller.results(),
+            "step_set_by": dict(engine.causes.most_common()),
+            "kicks": engine.stepper.kicks,
             "ranks": team.comm.size,
             "processes": team.processes,
             "threads": team.threads.count,
@@ -63,7 +64,7 @@ class Statistics:
             "bytes_sent_per_step": sent / steps,
             "peak_memory_bytes": int(over.max(peak)) * (1 if sys.platform == "darwin" else 1024),
             **({"ground_state": self.ground_state} if self.ground_state else {}),
-            **simulation.settings.unit_attributes,
+            **engine.settings.unit_attributes,
             "version": __version__,
         }
 

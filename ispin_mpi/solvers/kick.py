@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, largest, weighted_sum
 from ispin_mpi.errors import BadValueError, RunError
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import FollowUp
-from ispin_mpi.physics.contact import Contact
-from ispin_mpi.physics.dipolar import SpinDipoles
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import SideTerm, Sink, largest, total_field, total_potential
+from ispin_mpi.physics.term import ContactTerm, OwnFlow, Sink, total_field, total_potential
 
 #: Runs a task on every slab of ψ, perhaps as the last part of other work, and lists the results.
 Sweep = Callable[[FollowUp], list[Any]]
@@ -40,101 +39,128 @@ class Span:
 
 
 class Kick:
-    """Side terms, then the paper's exact kick, then the side terms in reverse."""
+    """The terms that act on their own, then the paper's exact kick, then the former in reverse."""
 
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
-        self._psi = psi
-        self._hamiltonian = hamiltonian
+    def __init__(
+        self, psi: Field, hamiltonian: Hamiltonian, count: Callable[[str, Slab, float], None] | None
+    ) -> None:
+        """`count` hears of the particles that sinks take. Without it they do not act."""
+        self._psi, self._hamiltonian, self._count = psi, hamiltonian, count
         self._stopwatch = psi.pencils.team.stopwatch
-        self._fields = [term for term in hamiltonian.local if not isinstance(term, Contact)]
-        self._sides = [term for term in hamiltonian.local if isinstance(term, SideTerm)]
-        self._dipoles = next((t for t in hamiltonian.local if isinstance(t, SpinDipoles)), None)
+        self._apart = [term for term in hamiltonian.terms if isinstance(term, OwnFlow | Sink)]
+        self._contact = [term for term in hamiltonian.terms if isinstance(term, ContactTerm)]
+        fields = (t for t in hamiltonian.local_terms if not isinstance(t, ContactTerm | OwnFlow))
+        self._fields = hamiltonian.by_species(fields)
+        self._spin_fields = [field for field in hamiltonian.long_range if field.follows_the_spin]
         #: An expression that failed on this rank. The other ranks must not be left waiting, so
         #: the kick reports it as a field that is not finite, for all to learn of together.
         self.failure: BadValueError | None = None
 
     def __call__(self, span: Span, sweep: Sweep) -> Array:
-        """Kick ψ, and return this rank's largest ρ followed by its rate for each process."""
-        if self._hamiltonian.long_range:
+        """Kick ψ. Returns this rank's largest ρ of each species, then its rate for each term."""
+        hamiltonian = self._hamiltonian
+
+        def whole_kick(at: Sample) -> list[float]:
+            self._before(span, at)
+            return self._exact_and_after(span, at)
+
+        def up_to_the_sources(at: Sample) -> None:
+            self._before(span, at)
+            hamiltonian.deposit(at)
+
+        if hamiltonian.long_range:
             # ρ does not change in the exact kick, so a potential that it makes is solved for once.
-            sweep(self._task(span, self._open, self._deposit))
+            sweep(self._on_a_slab(span, up_to_the_sources))
             with self._stopwatch.section("long_range"):
-                self._hamiltonian.solve(span.t)
-                if self._dipoles and span.lead:
-                    self._settle_dipoles(self._dipoles, span)
-            found = self._psi.sweep(self._task(span, self._close))
+                self._guarded(lambda: hamiltonian.solve(span.t))
+                for field in self._spin_fields if span.lead else ():
+                    self._settle(field, span)
+            found = self._psi.sweep(self._on_a_slab(span, partial(self._exact_and_after, span)))
         else:
-            found = sweep(self._task(span, self._open, self._close))
+            found = sweep(self._on_a_slab(span, whole_kick))
         if self.failure:
-            return np.full(1 + len(self._hamiltonian.processes), np.inf)
+            return np.full(len(hamiltonian.species) + len(hamiltonian.terms), np.inf)
         return np.max(found, axis=0)
 
-    def _task(self, span: Span, *actions: Callable[..., Any]) -> FollowUp:
+    def _on_a_slab(self, span: Span, action: Callable[[Sample], Any]) -> FollowUp:
         def task(slab: Slab) -> Any:
-            at = self._hamiltonian.sample(slab, self._psi[slab], span.t)
-            try:
-                with self._stopwatch.section("kick"):
-                    return [action(at, span) for action in actions][-1]
-            except BadValueError as error:
-                self.failure = self.failure or error
-                return 0.0
+            with self._stopwatch.section("kick"):
+                at = self._hamiltonian.sample(slab, self._psi[slab], span.t)
+                return self._guarded(lambda: action(at))
 
         return task
 
-    def _open(self, at: Sample, span: Span) -> None:
-        self._advance_sides(at, self._sides, span.lead, span.sinks[0] if span.sinks else span.lead)
+    def _guarded(self, action: Callable[[], Any]) -> Any:
+        try:
+            return action()
+        except BadValueError as error:
+            self.failure = self.failure or error
+            return 0.0
 
-    def _deposit(self, at: Sample, _: Span) -> None:
-        self._hamiltonian.deposit(at)
+    def _before(self, span: Span, at: Sample) -> None:
+        self._act_apart(at, self._apart, span.lead, span.sinks[0] if span.sinks else span.lead)
 
-    def _close(self, at: Sample, span: Span) -> list[float]:
-        hamiltonian = self._hamiltonian
-        c0, c1, c2 = (term.coupling(at) for term in hamiltonian.contact)
-        potential = total_potential(self._fields, at)
-        parts = [(span.t - span.lead, span.lead + span.trail)]
-        if self._dipoles:  # D and a modulated B do not commute, so the halves stay apart.
-            parts = [(span.t - span.lead, span.lead), (span.t, span.trail)]
-        for start, tau in parts:
-            field = total_field(self._fields, at, start, start + tau)
-            at.peaks = at.spin.flow(at.psi, tau, potential, field, (c0, c1, c2))
-        found = [at.peaks.rho, *(process.rate(at) for process in hamiltonian.processes)]
+    def _exact_and_after(self, span: Span, at: Sample) -> list[float]:
+        start = span.t - span.lead
+        parts = [(start, span.lead + span.trail)]
+        if self._spin_fields:  # They do not commute with a modulated B, so the halves stay apart.
+            parts = [(start, span.lead), (span.t, span.trail)]
+        for species, terms in self._fields:
+            own, couplings = at.of(species), [0.0, 0.0, 0.0]
+            for term in self._contact:
+                if term.species is species:
+                    couplings[term.slot] = term.coupling(own)
+            potential = total_potential(terms, own)
+            for first, tau in parts:
+                field = total_field(terms, own, first, first + tau)
+                own.peaks = species.spin.flow(own.psi, tau, potential, field, couplings)
+        found = [at.of(species).peaks.rho for species, _ in self._fields]
+        found += [term.rate(at.of(term.species)) for term in self._hamiltonian.terms]
         sinks = span.sinks[1] if span.sinks else span.trail
-        self._advance_sides(at, reversed(self._sides), span.trail, sinks)
+        self._act_apart(at, reversed(self._apart), span.trail, sinks)
         return found
 
-    def _advance_sides(
-        self, at: Sample, sides: Iterable[SideTerm], tau: float, sinks: float
+    def _act_apart(
+        self, at: Sample, terms: Iterable[OwnFlow | Sink], tau: float, sink_time: float
     ) -> None:
-        for term in sides if tau else ():
-            term.advance(at, sinks if isinstance(term, Sink) else tau)
+        for term in terms if tau else ():
+            own = at.of(term.species)
             at.forget_densities()
+            if isinstance(term, OwnFlow):
+                term.advance(own, tau)
+            elif self._count:
+                factor = term.survival(own, sink_time)
+                taken = at.grid.cell_volume * weighted_sum(1 - factor**2, own.rho)
+                self._count(term.species.label(term.tally), at.slab, taken)
+                own.psi *= factor
+        at.forget_densities()
 
-    def _settle_dipoles(self, dipoles: SpinDipoles, span: Span) -> None:
-        """Find the dipolar field at the time t, by fixed-point iteration.
+    def _settle(self, field: LongRangeField, span: Span) -> None:
+        """Find the field that the spins make at the time t, by fixed-point iteration.
 
-        The spins precess during the kick and so change their own field. With the field of time t,
-        the kick up to t is implicit and the rest is its explicit adjoint, which keeps the scheme
+        They precess during the kick, and so change their own field. With the field of time t, the
+        kick up to t is implicit and the rest is its explicit adjoint, which keeps the scheme
         reversible and of full order.
         """
-        dilution = self._hamiltonian.dilution(span.t, span.t)(dipoles.dilutes_as)
-        angle_per_spin = abs(span.lead) * dipoles.stiffness * dilution
-        tolerance = 50 * np.finfo(dipoles.source.data.dtype).eps
-        precess = self._task(span, partial(self._precess, dipoles))
+
+        def precess(at: Sample) -> float:
+            for species, terms in self._fields:
+                own = at.of(species)
+                if b := total_field(terms, own, span.t - span.lead, span.t):
+                    own.spin_density = own.spin.precessed(own.spin_density, b, span.lead)
+            source = field.total_source(at)
+            change = largest(source - field.source[at.slab])
+            field.source[at.slab] = source
+            return change
+
+        angle_per_spin = abs(span.lead * self._guarded(lambda: field.strength(span.t)))
+        tolerance = 50 * np.finfo(field.source.data.dtype).eps
         for _ in range(_MAX_ITERATIONS):
-            change = float(self._psi.comm.max(np.max(self._psi.sweep(precess))))
+            change = self._psi.comm.max(np.max(self._psi.sweep(self._on_a_slab(span, precess))))
             if not tolerance < angle_per_spin * change < np.inf:
                 return
-            dipoles.solve(dilution)
+            field.solve(span.t)
         raise StepTooLongError(
-            f"the dipolar field does not settle within a step at t = {span.t:g}. "
+            f"the {field.name} field does not settle within a step at t = {span.t:g}. "
             "Use a smaller evolve.dt or evolve.cfl"
         )
-
-    def _precess(self, dipoles: SpinDipoles, at: Sample, span: Span) -> float:
-        """Make the source the spin density as it will be at t, and say by how much it moved."""
-        field = total_field(self._fields, at, span.t - span.lead, span.t)
-        assert field is not None
-        spin = at.spin.precessed(at.spin_density, field, span.lead)
-        change = largest(spin - dipoles.source[at.slab])
-        dipoles.source[at.slab] = spin
-        return change

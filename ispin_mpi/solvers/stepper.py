@@ -1,13 +1,12 @@
 """A step in real time: drifts and kicks in turn."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.state import Copy, State
 from ispin_mpi.solvers.drift import Drift
 from ispin_mpi.solvers.kick import Kick, Span
 from ispin_mpi.solvers.schemes import kicks_of_order
@@ -22,12 +21,11 @@ class Stepper:
     Call `synchronize` before reading ψ.
     """
 
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
-        self.psi = psi
-        self._stopwatch = psi.pencils.team.stopwatch
-        self._drift = Drift(psi, hamiltonian)
-        self.kick = Kick(psi, hamiltonian)
-        self._sinks = hamiltonian.sinks
+    def __init__(self, state: State, hamiltonian: Hamiltonian) -> None:
+        self.state, self.psi = state, state.psi
+        self._stopwatch = state.psi.pencils.team.stopwatch
+        self._drift = Drift(state.psi, hamiltonian)
+        self.kick = Kick(state.psi, hamiltonian, state.count)
         #: How many kicks it has made, which is the measure of its work.
         self.kicks = 0
         self._owed = 0.0
@@ -60,15 +58,7 @@ class Stepper:
             self._owed = 0.0
         self.psi.move_to(self.psi.pencils.home)
 
-    def bookmark(self, room: Field) -> Callable[[], None]:
-        """Copy ψ into `room`. The result undoes all steps since, and may be called many times."""
-        owed, counts = self._owed, [sink.removed.copy() for sink in self._sinks]
-        room.copy_from(self.psi)
-
-        def go_back() -> None:
-            self.psi.copy_from(room)
-            self._owed = owed
-            for sink, count in zip(self._sinks, counts, strict=True):
-                sink.removed = count.copy()
-
-        return go_back
+    def go_back(self, copy: Copy) -> None:
+        """Undo all steps since a copy was made of the synchronized state."""
+        self.state.restore(copy)
+        self._owed = 0.0

@@ -1,6 +1,6 @@
 """Spin s in the standard (Condon-Shortley) basis, with components ordered m = s … −s."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
@@ -69,12 +69,12 @@ class Spin:
         tau: float,
         potential: Array | None = None,
         field: Vector | None = None,
-        couplings: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        couplings: Sequence[float] = (0.0, 0.0, 0.0),
     ) -> Peaks:
         """Evolve in place for a time τ under potential + field·Ŝ and the couplings c0, c1, c2."""
         fields = self._dense_fields(potential, field, psi.shape[1:])
         tables = (self._ladder, self._x_basis, workspace(2 * len(psi)))
-        return Peaks(*flow(as_points(psi), tau, *fields, couplings, *tables))
+        return Peaks(*flow(as_points(psi), tau, *fields, tuple(couplings), *tables))
 
     def add_action(
         self, psi: Array, potential: Array | None, field: Vector | None, out: Array

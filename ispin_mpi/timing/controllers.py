@@ -77,7 +77,9 @@ class Controller:
         return Timetable(hamiltonian.drives, hamiltonian.grid, limits.angle, limits.turn, 1e-7)
 
     def _sink_rate(self) -> float:
-        return max((self._limits.rates[sink.name] for sink in self._hamiltonian.sinks), default=0.0)
+        return max(
+            (self._limits.rates[sink.label] for sink in self._hamiltonian.sinks), default=0.0
+        )
 
     def _within(self, limit: Limit, t: float, target: float, end: float, parts: int = 1) -> Step:
         """The step, if it is taken in so many parts, and its landing on any switch."""

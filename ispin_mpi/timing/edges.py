@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.bounds import Boxes, Switch, bound
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.timing.bounds import Boxes, Switch, bound
 
 
 def cells_per_time(switch: Switch, boxes: Boxes, grid: Grid, where: Array) -> Array:

@@ -3,6 +3,9 @@
 import math
 from collections import Counter
 
+import numpy as np
+
+from ispin_mpi.parallel.pencils import Layout
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.timing.controllers import Controller
 from ispin_mpi.timing.landing import SAME_TIME
@@ -22,18 +25,23 @@ def forecast(
     """The number of steps that each cause sets, and the shortest limit among them."""
     counts: Counter[str] = Counter()
     t, shortest = start, math.inf
-    kinetic = limits.rates["kinetic"] / hamiltonian.dilution(0.0, 0.0)(2)
-    limits.rates["kinetic"] = kinetic * hamiltonian.dilution(t, t)(2)
-    drives = {process.name: process.drives(0.0) for process in hamiltonian.processes}
-    driven = [name for name, its in drives.items() if any("t" in d.energy.variables for d in its)]
+    driven = [
+        term.label
+        for term in hamiltonian.terms
+        if any("t" in drive.energy.variables for drive in term.drives())
+    ]
+    point = Layout(0, [0] * hamiltonian.grid.ndim, [1] * hamiltonian.grid.ndim).slabs[0]
     for _ in range(_PLANNED):
         if t >= until * (1 - SAME_TIME):
             return counts, shortest
+        at = hamiltonian.sample(point, np.empty(0), t)  # The drift's rates hold t alone.
+        limits.rates |= {
+            term.label: term.rate(at.of(term.species)) for term in hamiltonian.drift_terms
+        }
         step = controller.plan(t, until, until)
         controller.account_for(t, step.dt)
         counts[step.cause] += 1
         t, shortest = step.end, min(shortest, step.dt)
-        limits.rates["kinetic"] = kinetic * hamiltonian.dilution(t, t)(2)
         # A rate that holds t was only that of the start. The timetable follows it from there.
         limits.rates |= dict.fromkeys(driven, 0.0)
     scale = (until - start) / (t - start)

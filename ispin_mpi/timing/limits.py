@@ -23,31 +23,36 @@ class FieldLimits:
         #: The limit for a motion that the field really makes. The paper's turn is meant for modes
         #: that are nearly empty: at second order it would get a frequency 2% wrong.
         self.angle = self.turn / 5 if order == 2 else self.turn
+        #: By the label of each term.
         self.rates: dict[str, float] = {}
-        self.peak_density = self.mean_density = 0.0
+        #: For each species.
+        self.peak_density = dict.fromkeys(hamiltonian.species, 0.0)
+        self.mean_density = dict.fromkeys(hamiltonian.species, 0.0)
         spin_terms = [term for term in hamiltonian.terms if isinstance(term, SpinTerm)]
         self._clashes = [
             (first, second)
             for first, second in permutations(spin_terms, 2)
-            if first.beat(1.0, 1.0) and not (first.is_diagonal and second.is_diagonal)
+            if first.species is second.species
+            and first.beat(1.0, 1.0)
+            and not (first.is_diagonal and second.is_diagonal)
         ]
         # On a single point, with nothing beside the exact kick, there is no splitting to go wrong.
         is_split = hamiltonian.grid.size > 1 or self._clashes or hamiltonian.sinks
-        self._rippling = [process for process in hamiltonian.local if process.ripples and is_split]
+        self._rippling = [term for term in hamiltonian.terms if term.ripples and is_split]
 
     @property
-    def fastest_process(self) -> str:
+    def fastest_term(self) -> str:
         return max(self.rates, key=self.rates.__getitem__)
 
     @property
     def interaction_rate(self) -> float:
         """That of the fastest term that the field itself makes."""
-        terms = self._hamiltonian.kick_terms
-        return max((self.rates[term.name] for term in terms if term.share != 1), default=0.0)
+        terms = self._hamiltonian.local_terms
+        return max((self.rates[term.label] for term in terms if not term.is_external), default=0.0)
 
     def cfl(self) -> Limit:
         """ε = 2πδ / (largest rate)."""
-        name = self.fastest_process
+        name = self.fastest_term
         return Limit(_over(self.turn, self.rates[name]), f"the {name} term")
 
     def collective(self, t: float) -> Limit:
@@ -59,17 +64,18 @@ class FieldLimits:
         return list(dict.fromkeys(cause for _, cause in self._collective_rates(0.0)))
 
     def _collective_rates(self, t: float) -> Iterator[tuple[float, str]]:
-        hamiltonian = self._hamiltonian
-        density = min(self.peak_density, _WIDEST_CONTRAST * self.mean_density)
-        gas = Gas(density, self.peak_density, hamiltonian.spin.s, hamiltonian.dilution(t, t))
-        for process in self._rippling:
-            yield process.ripple_rate(gas), process.ripples
+        gases = {
+            species: Gas(min(peak, _WIDEST_CONTRAST * self.mean_density[species]), peak, t)
+            for species, peak in self.peak_density.items()
+        }
+        for term in self._rippling:
+            yield term.ripple_rate(gases[term.species]), term.ripples
 
         def strength(term: Term) -> float:
-            return max(self.rates[term.name], term.ripple_rate(gas) / 2)
+            return max(self.rates[term.label], term.ripple_rate(gases[term.species]) / 2)
 
         for first, second in self._clashes:
-            cause = f"the {first.name} term beside the {second.name} term"
+            cause = f"the {first.label} term beside the {second.label} term"
             yield first.beat(strength(first), strength(second)), cause
 
 

@@ -8,19 +8,17 @@ the same table, from the expressions alone.
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.bounds import Bounds, Boxes, Switch, bound
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.physics.drive import Drive
-from ispin_mpi.timing.bounds import Bounds, Boxes, Switch, bound
+from ispin_mpi.physics.coefficient import Drive
 from ispin_mpi.timing.edges import cells_per_time
 from ispin_mpi.timing.landing import SAME_TIME, Limit
-from ispin_mpi.timing.real_form import real_form
-from ispin_mpi.timing.switches import find_switches
 
 #: A table covers at most so many of the steps that the field itself allows.
 _STEPS_AHEAD = 1024
@@ -84,7 +82,7 @@ class Timetable:
         turn: float | None,
         negligible: float,
     ) -> None:
-        self._drives = [replace(drive, energy=real_form(drive.energy)) for drive in drives]
+        self._drives = [drive.in_real_form() for drive in drives]
         self._grid, self._angle, self._turn = grid, angle, turn
         self._negligible = negligible
         self._boxes = [_boxes_of(grid, drive) for drive in drives]
@@ -186,7 +184,7 @@ class Timetable:
         start, end = t + max(SAME_TIME * t, _BLUR * step), t + _STEPS_AHEAD * step
         found: list[Landing] = []
         for drive in self._drives:
-            switches = find_switches(drive.energy, self._grid, start, end, self._lands_on)
+            switches = drive.switches(self._grid, start, end, self._lands_on)
             if switches.horizon < t + 1e-6 * step:
                 return [], t + step / _BLIND, drive
             end = switches.horizon

@@ -8,7 +8,7 @@ of the run. The steps in between are as long as one such half, and cost nothing 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,7 +87,7 @@ class ToleranceStep(Controller):
         self._known = _Knowledge()
         self._duration = self._wear = 0.0
         self._rejected = 0
-        self._has_obstacles = any(process.is_obstacle for process in hamiltonian.local)
+        self._has_obstacles = any(term.is_obstacle for term in hamiltonian.terms)
         self._noise = _NOISE * float(np.finfo(psi.data.dtype).eps)
 
     def plan(self, t: float, target: float, end: float) -> Step:
@@ -110,7 +110,7 @@ class ToleranceStep(Controller):
             known.trust -= self._wear
             return stepper.step(t, step.dt, self.order, self._sink_rate() / 2)
         stepper.synchronize(t)
-        go_back = stepper.bookmark(self._copies[0])
+        go_back = partial(stepper.go_back, stepper.state.copy(self._copies[0]))
         try:
             check = self._compare(stepper, t, step, go_back)
         except StepTooLongError:

@@ -1,5 +1,6 @@
 """Accuracy for a given cost: ground-state methods, orders, and single precision."""
 
+import math
 import time
 from argparse import Namespace
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import problem, race, simulation_of, stepping, timed
-from ispin_mpi.simulation import Simulation
+from ispin_mpi.engine import Engine
 from validation.references import TRAPS
 
 
@@ -47,7 +48,7 @@ def orders(options: Namespace) -> None:
     """error against cost for orders 2, 4 and 6, drawn to docs/images/orders.png"""
     from matplotlib.figure import Figure
 
-    def start(order: int) -> Simulation:
+    def start(order: int) -> Engine:
         tree = problem("spin 1, trap", 32) | {"evolve": {"until": 1, "order": order}}
         tree["initial"]["width"] = [1.3, 1.1, 1.2]
         return simulation_of(tree)
@@ -55,7 +56,7 @@ def orders(options: Namespace) -> None:
     def evolved(order: int, steps: int) -> np.ndarray:
         simulation = start(order)
         for _ in range(steps):
-            simulation.step(1 / steps)
+            simulation.advance(math.inf, simulation.steps_of(1 / steps))
         return simulation.psi.data
 
     contenders = {str(order): timed(partial(start(order).step, 0.01), 20) for order in (2, 4, 6)}
@@ -85,7 +86,7 @@ def single_precision(options: Namespace) -> None:
     double, single = (simulation_of(problem("spin 1, trap", 32, p)) for p in precisions)
     for simulation in (double, single):
         for _ in range(1000):
-            simulation.step(0.002)
+            simulation.advance(math.inf, simulation.steps_of(0.002))
     error = np.linalg.norm(single.psi.data - double.psi.data) / np.linalg.norm(double.psi.data)
     drifts = [abs(simulation.measure()["N"] - 1) for simulation in (single, double)]
     print(f"N drifts by {drifts[0]:.1e} (double: {drifts[1]:.1e}), and ψ differs by {error:.1e}")

@@ -14,8 +14,8 @@ from ducc0 import fft
 
 from ispin_mpi.config.document import Document
 from ispin_mpi.config.validation import validate
+from ispin_mpi.engine import Engine
 from ispin_mpi.parallel.communicator import Communicator
-from ispin_mpi.simulation import Simulation
 
 _SPINFUL = {
     "interaction": {"c0": 100, "c1": -5, "c2": 7},
@@ -51,8 +51,8 @@ def problem(case: str, n: int, precision: str = "double") -> dict[str, Any]:
 
 def simulation_of(
     tree: dict[str, Any], threads: int = 1, comm: Communicator | None = None
-) -> Simulation:
-    simulation = Simulation(validate(Document(tree)), comm, threads)
+) -> Engine:
+    simulation = Engine(validate(Document(tree)), comm, threads)
     simulation.initialize()
     return simulation
 
@@ -67,12 +67,12 @@ def timed(action: Callable[[], Any], count: int = 1) -> Contender:
     return contender
 
 
-def stepping(simulation: Simulation, count: int = 1) -> Contender:
+def stepping(simulation: Engine, count: int = 1) -> Contender:
     """Whole steps with the CFL reduction on."""
     return timed(lambda: simulation.advance(math.inf), count)
 
 
-def sustained(simulation: Simulation) -> Contender:
+def sustained(simulation: Engine) -> Contender:
     """Seconds of steps, as a core that was idle starts slowly. In pairs, as layouts alternate."""
     return stepping(simulation, 2 * math.ceil(2**25 / math.prod(simulation.grid.shape)))
 

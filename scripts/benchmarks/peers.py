@@ -1,5 +1,6 @@
 """Against PyGPE and jaxion, on the same problem, precision and core."""
 
+import math
 import os
 import subprocess
 import sys
@@ -39,7 +40,7 @@ def _compare(python: Path, peer: str, case: str, n: int, exchange: Path, rounds:
     worker = Path(__file__).with_name("peer_worker.py")
     with in_another_process([str(python), str(worker), peer, str(exchange), str(_DT)]) as theirs:
         theirs()
-        simulation.step(_DT)
+        simulation.advance(math.inf, simulation.steps_of(_DT))
         ours = simulation.psi.data
         difference = np.abs(np.load(exchange) - ours).max() / np.abs(ours - start).max()
         if difference > 1e-4:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import race, simulation_of, timed
+from ispin_mpi.engine import Engine
 from ispin_mpi.errors import RunError
-from ispin_mpi.simulation import Simulation
 
 #: By name: the input, its end, and how many steps of order 6 give the exact result.
 PROBLEMS: dict[str, tuple[dict[str, Any], float, int]] = {
@@ -93,11 +93,11 @@ def _fixed_steps(
             yield best
 
 
-def _start(tree: dict[str, Any], until: float, evolve: dict[str, float]) -> Simulation:
+def _start(tree: dict[str, Any], until: float, evolve: dict[str, float]) -> Engine:
     return simulation_of(tree | {"evolve": {"until": until, **evolve}})
 
 
-def _evolved(simulation: Simulation) -> np.ndarray:
+def _evolved(simulation: Engine) -> np.ndarray:
     while simulation.t < simulation.evolve.until:
         simulation.advance(simulation.evolve.until)
     return simulation.psi.data

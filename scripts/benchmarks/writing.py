@@ -35,7 +35,7 @@ def _seconds_for(count: int, tree: dict[str, Any]) -> float:
         recorder = Recorder(simulation, RunDirectory(Path(folder)))
 
         def write() -> None:
-            simulation.steps += 1
+            simulation.state.steps += 1
             recorder.snapshot()
 
         return count * timed(write, count)()

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import erf
 
 from ispin_mpi import Simulation, open_run
-from ispin_mpi.initial.soliton import TooHeavyError, soliton_profile
+from ispin_mpi.physics.soliton import TooHeavyError, soliton_profile
 from validation.report import Report
 
 

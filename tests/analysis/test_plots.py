@@ -13,9 +13,9 @@ pytest.importorskip("matplotlib")
 from PIL import Image
 
 from ispin_mpi.analysis import colors, open_run, plots, state_figures, table_figures
+from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.plots import plot_run
-from ispin_mpi.analysis.scene import Scales, read_scene
-from ispin_mpi.analysis.units import Units
+from ispin_mpi.analysis.scene import ColorScales, read_scene
 from ispin_mpi.errors import InputError, RunError
 from support import run
 
@@ -47,7 +47,7 @@ def names(paths):
 
 def overview(state, axis="z", project=False):
     scene = read_scene(state, axis, project)
-    return state_figures.overview(scene, Scales.of(scene))
+    return state_figures.overview(scene, ColorScales.of(scene))
 
 
 def test_a_3d_run_in_physical_units(monkeypatch):
@@ -75,9 +75,9 @@ def test_a_3d_run_in_physical_units(monkeypatch):
             "t = 0.02 Myr",
             "x  (kpc)",
         )
-    figure = table_figures.energies(output.diagnostics, Units.of(output.summary))
+    figure = table_figures.energies(output.diagnostics, UnitLabels.of(output.summary))
     assert figure.axes[0].get_ylabel() == "energy  (M☉ ħ/Myr)"
-    assert Units("µm", "ms", "").density(2) == "1/µm²"
+    assert UnitLabels("µm", "ms", "").density(2) == "1/µm²"
 
 
 @pytest.mark.parametrize(
@@ -140,8 +140,8 @@ def test_removed_particles_are_no_error_in_the_norm():
     run(cloud(1, 0, until=0.6) | {"model": model}).ok()
     table = open_run("out").diagnostics
     assert min(table["absorbed"][-1], table["lost"][-1]) > 1e-3
-    assert table_figures.conservation(table, Units()).axes[0].get_ylim()[1] <= 1e-10
-    lines = table_figures.populations(table, Units()).axes[0].lines
+    assert table_figures.conservation(table, UnitLabels()).axes[0].get_ylim()[1] <= 1e-10
+    lines = table_figures.populations(table, UnitLabels()).axes[0].lines
     assert [line.get_label() for line in lines] == ["total", "absorbed", "lost"]
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from support import (
     ROOT,
+    after_each_step,
     attributes,
     cli,
     command,
@@ -124,9 +125,7 @@ def test_a_batch_log_has_plain_timestamped_lines():
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=needs_mpi)])
 def test_a_terminal_gets_a_progress_bar(ranks):
-    slow = (
-        "import time, ispin_mpi.simulation as s; s.Simulation.notify = lambda _: time.sleep(0.01)"
-    )
+    slow = after_each_step("time.sleep(0.01)")
     ours, theirs = pty.openpty()
     arguments = command([write_input(SMALL)], ranks, slow)
     subprocess.run(

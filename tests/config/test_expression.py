@@ -3,8 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from ispin_mpi.config.expression import Expression
-from ispin_mpi.config.syntax import ExpressionError
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.syntax import ExpressionError
 
 
 @pytest.mark.parametrize(

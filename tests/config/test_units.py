@@ -194,6 +194,6 @@ def test_check_prints_numbers_and_only_what_a_quench_changes():
     tree["ground_state"] = {"model": {"quadratic_zeeman": {"q": "2000/s"}, "rotation": None}}
     lines = cli("check", write_input(tree)).ok().out.splitlines()
     assert [line.split(",")[0] for line in lines if line.startswith("ground_state")] == [
-        "ground_state.model.quadratic_zeeman: {q: 2.0",
         "ground_state.model.rotation: none",
+        "ground_state.model.quadratic_zeeman: {q: 2.0",
     ]

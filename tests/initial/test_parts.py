@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from dense import random_field, spin_matrices
 from ispin_mpi.errors import InputError
-from ispin_mpi.initial.soliton import soliton_profile
+from ispin_mpi.physics.soliton import soliton_profile
 from support import advance, distance, field, run, simulation_of
 
 

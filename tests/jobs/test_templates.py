@@ -28,14 +28,14 @@ PYTHON = """#!/bin/bash
 exec {python} -c '
 import pathlib, time
 from ispin_mpi.cli import main
-from ispin_mpi.simulation import Simulation
+from ispin_mpi.engine import Engine
 
-def step(*arguments, real=Simulation.advance):
+def step(*arguments, real=Engine.advance):
     pathlib.Path("stepping").touch()
     time.sleep(0.3 * pathlib.Path("slow").exists())
     return real(*arguments)
 
-Simulation.advance = step
+Engine.advance = step
 raise SystemExit(main())
 ' "${{@:3}}"
 """

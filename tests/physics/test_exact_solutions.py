@@ -144,9 +144,7 @@ def test_potential_of_a_gaussian_in_a_periodic_box():
     tree = {"grid": {"points": [80, 81, 79], "length": 24}, "model": {"gravity": {"G": 1}}}
     simulation = simulation_of(tree)
     (gravity,) = simulation.hamiltonian.long_range
-    phi = np.concatenate(
-        simulation.psi.sweep(lambda s: gravity.potential(simulation.hamiltonian.sample(s, None, 0)))
-    )
+    phi = np.concatenate(simulation.psi.sweep(lambda s: gravity.values[s][0]))
     r = np.sqrt(sum(x**2 for x in mesh(simulation))) + 1e-30
     rest = (phi + erf(r) / r + 2 * np.pi / 3 * r**2 / 24**3)[r < 2]
     assert np.ptp(rest) < 2e-5

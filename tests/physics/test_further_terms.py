@@ -9,11 +9,8 @@ from support import advance, distance, run, simulation_of, summary, table
 
 
 def potential_of(simulation):
-    hamiltonian = simulation.hamiltonian
-    (term,) = hamiltonian.long_range
-    return np.concatenate(
-        simulation.psi.sweep(lambda s: term.potential(hamiltonian.sample(s, None, 0)))
-    )
+    (field,) = simulation.hamiltonian.long_range
+    return field.values.data[0]
 
 
 def test_einstein_de_haas_moves_spin_into_orbit():

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from cases import RESTLESS
+from ispin_mpi.engine import Engine
 from ispin_mpi.run.run import Run
-from ispin_mpi.simulation import Simulation
 from support import ROOT, assert_same_run, attributes, cli, field, run, summary, table
 
 
@@ -26,16 +26,16 @@ def names(folder):
 
 def stopped_run(tree=RESTLESS, at=17, output="out"):
     """Run until a STOP file that appears at a given step."""
-    step = Simulation.advance
+    step = Engine.advance
 
     def stepping(self, *arguments):
-        if self.steps == at - 2:
+        if self.steps == at - 1:
             Path(output, "STOP").touch()
             time.sleep(0.25)
         return step(self, *arguments)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Simulation, "advance", stepping)
+        patch.setattr(Engine, "advance", stepping)
         assert run(tree, output=output).status == 75
     assert (
         summary(output).items()
@@ -204,7 +204,7 @@ def test_a_search_that_ran_out_of_iterations_can_be_given_more():
 
 
 def test_a_field_that_turns_non_finite_never_replaces_a_checkpoint(monkeypatch):
-    step = Simulation.advance
+    step = Engine.advance
 
     def poisoned(self, *arguments):
         votes = step(self, *arguments)
@@ -212,7 +212,7 @@ def test_a_field_that_turns_non_finite_never_replaces_a_checkpoint(monkeypatch):
             self.psi.data[1, 2, 3, 4] = np.nan
         return votes
 
-    monkeypatch.setattr(Simulation, "advance", poisoned)
+    monkeypatch.setattr(Engine, "advance", poisoned)
     result = run(RESTLESS)
     assert (result.status, summary()["status"]) == (1, "failed")
     assert "no longer finite at step 20" in result.err

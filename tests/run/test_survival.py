@@ -15,6 +15,7 @@ from ispin_mpi.errors import InputError
 from ispin_mpi.io import lock
 from support import (
     SERIAL_HDF5,
+    after_each_step,
     assert_same_run,
     command,
     distance,
@@ -50,9 +51,7 @@ def test_twenty_kills_on_changing_ranks_lose_nothing():
     run(tree, output="whole").ok()
     draw, ranks, torn = random.Random(1), 1, 0
     # However fast the machine, the job must still be running when its moment comes.
-    slow = (
-        "import time, ispin_mpi.simulation as s; s.Simulation.notify = lambda _: time.sleep(0.03)\n"
-    )
+    slow = after_each_step("time.sleep(0.03)")
     for count in range(20):
         ranks = draw.choice([n for n in (1, 1, 2, 2, 3) if n != ranks])
         with job(
@@ -122,13 +121,10 @@ def test_without_flock_a_heartbeat_tells_the_living_from_the_dead(monkeypatch):
     assert not Path(".lock").exists()
 
 
-LIMIT = """
-import os, resource, ispin_mpi.simulation as s
-def limit(self):
-    if self.steps == 12 and self.comm.rank in {ranks}:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
-s.Simulation.notify = limit
-"""
+LIMIT = after_each_step(
+    "if self.steps == 12 and self.comm.rank in {ranks}: "
+    "resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))"
+)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux's limit on file sizes")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cases import with_terms
-from support import advance, distance, observed_order, simulation_of
+from support import advance, distance, observed_order, simulation_of, step
 
 # Each has time-dependent fields and gravity, and spin-orbit coupling unless it says otherwise.
 CASES = {
@@ -74,7 +74,7 @@ def test_a_stiff_absorber_never_amplifies(order):
     }
     simulation, numbers = simulation_of(tree), []
     for _ in range(40):
-        simulation.step(0.05)
+        step(simulation, 0.05)
         numbers.append(simulation.measure()["N"])
     assert np.diff(numbers).max() < 1e-14
     assert numbers[-1] < 0.99

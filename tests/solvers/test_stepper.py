@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cases import every_term
-from support import advance, distance, observed_order, simulation_of
+from support import advance, distance, observed_order, simulation_of, step
 
 CASES = {
     "1D, spin 0": ([13], [7], 0, {}),
@@ -56,7 +56,7 @@ def test_reading_the_field_between_steps_changes_only_round_off(case):
     tree, _, psi = case
     watched = simulation_of(tree, psi)
     for _ in range(10):
-        watched.step(0.02)
+        step(watched, 0.02)
         watched.measure()
     assert distance(watched.psi.data, advance(simulation_of(tree, psi), 0.2, 10)) < 1e-13
 
@@ -87,7 +87,7 @@ def test_threads_change_no_bit_and_a_step_allocates_only_slabs(spin_orbit):
     fields = [advance(simulation := simulation_of(tree, threads=n), 0.01, 2) for n in (3, 1)]
     assert np.array_equal(*fields)
     tracemalloc.start()
-    simulation.step(0.001)
+    step(simulation, 0.001)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 160 * 128 * 120 * 8 / 3

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ispin_mpi.config.expression import Expression
-from ispin_mpi.config.tree import FUNCTIONS
-from ispin_mpi.timing.bounds import bound
-from ispin_mpi.timing.real_form import real_form
+from ispin_mpi.expressions.bounds import bound
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.real_form import real_form
+from ispin_mpi.expressions.tree import FUNCTIONS
 
 FORMS = [
     *(f"{name}({', '.join(['{}'] * count)})" for name, (_, count) in FUNCTIONS.items()),

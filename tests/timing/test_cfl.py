@@ -21,7 +21,7 @@ def test_each_rate_is_the_papers():
     start = {"type": "expression", "components": [2, 0, 0, 0, 1]}
     simulation = simulation_of({"grid": grid, "model": model, "initial": start})
     dx = 0.5
-    assert simulation.rates == pytest.approx(
+    assert simulation.limits.rates == pytest.approx(
         {
             "kinetic": 3 / (2 * dx**2),
             "spin_orbit": np.sqrt(3) * 2 * 1.5 / dx,
@@ -41,7 +41,7 @@ def test_the_rate_of_gravity_is_the_depth_of_its_well():
         "model": {"mass": 2, "gravity": {"G": 3}},
         "initial": {"type": "expression", "components": "sqrt(1 + 0.5*cos(x))"},
     }
-    assert simulation_of(tree).rates["gravity"] == pytest.approx(4 * np.pi * 3 * 2**2 * 0.5)
+    assert simulation_of(tree).limits.rates["gravity"] == pytest.approx(4 * np.pi * 3 * 2**2 * 0.5)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,124 @@
+"""The columns of the diagnostics: integrals over the whole box, by collective reduction."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.lines import moments
+from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.transforms import along_each_axis, modes_along
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.species import Species
+
+#: Integrals by name, or what one slab adds to them.
+Sums = dict[Hashable, Any]
+
+
+def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
+    """Every diagnostic, by column name. All ranks get the same values."""
+    grid, (species,) = hamiltonian.grid, hamiltonian.species
+    local, peaks = _in_position_space(psi, hamiltonian, t)
+    sums = _integrated([*local, *_with_each_axis_transformed(psi, hamiltonian, t)], psi, grid)
+    energies = {f"E_{term.name}": float(sums[term]) for term in hamiltonian.energy_terms}
+    return _columns(sums, species, energies, peaks[0], grid)
+
+
+def _columns(
+    sums: Sums, species: Species, energies: dict[str, float], peak: float, grid: Grid
+) -> dict[str, float]:
+    populations = sums[species, "populations"]
+    number = float(populations.sum())
+    per_particle = 1 / number if number else math.nan
+    momentum, orbit, center, variance, high_k_share = np.zeros((5, 3))
+    for a, x in enumerate(grid.x):
+        profile, spectrum = sums[species, "profile", a], sums[species, "spectrum", a]
+        center[a] = x @ profile * per_particle
+        variance[a] = (x - center[a]) ** 2 @ profile * per_particle
+        momentum[a] = grid.k[a] @ spectrum
+        high_k_share[a] = spectrum[3 * np.abs(grid.modes[a]) > x.size].sum() * per_particle
+        for b in set(range(grid.ndim)) - {a}:  # L_c = ε_cba x_b p_a
+            sign = 1 if a == (b + 1) % 3 else -1
+            orbit[3 - a - b] += sign * grid.x[b] @ sums[species, "momentum", a, b]
+    return {
+        "N": number,
+        "E": sum(energies.values()),
+        **energies,
+        **_by_axis("S{}", sums[species, "spin"]),
+        **_by_axis("P{}", momentum) | _by_axis("L{}", orbit),
+        **{f"N_{m}": n for m, n in zip(species.spin.labels, populations.tolist(), strict=True)},
+        "rho_max": peak,
+        **_by_axis("{}_mean", center) | _by_axis("{}_rms", np.sqrt(variance)),
+        "r_rms": math.sqrt(variance.sum()),
+        "high_k_share": float(high_k_share.max()),
+    }
+
+
+def _by_axis(template: str, values: Array) -> dict[str, float]:
+    return dict(zip(map(template.format, AXES), values.tolist(), strict=True))
+
+
+def _in_position_space(
+    psi: Field, hamiltonian: Hamiltonian, t: float
+) -> tuple[Iterable[Sums], list[float]]:
+    """The local energies, the populations, the spin and ρ along each axis. And each peak of ρ."""
+
+    def on_a_slab(slab: Slab) -> tuple[Sums, list[float]]:
+        at = hamiltonian.sample(slab, psi[slab], t)
+        sums: Sums = {term: term.energy(at.of(term.species)) for term in hamiltonian.local_terms}
+        for species in hamiltonian.species:
+            own = at.of(species)
+            parts = np.asarray(own.psi, complex).reshape(len(own.psi), -1).view(float)
+            sums[species, "populations"] = np.array([part @ part for part in parts])
+            spin = own.spin_density if species.spin.s else np.zeros(3)
+            sums[species, "spin"] = spin.reshape(3, -1).sum(1)
+            for axis in range(at.grid.ndim):
+                sums[species, "profile", axis] = _along(axis, own.rho, slab, at.grid)
+        return sums, [at.of(species).rho.max() for species in hamiltonian.species]
+
+    hamiltonian.update(psi, t)
+    with psi.comm.together():
+        sums, peaks = zip(*psi.sweep(on_a_slab), strict=True)
+    return sums, psi.comm.max(np.max(peaks, axis=0)).tolist()
+
+
+def _with_each_axis_transformed(psi: Field, hamiltonian: Hamiltonian, t: float) -> list[Sums]:
+    """The drift's energies; ρ against each k_a; and the momentum k_a ρ along each other axis b."""
+    grid, kinetic = hamiltonian.grid, hamiltonian.kinetic
+    others = [term for term in hamiltonian.drift_terms if term is not kinetic[term.species]]
+
+    def on_a_slab(a: int, slab: Slab) -> Sums:
+        sums: Sums = {}
+        for species in hamiltonian.species:
+            spectrum, momentum = moments(psi[slab][species.rows], a + 1, grid.k[a])
+            sums[species, "spectrum", a] = spectrum
+            sums[kinetic[species]] = kinetic[species].by_axis(t, t)[a] @ spectrum
+            for b in set(range(grid.ndim)) - {a}:
+                sums[species, "momentum", a, b] = _along(b, momentum, slab, grid)
+        if others:
+            at = hamiltonian.sample(slab, modes_along(psi[slab], a), t, (a,))
+            sums |= {term: term.energy(at.of(term.species)) for term in others}
+        return sums
+
+    return along_each_axis(psi, on_a_slab)
+
+
+def _along(axis: int, values: Array, slab: Slab, grid: Grid) -> Array:
+    """On a whole axis, what the slab adds to the sum of `values` over the other axes."""
+    profile = np.zeros(grid.shape[axis])
+    profile[slab.window[axis]] = np.einsum(values, list(range(grid.ndim)), [axis])
+    return profile
+
+
+def _integrated(slabs: Iterable[Mapping[Hashable, Any]], psi: Field, grid: Grid) -> Sums:
+    """Add up the slabs of all ranks, in one message."""
+    own: Sums = {}
+    for sums in slabs:
+        own |= {name: own.get(name, 0.0) + values for name, values in sums.items()}
+    total = grid.cell_volume * psi.comm.sum(np.hstack(list(own.values())))
+    pieces = np.split(total, np.cumsum([np.size(values) for values in own.values()])[:-1])
+    return {name: p.reshape(np.shape(own[name])) for name, p in zip(own, pieces, strict=True)}

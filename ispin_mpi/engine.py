@@ -1,0 +1,253 @@
+"""A state, its Hamiltonian, and the stepper that moves it. It knows nothing of output files."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.config.settings import Evolve, GroundState, Settings
+from ispin_mpi.diagnostics.faces import Faces, survey_faces
+from ispin_mpi.diagnostics.observables import measure
+from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.ground_state.conjugate_gradient import ConjugateGradient
+from ispin_mpi.ground_state.constraint import Constraint
+from ispin_mpi.ground_state.imaginary_time import ImaginaryTime
+from ispin_mpi.ground_state.search import Search
+from ispin_mpi.initial.from_file import start_time
+from ispin_mpi.initial.parts import fill
+from ispin_mpi.initial.perturb import check_winding, perturb
+from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Pencils
+from ispin_mpi.parallel.process_grid import choose_process_grid
+from ispin_mpi.parallel.team import Team
+from ispin_mpi.parallel.threads import available_cores
+from ispin_mpi.parallel.vectors import inner
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.state import Copy, State
+from ispin_mpi.solvers.stepper import Stepper
+from ispin_mpi.timing.controllers import Controller, FixedStep, Step
+from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.timing.limits import FieldLimits
+from ispin_mpi.timing.tolerance import ToleranceStep, order_of
+
+log = logging.getLogger(__name__)
+
+
+class Engine:
+    """Every method is collective."""
+
+    def __init__(
+        self, settings: Settings, comm: Communicator | None = None, threads: int | None = None
+    ) -> None:
+        self.settings = settings
+        self.evolve = settings.evolve or Evolve(until=0)
+        self.comm = comm or Communicator()
+        box = settings.grid
+        self.grid = box.build()
+        processes = choose_process_grid(box.points, self.comm.size, box.processes)
+        threads = threads or (1 if self.comm.size > 1 else available_cores())
+        self.pencils = Pencils(Team(self.comm, processes, threads, box.precision), box.points)
+        # With nothing to evolve, the diagnostics are those of the model that was relaxed in.
+        self._model = settings.model if settings.evolve else settings.first_model
+        key = "model" if settings.evolve else settings.first_model_key
+        self.hamiltonian = Hamiltonian(self._model, self.grid, key).allocate(self.pencils)
+        tallies = (sink.species.label(sink.tally) for sink in self.hamiltonian.sinks)
+        self.state = State(self.hamiltonian.species, self.pencils, tallies)
+        self.stepper = Stepper(self.state, self.hamiltonian)
+        self._order = order_of(self.evolve, self.grid)
+        self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
+        self.controller = self._choose_controller()
+        self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)
+        #: Those given so far, by topic.
+        self.warnings: dict[str, str] = {}
+        #: As they were when the field was set.
+        self.faces: dict[Species, Faces] = {}
+        #: What set the last step, and how many steps each cause has set.
+        self.cause = ""
+        self.causes: Counter[str] = Counter()
+        #: Gives this rank's votes before a step. The verdicts are the largest over all ranks, and
+        #: cost no further message.
+        self.ballot: Callable[[], list[float]] = list
+        self.verdicts: list[float] = []
+        #: Entered for each step, to time it.
+        self.stepping: Callable[[], AbstractContextManager[None]] = nullcontext
+        #: Further columns of the diagnostics.
+        self.diagnostics: dict[str, Callable[[], float]] = {}
+        #: Whether the field was set from outside, in place of the input's `initial`.
+        self.has_field = False
+
+    @property
+    def t(self) -> float:
+        return self.state.t
+
+    @property
+    def steps(self) -> int:
+        return self.state.steps
+
+    @property
+    def psi(self) -> Field:
+        """The field at time t, in its home layout."""
+        self.stepper.synchronize(self.t)
+        return self.state.psi
+
+    def initialize(self) -> None:
+        """Build the starting field, and find now the mistakes that would otherwise show later."""
+        if not self.has_field:
+            settings = self.settings
+            self.state.t, doubts = self.comm.from_root(lambda: start_time(settings))
+            for key, text in doubts:
+                self.doubt(key, text)
+            fill(self.psi, settings.initial, self.grid, settings.first_model, self.t, self.doubt)
+            self.has_field = True
+        self.perturb(dry_run=True)
+        self.survey()
+
+    def perturb(self, dry_run: bool = False) -> None:
+        perturb(self.psi, self.settings.perturb, self.grid, self.state.species[0].spin, dry_run)
+        if not dry_run:
+            check_winding(self.psi, self.settings, self.grid, self.doubt)
+
+    def search(self, settings: GroundState, norm: float | None = None) -> Search:
+        """A ground-state search that works on this field. It has not yet touched it."""
+        hamiltonian = self.hamiltonian
+        if settings.model and settings.model is not self._model:
+            hamiltonian = Hamiltonian(settings.model, self.grid, "ground_state.model")
+            hamiltonian.allocate(self.pencils)
+        norm = norm or settings.norm or inner(self.psi, self.psi) * self.grid.cell_volume
+        method = ConjugateGradient if settings.method == "cg" else ImaginaryTime
+        return method(self.psi, hamiltonian, Constraint(hamiltonian, norm, settings.magnetization))
+
+    def begin_search(self, settings: GroundState) -> Search:
+        search = self.search(settings)
+        search.constraint.check(self.psi)
+        search.constraint.restore(self.psi)
+        search.assess()
+        return search
+
+    def survey(self) -> None:
+        """Find the rates of a field that was set or changed by something other than a step."""
+        self._find_rates(self.t)
+        for species in self.state.species:
+            own = self.psi.part(species.rows)
+            self.limits.mean_density[species] = inner(own, own) / self.grid.size
+            self.faces[species] = survey_faces(own, self.grid)
+
+    def plan(self, target: float, controller: Controller | None = None) -> Step:
+        """The next step on the way to `target`, which may be infinite."""
+        end = max(self.evolve.until, target if target < math.inf else 0.0)
+        return (controller or self.controller).plan(self.t, target, end)
+
+    def advance(self, target: float, controller: Controller | None = None) -> None:
+        """Take one step on the way to `target`."""
+        state, controller, votes = self.state, controller or self.controller, self.ballot()
+        with self.stepping():
+            found = None
+            while found is None:  # A controller may reject its step, and plan a shorter one.
+                step = self.plan(target, controller)
+                found = controller.attempt(self.stepper, state.t, step)
+            controller.account_for(state.t, step.dt)
+            state.t, state.steps, state.dt = step.end, state.steps + 1, step.dt
+            self.verdicts = self._share(found, votes)
+        self.cause = step.cause
+        self.causes[step.cause] += 1
+        if step.ends_on_a_switch:
+            self.stepper.synchronize(state.t)
+            self._find_rates(state.t * (1 + SAME_TIME))
+        elif controller is not self.controller:
+            self.controller.field_changed()
+
+    def steps_of(self, dt: float) -> Controller:
+        """A controller for steps of this length, whatever the input says."""
+        self._by_hand.dt = dt
+        return self._by_hand
+
+    def _find_rates(self, t: float) -> None:
+        self._share(self.stepper.survey(t), ())
+        self.controller.field_changed()
+
+    def _choose_controller(self) -> Controller:
+        evolve, common = self.evolve, (self.hamiltonian, self.limits, self._order, self.warn)
+        if evolve.tolerance:
+            return ToleranceStep(*common, evolve.tolerance, self.state.psi)
+        return FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
+
+    def warn(self, topic: str, message: str) -> None:
+        """Each topic comes up once in a job."""
+        if topic not in self.warnings:
+            self.warnings[topic] = message
+            log.warning("%s", message)
+
+    def doubt(self, key: str, text: str) -> None:
+        """Warn that a key may not do what its author meant."""
+        self.warn(f"{key}: {text}", f"{key}: {text}")
+
+    def record(self) -> dict[str, Any]:
+        """All that stepping on needs besides ψ: the state's own record, and what sets the steps."""
+        limits = self.limits
+        record = {"stage": "evolve", **self.state.copy().record, "rates": limits.rates}
+        for species, faces in self.faces.items():
+            densities = [limits.peak_density[species], limits.mean_density[species]]
+            record |= {species.label("faces"): faces, species.label("densities"): densities}
+        return record | {"controller": self.controller.record(), "causes": self.causes}
+
+    def restore(self, record: Mapping[str, Any]) -> None:
+        """Go on from a field that was read into `psi`. An empty record starts the clock anew."""
+        self.stepper.go_back(Copy(self.state.psi, record))
+        self.has_field, self.controller = True, self._choose_controller()
+        self.causes = Counter(record.get("causes", {}))
+        if not record:
+            return
+        self.survey()  # This compiles the kernels, and covers terms that the record lacks.
+        limits = self.limits
+        limits.rates |= {name: r for name, r in record["rates"].items() if name in limits.rates}
+        for species, faces in self.faces.items():
+            self.faces[species] = Faces(*record.get(species.label("faces"), faces))
+            if densities := record.get(species.label("densities")):
+                limits.peak_density[species], limits.mean_density[species] = densities
+        self.controller.restore(record.get("controller", {}))
+
+    def measure(self) -> dict[str, float]:
+        found = measure(self.psi, self.hamiltonian, self.t) | self.state.tallies()
+        if self.hamiltonian.is_expanding:
+            found["a"] = self.hamiltonian.scale_factor.over(self.t, self.t)
+        if not math.isfinite(found["N"] + found["E"]):
+            raise self.not_finite()
+        for name, compute in self.diagnostics.items():
+            if name in found:
+                raise InputError(f"the diagnostic '{name}' has the name of a built-in column")
+            found[name] = float(compute())
+        return found
+
+    def not_finite(self) -> RunError:
+        message = f"the field is no longer finite at step {self.steps}, t = {self.t:g}."
+        if not self.limits.rates:
+            return RunError(f"{message} Check the starting field and the model for extreme values")
+        fastest, cfl = self.limits.fastest_term, self.limits.cfl()
+        if self.evolve.dt and self.evolve.dt > cfl.dt:
+            return RunError(
+                f"{message} The likely cause is that evolve.dt exceeds the CFL step "
+                f"{cfl.dt:.3g} of {cfl.cause}. Use a smaller dt, or dt: auto"
+            )
+        return RunError(
+            f"{message} The likely cause is an overflow: the {fastest} term was the fastest, with "
+            f"the rate {self.limits.rates[fastest]:.3g}. Check the model for extreme values"
+        )
+
+    def _share(self, found: Array, votes: Sequence[float]) -> list[float]:
+        """The one reduction of a step: the check for NaN, the rates and the votes."""
+        with self.pencils.team.stopwatch.section("reductions"):
+            shared = self.comm.max([*found, *votes]).tolist()
+        if not math.isfinite(sum(shared[: len(found)])):
+            with self.comm.together():
+                if self.stepper.kick.failure:
+                    raise self.stepper.kick.failure
+            raise self.not_finite()
+        species, labels = self.state.species, (term.label for term in self.hamiltonian.terms)
+        self.limits.peak_density = dict(zip(species, shared, strict=False))
+        self.limits.rates = dict(zip(labels, shared[len(species) :], strict=False))
+        return shared[len(found) :]

@@ -1,0 +1,135 @@
+"""What a term is multiplied by: a constant, f(t), f(x) or f(x, t)."""
+
+import math
+from collections.abc import Callable
+from copy import copy
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ispin_mpi.arrays import Array, largest
+from ispin_mpi.expressions.bounds import Switch
+from ispin_mpi.expressions.evaluation import evaluate
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.quadrature import average
+from ispin_mpi.expressions.real_form import real_form
+from ispin_mpi.expressions.switches import Switches, find_switches
+from ispin_mpi.expressions.tree import Node, apply, number
+from ispin_mpi.grid import Grid
+from ispin_mpi.physics.sample import Sample
+
+
+class Coefficient:
+    """profile(x, t) × modulation(t).
+
+    The profile is taken at the middle of a kick or drift, and is kept unless it holds t. The
+    modulation is a product of functions of t alone, and can be averaged over a step exactly.
+    Values are a plain number where they are uniform, and otherwise broadcast over the sample.
+    """
+
+    def __init__(self, value: Expression | float, key: str = "") -> None:
+        self.key = key
+        self._factor, self._expression = 1.0, None
+        if not isinstance(value, Expression):
+            self._factor = float(value)
+        elif value.variables:
+            self._expression = value
+        else:
+            self._factor = evaluate(value, key, _ORIGIN).item()
+        self._modulations: tuple[tuple[Coefficient, float], ...] = ()
+        #: Those of the profile.
+        self.variables = self._expression.variables if self._expression else frozenset()
+        self.is_static = "t" not in self.variables
+        self.is_uniform = not self.variables - {"t"}
+
+    def times(self, other: "Coefficient | float", power: float = 1.0) -> "Coefficient":
+        """The product with a power of a number or of a function of t."""
+        product, other = copy(self), other if isinstance(other, Coefficient) else Coefficient(other)
+        if not other.variables:
+            product._factor *= other._factor**power
+        elif power:
+            product._modulations += ((other, power),)
+        return product
+
+    @property
+    def tree(self) -> Node:
+        """The profile, as an expression."""
+        if self._expression is None:
+            return number(self._factor)
+        tree = self._expression.tree
+        return tree if self._factor == 1 else apply("*", self._factor, tree)
+
+    def __call__(self, at: Sample) -> Any:
+        return self.mean(at, at.t, at.end)
+
+    def mean(self, at: Sample, start: float, end: float) -> Any:
+        profile = self.profile(at)
+        return self.modulation(start, end) * profile if self._modulations else profile
+
+    def profile(self, at: Sample) -> Any:
+        if self._expression is None:
+            return self._factor
+        return at.remember(self, lambda: self.values(at.x, at.t), self.is_static)
+
+    def values(self, x: list[Array], t: Array | float) -> Any:
+        """The profile anywhere."""
+        if self._expression is None:
+            return self._factor
+        values = evaluate(self._expression, self.key, x, t)
+        values = values.item() if self.is_uniform and values.size == 1 else values
+        return values if self._factor == 1 else self._factor * values
+
+    def modulation(self, start: float, end: float) -> float:
+        """Its mean from one time to another."""
+        return _mean(self._modulations, start, end) if self._modulations else 1.0
+
+    def over(self, start: float, end: float) -> float:
+        """The value for that time, of a coefficient that is uniform."""
+        return self.values(_ORIGIN, (start + end) / 2) * self.modulation(start, end)
+
+    def peak(self, at: Sample) -> float:
+        """The largest size on the sample's points."""
+        size = at.remember((self, "peak"), lambda: largest(self.profile(at)), self.is_static)
+        return size * abs(self.modulation(at.t, at.t))
+
+    def size(self, grid: Grid, t: float) -> float:
+        """Roughly the largest size in the box, the same on all ranks."""
+        x = _ORIGIN if self.is_uniform else grid.spread(grid.coarse_x, (slice(None),) * grid.ndim)
+        return largest(self.values(x, t) * self.modulation(t, t))
+
+    def is_kept_whole(self, ndim: int) -> bool:
+        """Whether it takes a number for each point of the grid."""
+        return self.is_static and ("r" in self.variables or len(self.variables) == ndim)
+
+
+_ORIGIN = [np.zeros(())] * 3
+
+
+@lru_cache(maxsize=64)
+def _mean(modulations: tuple[tuple[Coefficient, float], ...], start: float, end: float) -> float:
+    def product(t: Array) -> Array:
+        return np.asarray(math.prod(f.values(_ORIGIN, t) ** power for f, power in modulations))
+
+    return average(product, start, end)
+
+
+class Drive(NamedTuple):
+    """A coefficient that holds t, scaled to an energy. The steps must keep pace with it."""
+
+    #: The input key that it comes from.
+    key: str
+    #: The rate at which it turns the phase, as an expression in x and t. For the expansion, ln a.
+    energy: Node
+    kind: Literal["potential", "spin", "expansion"]
+    #: Whether the step integrates it over time, and so is exact across a jump that it notices.
+    is_integrated: bool = False
+
+    def in_real_form(self) -> "Drive":
+        return self._replace(energy=real_form(self.energy))
+
+    def switches(
+        self, grid: Grid, start: float, end: float, wanted: Callable[[Switch], Array]
+    ) -> Switches:
+        """When it jumps or has a kink. It must be in real form."""
+        return find_switches(self.energy, grid, start, end, wanted)

@@ -1,0 +1,100 @@
+"""The quadratic Zeeman term, q(x, t) (n·Ŝ)², for a unit vector n(x, t)."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ispin_mpi.arrays import Array, Vector
+from ispin_mpi.expressions.evaluation import evaluate_direction, lies_along_z
+from ispin_mpi.expressions.tree import apply
+from ispin_mpi.physics.coefficient import Drive
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import Key, MatrixTerm, OwnFlow, Setup, Symmetry
+from ispin_mpi.spin.algebra import turn_towards
+from ispin_mpi.units.dimensions import ANY, energy
+from ispin_mpi.values import NEEDS_SPIN, Block, OfSpaceTime, VectorField
+
+
+class QuadraticZeemanSettings(Block):
+    q: Annotated[OfSpaceTime, energy()]
+    axis: Annotated[VectorField, ANY] = Field(default=("0", "0", "1"), validate_default=True)
+
+
+class QuadraticZeeman(OwnFlow, MatrixTerm):
+    name = "quadratic_zeeman"
+
+    def __init__(self, settings: QuadraticZeemanSettings, setup: Setup) -> None:
+        super().__init__(setup)
+        self._settings = settings
+        self._q = self.coefficient(settings.q, ".q")
+        self._n = [self.coefficient(n, f".axis[{i}]") for i, n in enumerate(settings.axis)]
+        self._axis_is_static = all(n.is_static for n in self._n)
+        self.is_diagonal = lies_along_z(settings.axis)
+        self.is_obstacle = not all(each.is_uniform for each in self.coefficients)
+        if self.species.spin.s == 0.5:
+            setup.doubt(
+                setup.key, "at spin 1/2 this is the potential q/4, and does not act on spin"
+            )
+
+    def apply(self, at: Sample, psi: Array) -> Array:
+        n = self._axis(at)
+        return self._q(at) * at.spin.dot(n, at.spin.dot(n, psi))
+
+    def advance(self, at: Sample, tau: float) -> None:
+        """With the spin quantised along n, component m turns by e^{−iτqm²}."""
+        turn = at.remember(
+            (self, "turn"), lambda: turn_towards(self._axis(at)), self._axis_is_static
+        )
+        phase = np.exp(-1j * tau * self._q(at))
+        # For half-integer m, m² is 1/4 more than a whole number.
+        root = np.exp(-0.25j * tau * self._q(at)) if at.spin.s % 1 else 1
+        with at.spin.quantized_along(turn, at.psi):
+            for m, component in zip(at.spin.m, at.psi, strict=True):
+                component *= root * phase ** int(m * m)
+
+    def energy(self, at: Sample) -> float:
+        projected = at.spin.dot(self._axis(at), at.psi)
+        return float(np.sum(self._q(at) * at.spin.number_density(projected)))
+
+    def rate(self, at: Sample) -> float:
+        return at.spin.s**2 * self._q.peak(at)
+
+    def beat(self, own: float, other: float) -> float:
+        """For a polar gas this is the frequency of its spin waves, √(q (q + 2 c1 ρ))."""
+        return math.sqrt(own * (own + 2 * other)) if other else 0.0
+
+    def drives(self) -> Iterator[Drive]:
+        size = apply("*", self.species.spin.s**2, self._q.tree)
+        yield Drive(self._q.key, size, "spin")
+        x, y, z = (n.tree for n in self._n)
+        length = apply("hypot", apply("hypot", x, y), z)
+        for n in () if self._axis_is_static else (x, y, z):
+            along = apply("clip", apply("/", n, length), -2.0, 2.0)
+            twice = apply("*", size, apply("*", along, along))  # The term holds n twice.
+            yield Drive(f"{self.setup.key}.axis", twice, "spin")
+
+    def symmetry_on(self, at: Sample) -> Symmetry:
+        nx, ny, _ = self._axis(at)
+        is_tilted = at.spin.s >= 1 and np.any(self._q(at) * np.hypot(nx, ny))
+        return Symmetry.NONE if is_tilted else Symmetry.POPULATIONS
+
+    def kept_arrays(self) -> int:
+        """The axis is kept twice: as a direction, and as a rotation."""
+        return super().kept_arrays() + sum(n.is_kept_whole(self.grid.ndim) for n in self._n)
+
+    def _axis(self, at: Sample) -> Vector:
+        def direction() -> Vector:
+            return evaluate_direction(self._settings.axis, f"{self.setup.key}.axis", at.x, at.t)
+
+        return at.remember(self, direction, self._axis_is_static)
+
+
+KEY = Key(
+    "quadratic_zeeman",
+    Annotated[QuadraticZeemanSettings, NEEDS_SPIN],
+    QuadraticZeeman,
+    examples=[{"q": "0.8*cos(x + 2*t)", "axis": ["sin(t + y)", "0.3*x", 1]}, {"q": 0.9}],
+)

@@ -1,0 +1,47 @@
+"""A frame that rotates about z: −Ω L_z = Ω (y k_x − x k_y)."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, ValidationInfo
+
+from ispin_mpi.arrays import Array, largest
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
+from ispin_mpi.units.dimensions import energy
+from ispin_mpi.values import Real, context_of
+
+
+class Rotation(ScalarTerm):
+    name = "rotation"
+    is_in_drift = mixes_x_and_k = True
+    symmetry = Symmetry.POPULATIONS
+
+    def __init__(self, omega: float, setup: Setup) -> None:
+        super().__init__(setup)
+        self._omega = self.coefficient(omega)
+        (x, y), (kx, ky) = map(largest, self.grid.x[:2]), map(largest, self.grid.k[:2])
+        self._largest_lz = y * kx + x * ky
+
+    def potential(self, at: Sample) -> Array:
+        return self._omega(at) * (at.x[1] * at.k[0] - at.x[0] * at.k[1])
+
+    def rate(self, at: Sample) -> float:
+        return abs(self._omega(at)) * self._largest_lz / 2  # Each drift lasts half a step.
+
+    def repeats_along(self, axis: int) -> bool:
+        return axis == 2
+
+
+def _has_a_plane(omega: float, info: ValidationInfo) -> float:
+    if omega and context_of(info).ndim == 1:
+        raise ValueError("rotation about z needs a 2D or 3D grid")
+    return omega
+
+
+KEY = Key(
+    "rotation",
+    Annotated[Real, AfterValidator(_has_a_plane), energy()],
+    Rotation,
+    examples=[0.6],
+    default=0.0,
+)

@@ -1,0 +1,44 @@
+"""Three-body loss, dρ/dt = −K3 ρ³."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Sink
+from ispin_mpi.units.dimensions import rate
+from ispin_mpi.values import NonNegative
+
+
+class ThreeBodyLoss(Sink):
+    name = "three_body_loss"
+    tally = "lost"
+    density_power = 2
+    ripples = "the fall of the density by three_body_loss"
+
+    def __init__(self, k3: float, setup: Setup) -> None:
+        super().__init__(setup)
+        self._k3 = self.coefficient(k3)
+
+    def decay_rate(self, at: Sample) -> Array:
+        return self._k3(at) * at.rho**2
+
+    def survival(self, at: Sample, tau: float) -> Array:
+        return 1 / np.sqrt(np.sqrt(1 + 2 * tau * self.decay_rate(at)))
+
+    def rate(self, at: Sample) -> float:
+        return self._k3.peak(at) * at.peaks.rho * at.peaks.rho
+
+    def ripple_rate(self, gas: Gas) -> float:
+        """The other terms take ρ at the middle of a step, so it must not fall much in one."""
+        return GROWTH * self._k3.size(self.grid, gas.t) * gas.density * gas.density
+
+
+KEY = Key(
+    "three_body_loss",
+    Annotated[NonNegative, rate(per_density=2)],
+    ThreeBodyLoss,
+    examples=[0.05],
+    default=0.0,
+)

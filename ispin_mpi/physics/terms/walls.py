@@ -1,0 +1,104 @@
+"""Walls: layers inside the faces of the box that absorb or reflect.
+
+A wall rises as sin² from zero at its inner edge to its strength at the face. A reflecting wall is
+a potential, not a boundary condition on sine modes, so that it works with every other term.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.errors import BadValueError
+from ispin_mpi.grid import AXES
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Sink, Symmetry, Term
+from ispin_mpi.units.dimensions import LENGTH, energy
+from ispin_mpi.values import CHOICE, Block, Positive, Widths
+
+
+class WallSettings(Block):
+    type: Annotated[Literal["absorbing", "reflecting"], CHOICE]
+    width: Annotated[Widths, LENGTH] | None = None
+    strength: Annotated[Positive, energy()] | None = None
+
+
+class _Walls(Term):
+    name = "walls"
+    is_obstacle = True
+
+    def __init__(self, settings: WallSettings, setup: Setup) -> None:
+        super().__init__(setup)
+        self._settings = settings
+        #: W along each axis.
+        self._heights = [self._height(axis) for axis in range(self.grid.ndim)]
+        self._tops = [float(height.max()) for height in self._heights]
+        if settings.width and not any(settings.width):
+            setup.doubt(f"{setup.key}.width", "it is 0 along every axis, so there are no walls")
+
+    def closes(self, axis: int) -> bool:
+        return not self._settings.width or self._settings.width[axis] > 0
+
+    def _height(self, axis: int) -> Array:
+        x, box, dx = self.grid.x[axis], self.grid.lengths[axis], self.grid.spacing[axis]
+        settings, reflects = self._settings, self._settings.type == "reflecting"
+        usual = min(max(box / (16 if reflects else 8), 3 * dx), box / 4) if box > 4 * dx else 0.0
+        if not (width := settings.width[axis] if settings.width else usual):
+            return 0 * x
+        if not dx <= width < box / 2:
+            raise BadValueError(
+                f"{self.setup.key}.width",
+                f"along {AXES[axis]} it must be 0 for no wall, or lie between the grid spacing "
+                f"{dx:g} and half the box, {box / 2:g}",
+            )
+        k_max = np.pi / dx
+        # By default, stop every wave that the grid carries, or absorb those of k_max/4 by e⁻¹⁰.
+        default = (k_max**2 / 2 if reflects else 5 * k_max / 4 / width) / self.species.mass
+        depth = np.maximum(np.abs(x) - (box / 2 - width), 0)
+        return (settings.strength or default) * np.sin(np.pi / 2 * depth / width) ** 2
+
+
+class ReflectingWalls(_Walls, ScalarTerm):
+    symmetry = Symmetry.POPULATIONS
+
+    def potential(self, at: Sample) -> Array:
+        def highest() -> Array:
+            x, y, z = at.grid.spread(self._heights, at.slab.window)
+            return np.maximum(np.maximum(x, y), z)
+
+        return at.remember(self, highest, is_static=True)
+
+    def rate(self, at: Sample) -> float:
+        return max(self._tops)
+
+    def kept_arrays(self) -> int:
+        return 1
+
+
+class AbsorbingWalls(_Walls, Sink):
+    """−i W(x), with W the sum of the three axes' profiles."""
+
+    tally = "absorbed"
+
+    def decay_rate(self, at: Sample) -> Array:
+        x, y, z = at.grid.spread(self._heights, at.slab.window)
+        return 2 * (x + y + z)
+
+    def survival(self, at: Sample, tau: float) -> Array:
+        x, y, z = (np.exp(-tau * w) for w in at.grid.spread(self._heights, at.slab.window))
+        return x * y * z
+
+    def rate(self, at: Sample) -> float:
+        return sum(self._tops)
+
+
+def _build(settings: WallSettings, setup: Setup) -> Term:
+    return (ReflectingWalls if settings.type == "reflecting" else AbsorbingWalls)(settings, setup)
+
+
+KEY = Key(
+    "walls",
+    WallSettings,
+    _build,
+    examples=[{"type": kind, "width": 1.5, "strength": 2} for kind in ("absorbing", "reflecting")],
+)

@@ -1,0 +1,215 @@
+"""What must hold of any term. One is tested by being listed, on the examples of its KEY."""
+
+import inspect
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dense import random_field
+from ispin_mpi.config.with_units.conversion import Scales
+from ispin_mpi.config.with_units.declarations import declaration
+from ispin_mpi.errors import InputError
+from ispin_mpi.ground_state.action import add_action
+from ispin_mpi.physics import term as kinds
+from ispin_mpi.physics.term import Symmetry
+from ispin_mpi.physics.terms import _FILES, KEYS
+from ispin_mpi.units.dimensions import AS_WRITTEN, powers_of
+from ispin_mpi.units.system import SI
+from support import ROOT, advance, distance, settings_of, simulation_of
+
+GRID = {"points": [5, 6, 4], "length": [5, 6, 4]}
+
+
+def tree_of(name, value, spin):
+    return {"grid": GRID, "model": {"spin": spin, "mass": 1.3, name: value}}
+
+
+def is_valid(*case):
+    try:
+        return bool(settings_of(tree_of(*case)))
+    except InputError:
+        return False
+
+
+CASES = [
+    (name, value, spin)
+    for name, key in KEYS.items()
+    for value in key.examples
+    for spin in (0, 1.5, 2, 3)
+    if is_valid(name, value, spin)
+]
+every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0]}, spin {case[2]}")
+
+
+def field_of(spin, seed=1):
+    count = round(2 * spin) + 1
+    return random_field((count, *GRID["points"]), seed, (2 * count) ** -0.5)
+
+
+def engine_of(case, psi=None):
+    return simulation_of(tree_of(*case), field_of(case[2]) if psi is None else psi)
+
+
+def sample_of(engine, values=None, transformed=()):
+    (slab,) = engine.psi.layout.slabs
+    values = engine.psi.data if values is None else values
+    return engine.hamiltonian.sample(slab, values, 0.0, transformed)
+
+
+def action(engine, term):
+    """That term's part of Hψ."""
+    psi = engine.psi.data
+    engine.hamiltonian.update(engine.psi, 0.0)
+    if not term.is_in_drift:
+        return add_action([term], sample_of(engine), psi, np.zeros_like(psi))
+    total = np.zeros_like(psi)
+    for axis in range(3):
+        modes = np.ascontiguousarray(np.fft.fft(psi, axis=axis + 1))
+        part = add_action([term], sample_of(engine, modes, (axis,)), modes, np.zeros_like(modes))
+        total += np.fft.ifft(part, axis=axis + 1)
+    return total
+
+
+def test_every_file_is_listed_and_every_class_is_tried():
+    files = {path.stem for path in (ROOT / "ispin_mpi/physics/terms").glob("[a-z]*.py")}
+    assert files == set(_FILES)
+    for name, key in KEYS.items():
+        assert key.examples
+        assert all(any(case[:2] == (name, value) for case in CASES) for value in key.examples)
+
+    def leaves(kind):
+        below = [k for k in kind.__subclasses__() if k.__module__.startswith("ispin_mpi")]
+        return {leaf for k in below for leaf in leaves(k)} or {kind}
+
+    tried = {type(term) for case in CASES for term in engine_of(case).hamiltonian.terms}
+    written = {k for k in leaves(kinds.Term) if ".terms." in k.__module__}
+    assert {k for k in written if not inspect.isabstract(k)} <= tried
+
+
+@every_case
+def test_its_action_is_the_derivative_of_its_energy(case):
+    psi, change, engine = field_of(case[2]), field_of(case[2], seed=2), engine_of(case)
+    above, below = (engine_of(case, psi + size * change).measure() for size in (1e-5, -1e-5))
+    for term in engine.hamiltonian.energy_terms:
+        slope = (above[f"E_{term.name}"] - below[f"E_{term.name}"]) / 2e-5
+        expected = 2 * np.vdot(change, action(engine, term)).real * engine.grid.cell_volume
+        assert abs(expected) > 1e-4
+        assert slope == pytest.approx(expected, rel=1e-6)
+
+
+@every_case
+def test_a_step_follows_its_action_or_its_decay_rate(case):
+    engine = engine_of(case)
+    hamiltonian, at = engine.hamiltonian, sample_of(engine)
+    expected = sum(-1j * action(engine, term) for term in hamiltonian.energy_terms)
+    expected -= sum(sink.decay_rate(at) / 2 for sink in hamiltonian.sinks) * at.psi
+    later, earlier = (advance(engine_of(case), dt, 1) for dt in (1e-5, -1e-5))
+    assert distance((later - earlier) / 2e-5, expected) < 1e-7
+
+
+@every_case
+def test_a_sink_decays_at_its_rate_over_a_long_time_too(case):
+    engine = engine_of(case)
+    for sink in engine.hamiltonian.sinks:
+        psi = engine.psi.data
+        halfway = psi * sink.survival(sample_of(engine), 0.4)
+        in_two = halfway * sink.survival(sample_of(engine, halfway), 0.4)
+        assert distance(in_two, psi * sink.survival(sample_of(engine), 0.8)) < 1e-13
+
+
+@every_case
+def test_its_rate_is_of_the_size_of_its_action(case):
+    engine = engine_of(case)
+    at = sample_of(engine)
+    for term in engine.hamiltonian.terms:
+        is_a_sink = isinstance(term, kinds.Sink)
+        change = term.decay_rate(at) / 2 * at.psi if is_a_sink else action(engine, term)
+        size = np.linalg.norm(change) / np.linalg.norm(at.psi)
+        assert 0.49 * size <= engine.limits.rates[term.label] <= 100 * size
+
+
+@every_case
+def test_a_symmetry_that_it_claims_is_true(case):
+    engine = engine_of(case)
+    at = sample_of(engine)
+    for term in engine.hamiltonian.energy_terms:
+        gains = np.sum(at.psi.conj() * action(engine, term), axis=(1, 2, 3)).imag
+        claim = term.symmetry_on(at)
+        assert abs(gains.sum()) < 1e-11
+        assert claim < Symmetry.SPIN_Z or abs(at.spin.m @ gains) < 1e-11
+        assert claim < Symmetry.POPULATIONS or abs(gains).max() < 1e-11
+
+
+def with_units(value, declared, block=None):
+    """The same numbers, in µm and ms, with the dimensions that the keys declare."""
+    if isinstance(value, dict):
+        return {key: with_units(v, declared.of(value, key), value) for key, v in value.items()}
+    if isinstance(value, list):
+        return [with_units(entry, declared, block) for entry in value]
+    if declared.measure is AS_WRITTEN:
+        return value
+    text = re.sub(r"\b([xyzr])\b", r"(\1/um)", re.sub(r"\bt\b", "(t/ms)", str(value)))
+    if not (forms := Scales(SI, 1, 1, 3).forms(declared.measure, block)):
+        return text
+    length, time, mass, *_ = powers_of(forms[0].dimension)
+    return f"({text}) * um^({length}) * ms^({time}) * (hbar*ms/um^2)^({mass})"
+
+
+@pytest.mark.parametrize("case", {str(case[:2]): case for case in CASES}.values())
+def test_the_units_that_it_is_computed_in_change_nothing(case):
+    name, value, spin = case
+    psi, results = field_of(spin), []
+    for length, time, in_um, in_ms in (("um", "ms", 1, 1), ("nm", "s", 1e-3, 1e3)):
+        tree = {
+            "units": {"mass": "80 amu", "length": length, "time": time},
+            "grid": GRID | {"length": [f"{box} um" for box in GRID["length"]]},
+            "model": {"spin": spin, name: with_units(value, declaration(KEYS[name].kind))},
+            "evolve": {"until": "1 ms"},
+        }
+        results.append(advance(simulation_of(tree, psi * in_um**1.5), 0.2 / in_ms, 2) / in_um**1.5)
+    del tree["model"][name]
+    free = advance(simulation_of(tree, psi * in_um**1.5), 0.2 / in_ms, 2) / in_um**1.5
+    assert distance(*results) < 1e-11 < 1e-4 < distance(free, results[1])
+
+
+class Constant(kinds.ScalarTerm):
+    name = "constant"
+
+    def potential(self, at):
+        return 1.0
+
+
+class WithoutAFlow(kinds.MatrixTerm):
+    name = "idle"
+    apply = energy = rate = None
+
+
+class InTheDrift(kinds.OwnFlow, WithoutAFlow):
+    is_in_drift = True
+    advance = None
+
+
+class AppliedTwice(kinds.OwnFlow, Constant):
+    advance = None
+
+
+@pytest.mark.parametrize(
+    ("classes", "message"),
+    [
+        ([Constant, Constant], "2 terms are named 'constant'"),
+        ([WithoutAFlow], "no solver would apply the term 'idle'"),
+        ([InTheDrift], "no solver would apply"),
+        ([AppliedTwice], "exactly once"),
+    ],
+)
+def test_a_term_that_would_fail_in_silence_is_refused(classes, message, monkeypatch):
+    key = replace(KEYS["potential"], build=lambda _, setup: [kind(setup) for kind in classes])
+    monkeypatch.setitem(KEYS, "potential", key)
+    with pytest.raises(TypeError, match=message):
+        engine_of(("potential", 1, 1))
+
+
+def test_a_symmetry_is_never_assumed():
+    assert Constant.symmetry is Symmetry.NONE
