@@ -12,7 +12,12 @@ from ispin_mpi.expressions.syntax import ExpressionError
 
 
 def evaluate(
-    expression: Expression, key: str, x: Sequence[Array], t: Any = 0.0, real: bool = True
+    expression: Expression,
+    key: str,
+    x: Sequence[Array],
+    t: Any = 0.0,
+    real: bool = True,
+    signed: bool = True,
 ) -> Array:
     """The values at the points `x`, in a shape that broadcasts. Bad ones are blamed on `key`."""
     try:
@@ -41,7 +46,9 @@ def evaluate(
         refuse(
             abs(values.imag) > 1e-13 * abs(values), "not real", "Take real(...) if you mean that"
         )
-        return np.ascontiguousarray(values.real)
+        values = np.ascontiguousarray(values.real)
+    if not signed:
+        refuse(values < 0, "negative", "It must be 0 or more")
     return values
 
 

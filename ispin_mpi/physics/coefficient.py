@@ -28,15 +28,15 @@ class Coefficient:
     Values are a plain number where they are uniform, and otherwise broadcast over the sample.
     """
 
-    def __init__(self, value: Expression | float, key: str = "") -> None:
-        self.key = key
+    def __init__(self, value: Expression | float, key: str = "", signed: bool = True) -> None:
+        self.key, self._signed = key, signed
         self._factor, self._expression = 1.0, None
         if not isinstance(value, Expression):
             self._factor = float(value)
         elif value.variables:
             self._expression = value
         else:
-            self._factor = evaluate(value, key, _ORIGIN).item()
+            self._factor = evaluate(value, key, _ORIGIN, signed=signed).item()
         self._modulations: tuple[tuple[Coefficient, float], ...] = ()
         #: Those of the profile.
         self.variables = self._expression.variables if self._expression else frozenset()
@@ -76,7 +76,7 @@ class Coefficient:
         """The profile anywhere."""
         if self._expression is None:
             return self._factor
-        values = evaluate(self._expression, self.key, x, t)
+        values = evaluate(self._expression, self.key, x, t, signed=self._signed)
         values = values.item() if self.is_uniform and values.size == 1 else values
         return values if self._factor == 1 else self._factor * values
 

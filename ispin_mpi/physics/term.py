@@ -102,14 +102,20 @@ class Term(ABC):
         self.coefficients: list[Coefficient] = []
 
     def coefficient(
-        self, value: Expression | float, key: str = "", dilution: float | None = None
+        self,
+        value: Expression | float,
+        key: str = "",
+        dilution: float | None = None,
+        signed: bool = True,
     ) -> Coefficient:
         """One from the input, where `key` follows the term's own, as in ".q".
 
         In an expanding box it is divided by a^dilution. The default is right for a local term.
+        Unless `signed`, an expression is refused wherever it is found to be negative.
         """
         power = 3 * self.density_power if dilution is None else dilution
-        made = Coefficient(value, self.setup.key + key).times(self.setup.scale_factor, -power)
+        made = Coefficient(value, self.setup.key + key, signed)
+        made = made.times(self.setup.scale_factor, -power)
         self.coefficients.append(made)
         return made
 

@@ -14,6 +14,8 @@ _FILES = (
     "quadratic_zeeman",
     "contact",
     "lee_huang_yang",
+    "one_body_loss",
+    "two_body_loss",
     "three_body_loss",
     "gravity",
     "dipolar",

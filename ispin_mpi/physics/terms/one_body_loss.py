@@ -1,0 +1,40 @@
+"""One-body loss, dρ/dt = −K1 ρ."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import Gas, Key, Setup, Sink
+from ispin_mpi.units.dimensions import rate
+from ispin_mpi.values import OfSpaceTime
+
+
+class OneBodyLoss(Sink):
+    name = "one_body_loss"
+    tally = "lost"
+    ripples = "the fall of the density by one_body_loss"
+
+    def __init__(self, k1: Expression, setup: Setup) -> None:
+        super().__init__(setup)
+        self._k1 = self.coefficient(k1, signed=False)
+        self.is_obstacle = not self._k1.is_uniform
+
+    def decay_rate(self, at: Sample) -> Any:
+        return self._k1(at)
+
+    def survival(self, at: Sample, tau: float) -> Any:
+        return np.exp(-tau / 2 * self.decay_rate(at))
+
+    def ripple_rate(self, gas: Gas) -> float:
+        """The other terms take ρ at the middle of a step, so it must not fall much in one."""
+        return self._k1.size(self.grid, gas.t)
+
+
+KEY = Key(
+    "one_body_loss",
+    Annotated[OfSpaceTime, rate()],
+    OneBodyLoss,
+    examples=["0.1 * exp(-r^2) * (2 + sin(t))", 0.2],
+)

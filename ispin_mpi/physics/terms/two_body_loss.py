@@ -1,0 +1,45 @@
+"""Two-body loss, dρ/dt = −K2 ρ²."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Sink
+from ispin_mpi.units.dimensions import rate
+from ispin_mpi.values import OfSpaceTime
+
+
+class TwoBodyLoss(Sink):
+    name = "two_body_loss"
+    tally = "lost"
+    density_power = 1
+    ripples = "the fall of the density by two_body_loss"
+
+    def __init__(self, k2: Expression, setup: Setup) -> None:
+        super().__init__(setup)
+        self._k2 = self.coefficient(k2, signed=False)
+        self.is_obstacle = not self._k2.is_uniform
+
+    def decay_rate(self, at: Sample) -> Array:
+        return self._k2(at) * at.rho
+
+    def survival(self, at: Sample, tau: float) -> Array:
+        return 1 / np.sqrt(1 + tau * self.decay_rate(at))
+
+    def rate(self, at: Sample) -> float:
+        return self._k2.peak(at) * at.peaks.rho
+
+    def ripple_rate(self, gas: Gas) -> float:
+        """The other terms take ρ at the middle of a step, so it must not fall much in one."""
+        return GROWTH * self._k2.size(self.grid, gas.t) * gas.density
+
+
+KEY = Key(
+    "two_body_loss",
+    Annotated[OfSpaceTime, rate(per_density=1)],
+    TwoBodyLoss,
+    examples=["0.1 * (2 + cos(x - t))", 0.1],
+)
