@@ -28,6 +28,7 @@ from ispin_mpi.run.schedule import Schedule
 from ispin_mpi.run.start import Options
 from ispin_mpi.run.stopping import deadline_of
 from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.values import entry_of
 
 # Stands in the stored input where the field comes from Python.
 _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
@@ -50,10 +51,12 @@ class Simulation:
             self._document = Document(copy.deepcopy(dict(source)))
         else:
             self._document = comm.from_root(lambda: read_document(Path(source)))
-        given = {key.lower() for key, value in self._document.tree.items() if value is not None}
-        self._has_initial = "initial" in given
-        if not self._has_initial:
-            self._document.tree["initial"] = _NO_FIELD
+        species = entry_of(self._document.tree, "species")
+        gases = species.values() if species and isinstance(species, dict) else [self._document.tree]
+        unset = [g for g in gases if isinstance(g, dict) and entry_of(g, "initial") is None]
+        self._has_initial = not unset
+        for gas in unset:
+            gas["initial"] = _NO_FIELD
         key = next((key for key in self._document.tree if key.lower() == "evolve"), "evolve")
         evolve = self._document.tree.get(key) or {}
         if isinstance(evolve, dict) and not any(
@@ -98,15 +101,24 @@ class Simulation:
 
     @property
     def psi(self) -> Array:
-        """A copy of this rank's part of the field, with components m = s … −s on the first axis."""
+        """A copy of this rank's part of the field, with components m = s … −s on the first axis.
+
+        Several species follow one another there, and `species` says where.
+        """
         return self._ready().psi.data.copy()
+
+    @property
+    def species(self) -> dict[str, slice]:
+        """The components of each, as in `psi[species["rb"]]`. Empty for a single gas."""
+        return {one.name: one.rows for one in self._engine.state.species if one.name}
 
     def set_field(self, field: Callable[..., Sequence[ArrayLike] | Array] | ArrayLike) -> None:
         """Replace the field.
 
         Give an array of shape (2s+1, *points), or one of the shape of `psi`, or a function of the
         coordinates that returns the 2s+1 components. At spin 0 the first axis may be left out.
-        The function is called once, with this rank's points.
+        The function is called once, with this rank's points. With several species, give the
+        components of all, one after another.
         """
         engine = self._engine
         psi = engine.psi

@@ -55,6 +55,11 @@ def largest_norm(vector: Vector) -> float:
     return float(np.sqrt(np.max(x * x + y * y + z * z)))
 
 
+def weighted(weight: float, values: Array) -> Array:
+    """Without a copy, if the weight is 1."""
+    return values if weight == 1 else weight * values
+
+
 def weighted_sum(weight: Any, values: Array) -> float:
     """Σ weight × values, cheaply where the weight is constant along some axes."""
     if not np.ndim(weight):

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.config.initial import DrawnPart
 from ispin_mpi.config.settings import Evolve, GroundState, Settings
 from ispin_mpi.diagnostics.faces import Faces, survey_faces
 from ispin_mpi.diagnostics.observables import measure
@@ -19,16 +20,18 @@ from ispin_mpi.ground_state.search import Search
 from ispin_mpi.initial.from_file import start_time
 from ispin_mpi.initial.parts import fill
 from ispin_mpi.initial.perturb import check_winding, perturb
+from ispin_mpi.io.state import psi_path
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.process_grid import choose_process_grid
 from ispin_mpi.parallel.team import Team
 from ispin_mpi.parallel.threads import available_cores
-from ispin_mpi.parallel.vectors import inner
+from ispin_mpi.parallel.vectors import overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import Copy, State
+from ispin_mpi.solvers.damped import DampedStepper
 from ispin_mpi.solvers.stepper import Stepper
 from ispin_mpi.timing.controllers import Controller, FixedStep, Step
 from ispin_mpi.timing.landing import SAME_TIME
@@ -53,13 +56,14 @@ class Engine:
         threads = threads or (1 if self.comm.size > 1 else available_cores())
         self.pencils = Pencils(Team(self.comm, processes, threads, box.precision), box.points)
         # With nothing to evolve, the diagnostics are those of the model that was relaxed in.
-        self._model = settings.model if settings.evolve else settings.first_model
-        key = "model" if settings.evolve else settings.first_model_key
-        self.hamiltonian = Hamiltonian(self._model, self.grid, key).allocate(self.pencils)
+        mixture = settings.mixture if settings.evolve else settings.first_mixture
+        self.hamiltonian = Hamiltonian(mixture, self.grid).allocate(self.pencils)
         tallies = (sink.species.label(sink.tally) for sink in self.hamiltonian.sinks)
         self.state = State(self.hamiltonian.species, self.pencils, tallies)
-        self.stepper = Stepper(self.state, self.hamiltonian)
-        self._order = order_of(self.evolve, self.grid)
+        self.stepper = (DampedStepper if self.hamiltonian.baths else Stepper)(
+            self.state, self.hamiltonian
+        )
+        self._order = order_of(self.evolve, self.hamiltonian)
         self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
         self.controller = self._choose_controller()
         self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)
@@ -102,29 +106,55 @@ class Engine:
             self.state.t, doubts = self.comm.from_root(lambda: start_time(settings))
             for key, text in doubts:
                 self.doubt(key, text)
-            fill(self.psi, settings.initial, self.grid, settings.first_model, self.t, self.doubt)
+            fill(self.psi, settings.beginnings, self.grid, self.t, self.doubt)
             self.has_field = True
         self.perturb(dry_run=True)
         self.survey()
 
     def perturb(self, dry_run: bool = False) -> None:
-        perturb(self.psi, self.settings.perturb, self.grid, self.state.species[0].spin, dry_run)
-        if not dry_run:
-            check_winding(self.psi, self.settings, self.grid, self.doubt)
+        for start in self.settings.beginnings:
+            perturb(self.psi, start, self.grid, dry_run)
+            if not dry_run:
+                check_winding(
+                    self.psi, start, bool(self.settings.ground_state), self.grid, self.doubt
+                )
 
-    def search(self, settings: GroundState, norm: float | None = None) -> Search:
+    def project(self) -> None:
+        """Drop the modes above a cutoff."""
+        before = self._numbers()
+        self.stepper.project()
+        for start, number, kept in zip(
+            self.settings.beginnings, before, self._numbers(), strict=True
+        ):
+            is_smooth = not any(isinstance(part, DrawnPart) for part in start.parts.values())
+            if is_smooth and not start.changes and kept < 0.99 * number:
+                self.warn(
+                    "projection",
+                    f"{1 - kept / number:.2g} of the starting {start.species.label('N')} lies "
+                    "above the cutoff, and is dropped",
+                )
+
+    def stored_fields(self) -> dict[str, Field]:
+        """ψ, by the names that it has in a file."""
+        return {psi_path(one.name): self.psi.part(one.rows) for one in self.state.species}
+
+    def search(self, settings: GroundState, norms: Sequence[float] = ()) -> Search:
         """A ground-state search that works on this field. It has not yet touched it."""
         hamiltonian = self.hamiltonian
-        if settings.model and settings.model is not self._model:
-            hamiltonian = Hamiltonian(settings.model, self.grid, "ground_state.model")
+        if self.settings.evolve and self.settings.is_quenched_in(settings):
+            hamiltonian = Hamiltonian(self.settings.mixture_in(settings), self.grid)
             hamiltonian.allocate(self.pencils)
-        norm = norm or settings.norm or inner(self.psi, self.psi) * self.grid.cell_volume
+        constraint = Constraint(hamiltonian, settings, norms or self._numbers())
         method = ConjugateGradient if settings.method == "cg" else ImaginaryTime
-        return method(self.psi, hamiltonian, Constraint(hamiltonian, norm, settings.magnetization))
+        return method(self.psi, hamiltonian, constraint)
+
+    def _numbers(self) -> list[float]:
+        (sums,) = overlaps((self.psi, self.psi))
+        return [float(sums[one.rows].sum()) * self.grid.cell_volume for one in self.state.species]
 
     def begin_search(self, settings: GroundState) -> Search:
         search = self.search(settings)
-        search.constraint.check(self.psi)
+        search.constraint.check(self.psi, self.doubt)
         search.constraint.restore(self.psi)
         search.assess()
         return search
@@ -132,10 +162,9 @@ class Engine:
     def survey(self) -> None:
         """Find the rates of a field that was set or changed by something other than a step."""
         self._find_rates(self.t)
-        for species in self.state.species:
-            own = self.psi.part(species.rows)
-            self.limits.mean_density[species] = inner(own, own) / self.grid.size
-            self.faces[species] = survey_faces(own, self.grid)
+        for species, number in zip(self.state.species, self._numbers(), strict=True):
+            self.limits.mean_density[species] = number / math.prod(self.grid.lengths)
+            self.faces[species] = survey_faces(self.psi.part(species.rows), self.grid)
 
     def plan(self, target: float, controller: Controller | None = None) -> Step:
         """The next step on the way to `target`, which may be infinite."""
@@ -212,7 +241,10 @@ class Engine:
         self.controller.restore(record.get("controller", {}))
 
     def measure(self) -> dict[str, float]:
-        found = measure(self.psi, self.hamiltonian, self.t) | self.state.tallies()
+        found, tallies = measure(self.psi, self.hamiltonian, self.t), self.state.tallies()
+        for label, count in tallies.items():
+            total = label.rpartition(".")[2]
+            found |= {total: found.get(total, 0.0) + count, label: count}
         if self.hamiltonian.is_expanding:
             found["a"] = self.hamiltonian.scale_factor.over(self.t, self.t)
         if not math.isfinite(found["N"] + found["E"]):

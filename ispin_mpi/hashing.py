@@ -12,3 +12,21 @@ def scramble(words: Array) -> Array:
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return words ^ (words >> np.uint64(31))
+
+
+def stream_of(*labels: int | Array) -> Array:
+    """A seed, and perhaps further whole numbers that tell its draws apart."""
+    stream = np.zeros(1, np.uint64)
+    for label in labels:
+        stream = scramble(stream + np.array(label, np.uint64, ndmin=1) + GOLDEN)
+    return stream
+
+
+def gaussian_noise(stream: Array, place: Array) -> Array:
+    """An independent complex value with ⟨|η|²⟩ = 1 for each place, by Box and Muller's method."""
+
+    def uniform(draw: int) -> Array:
+        bits = scramble(stream + (np.uint64(2) * place + np.uint64(draw)) * GOLDEN)
+        return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
+
+    return np.sqrt(-np.log(uniform(0))) * np.exp(2j * np.pi * uniform(1))

@@ -1,5 +1,6 @@
 """The kinds of value that input keys take, and the base of every block of keys."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,8 +18,10 @@ from pydantic import (
     model_validator,
 )
 
-from ispin_mpi.errors import did_you_mean
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.errors import BadValueError, did_you_mean
+from ispin_mpi.expressions.data import Data
+from ispin_mpi.expressions.evaluation import require_covered
+from ispin_mpi.expressions.expression import Expression, Value
 from ispin_mpi.units.dimensions import ANY, LENGTH, NONE
 
 
@@ -32,6 +35,7 @@ class Context:
     lattice: bool = False
     single: bool = False
     folder: Path = Path()
+    data: dict[str, Data] = field(default_factory=dict)
 
     @property
     def space(self) -> tuple[str, ...]:
@@ -122,8 +126,12 @@ def expression_of(value: Any, context: Context, variables: Collection[str] = ())
     if isinstance(value, bool) or not isinstance(value, str | int | float | complex | np.number):
         found = {"list": "a list", "dict": "a block"}.get(type(value).__name__, repr(value))
         raise ValueError(f"expected a number or an expression, not {found}")
-    expression = Expression(str(value).strip(), context.constants, variables)
+    expression = Expression(str(value).strip(), context.constants, variables, context.data)
     if not expression.variables and not np.isfinite(expression()):
+        try:
+            require_covered(expression, "", np.array(True))
+        except BadValueError as error:
+            raise ValueError(error.problem) from None
         raise ValueError(f"'{value}' is not finite")
     return expression
 
@@ -174,6 +182,19 @@ def _formula(space: bool, time: bool, others: tuple[str, ...] = ()) -> Any:
     return PlainValidator(parse, json_schema_input_type=str | float)
 
 
+def _value(space: bool, signed: bool = True) -> Any:
+    def parse(value: Any, info: ValidationInfo) -> Value:
+        context = context_of(info)
+        expression = expression_of(value, context, (*context.space * space, "t"))
+        if expression.variables:
+            return expression
+        if (number := real_number(value, context)) < 0 and not signed:
+            raise ValueError(f"'{value}' is negative. It must be 0 or more")
+        return number
+
+    return PlainValidator(parse, json_schema_input_type=str | float)
+
+
 def _per_axis(one_for_all: bool) -> Any:
     """A list with an entry for each axis of the grid."""
 
@@ -200,6 +221,18 @@ def _three(values: Any) -> Any:
     return entries
 
 
+def _letters(value: Any) -> list[Any]:
+    """As [y, x], or as yx."""
+    return [choice(letter) for letter in (value if isinstance(value, str) else listed(value))]
+
+
+def _are_the_grids(axes: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+    names = list("xyz"[: context_of(info).ndim or 0])
+    if names and sorted(axis for axis in axes if axis != "m") != names:
+        raise ValueError(f"list each of {', '.join(names)} once, and m for any components")
+    return axes
+
+
 def _input_path(value: Any, context: Context) -> Path:
     return (context.folder / path_of(value)).absolute()
 
@@ -211,6 +244,12 @@ def path_of(value: Any) -> Path:
         return Path(value).expanduser()
     except RuntimeError:
         raise ValueError(f"cannot find the home directory in '{value}'") from None
+
+
+def _is_a_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,40}", name) or name.isdecimal():
+        raise ValueError("a name is a word of plain letters, digits and _, such as rb87")
+    return name
 
 
 def _needs_spin(value: Any, info: ValidationInfo) -> Any:
@@ -238,14 +277,29 @@ Complex = Annotated[
     ),
     NONE,
 ]
+Name = Annotated[str, AfterValidator(_is_a_name)]
 Precision = Annotated[Literal["double", "single"], CHOICE]
 InputPath = Annotated[Path, parsed_by(_input_path)]
+AxisOrder = Annotated[
+    tuple[Literal["m", "x", "y", "z"], ...],
+    BeforeValidator(_letters),
+    AfterValidator(_are_the_grids),
+]
+Text = Annotated[
+    str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
+]
 OutputPath = Annotated[Path, BeforeValidator(path_of)]
 
 OfSpace = Annotated[Expression, _formula(space=True, time=False), NONE]
 OfTime = Annotated[Expression, _formula(space=False, time=True), NONE]
 OfWaveNumber = Annotated[Expression, _formula(False, False, ("k", "kx", "ky", "kz")), NONE]
 OfSpaceTime = Annotated[Expression, _formula(space=True, time=True), NONE]
+
+# These are plain numbers unless they vary. Couplings and losses may hold x and t, and the others t.
+Coupling = Annotated[Value, _value(space=True), NONE]
+Loss = Annotated[Value, _value(space=True, signed=False), NONE]
+Ramp = Annotated[Value, _value(space=False), NONE]
+NonNegativeRamp = Annotated[Value, _value(space=False, signed=False), NONE]
 
 Point = Annotated[tuple[Real, ...], LISTED, _per_axis(one_for_all=False)]
 Sizes = Annotated[tuple[Positive, ...], LISTED, _per_axis(one_for_all=True), LENGTH]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dense import Dense
+from dense import Dense, pair_matrix
 
 G_MATRIX = [[0.3, -0.5, 0.2], [0.4, 0.1, -0.3], [-0.2, 0.25, 0.35]]
 
@@ -42,8 +42,9 @@ def every_term(points, lengths, s, lattice=False, moving=True, spin_orbit=True, 
         terms |= reference
     grid = {"points": list(points), "length": list(lengths)}
     grid["derivative"] = "lattice" if lattice else "spectral"
+    couplings = terms.pop("couplings", (c0, c1, c2))
     return {"grid": grid, "model": model}, Dense(
-        points, lengths, s, lattice, 1.3, (c0, c1, c2), **terms
+        points, lengths, s, lattice, 1.3, couplings, **terms
     )
 
 
@@ -82,6 +83,74 @@ MORE = {
     },
     "LHY": {"lhy": (0.3, {"lhy": 0.3})},
     "loss": {"three_body_loss": (0.05, {"K3": 0.05})},
+    "varying couplings": {
+        "interaction": (
+            {"c0": "0.9 + sin(x + 3*t)", "c1": "-0.3*cos(y - 2*t)", "c2": "1 + t + 0.1*x"},
+            {
+                "couplings": (
+                    lambda x, y, z, t: 0.9 + np.sin(x + 3 * t),
+                    lambda x, y, z, t: -0.3 * np.cos(y - 2 * t),
+                    lambda x, y, z, t: 1 + t + 0.1 * x,
+                )
+            },
+        ),
+        "lhy": ("0.3*cos(x + t)", {"lhy": lambda x, y, z, t: 0.3 * np.cos(x + t)}),
+    },
+    "varying losses": {
+        f"{name}_body_loss": (
+            f"0.05*(1 + sin(x + {n}*t))",
+            {f"K{n}": lambda x, y, z, t, n=n: 0.05 * (1 + np.sin(x + n * t))},
+        )
+        for n, name in enumerate(("one", "two", "three"), start=1)
+    },
+    "ramps": {
+        "rotation": ("0.6*cos(3*t)", {"omega": lambda x, y, z, t: 0.6 * np.cos(3 * t)}),
+        "spin_orbit": (
+            {"matrix": G_MATRIX, "strength": "tanh(2*t) + 0.2"},
+            {"g": lambda x, y, z, t: np.multiply(G_MATRIX, np.tanh(2 * t) + 0.2)},
+        ),
+        "dipolar": ({"c_dd": "0.4 - t"}, {"c_dd": lambda x, y, z, t: 0.4 - t}),
+    },
+    "turning dipoles": {
+        "dipolar": (
+            {"c_dd": 0.4, "polarization": ["2*sin(3*t)", 0, "2*cos(3*t)"]},
+            {
+                "c_dd": 0.4,
+                "polarization": lambda x, y, z, t: np.array([np.sin(3 * t), 0, np.cos(3 * t)]),
+            },
+        )
+    },
+    "flat dipoles": {
+        "dipolar": ({"c_dd": 0.4, "tight_length": 0.6}, {"c_dd": 0.4, "tight": [0.6]})
+    },
+    "dipoles on a line": {
+        "dipolar": ({"c_dd": 0.4, "tight_length": [0.6, 0.9]}, {"c_dd": 0.4, "tight": [0.6, 0.9]})
+    },
+    **{
+        f"channels of spin {s}": {
+            "interaction": (
+                {"channels": g},
+                {"couplings": (0, 0, 0), "channels": pair_matrix(s, g)},
+            )
+        }
+        for s, g in {
+            2: {0: 1, 2: -2, 4: 0.7},
+            2.5: {1: 1, 3: -2, 5: 0.7},
+            3: {0: 1, 2: -2, 4: 2, 6: 0.7},
+        }.items()
+    },
+    "damping": {
+        "reservoir": (
+            {"damping": 0.2, "chemical_potential": "1 + sin(3*t)"},
+            {"reservoir": (0.2, lambda t: 1 + np.sin(3 * t))},
+        )
+    },
+    "damping below a cutoff": {
+        "reservoir": (
+            {"damping": 0.4, "chemical_potential": 2, "cutoff": 2},
+            {"reservoir": (0.4, lambda _: 2), "highest": 2},
+        )
+    },
     "absorbing": {
         "walls": (
             {"type": "absorbing", "width": [2, 2.5, 0], "strength": 1.5},

@@ -3,10 +3,14 @@
 It shares no code with the package, and uses no FFT.
 """
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import solve_ivp
+
+#: These terms may be functions of (x, y, z, t), as may the couplings.
+_MAY_VARY = {"g", "omega", "lhy", "c_dd", "polarization"}
 
 
 def spin_matrices(s):
@@ -46,6 +50,15 @@ def local_action(s, psi, potential=0.0, field=0.0, c0=0.0, c1=0.0, c2=0.0):
         + np.einsum("i...,ia...->a...", field + c1 * spin, turned)
         + c2 / len(psi) * theta * np.einsum("ab,b...->a...", pair, psi.conj())
     )
+
+
+def pair_matrix(s, channels):
+    """Σ g_F P_F on two spins, from the eigenvectors of their total spin."""
+    one, matrices = np.eye(round(2 * s) + 1), spin_matrices(s)
+    total = [np.kron(matrix, one) + np.kron(one, matrix) for matrix in matrices]
+    values, vectors = np.linalg.eigh(sum(part @ part for part in total))
+    g = [channels.get(round(np.sqrt(value + 0.25) - 0.5), 0) for value in values]
+    return ((vectors * g) @ vectors.conj().T).reshape([len(one)] * 4)
 
 
 class Dense:
@@ -89,7 +102,12 @@ class Dense:
         """Hψ by term, each with the share of ⟨ψ|Hψ⟩ that is its energy."""
         s, terms = self.s, self.terms
         a = terms["a"](t) if "a" in terms else 1.0
-        c0, c1, c2 = np.divide(self.couplings, a**3)
+
+        def now(value):
+            return value(*self.x, t) if callable(value) else value
+
+        terms = {name: now(v) if name in _MAY_VARY else v for name, v in terms.items()}
+        c0, c1, c2 = (now(c) / a**3 for c in self.couplings)
         modes, rho = self.forward(psi), (abs(psi) ** 2).sum(0)
         parts = {"kinetic": (self.backward(self.k2 / (2 * self.mass * a**2) * modes), 1)}
         if "g" in terms:
@@ -111,8 +129,11 @@ class Dense:
             twice = local_action(s, local_action(s, psi, field=n), field=n)
             parts["quadratic_zeeman"] = terms["q"](*self.x, t) * twice, 1
         for name, given in (("density", {"c0": c0}), ("spin", {"c1": c1}), ("singlet", {"c2": c2})):
-            if any(given.values()):
+            if np.any(*given.values()):
                 parts[name] = local_action(s, psi, **given), 1 / 2
+        if "channels" in terms:
+            pairs = np.einsum("abcd,cp,dp->abp", terms["channels"], psi, psi)
+            parts["channels"] = np.einsum("abp,bp->ap", pairs, psi.conj()) / a**3, 1 / 2
         if "lhy" in terms:
             parts["lhy"] = terms["lhy"] * (rho / a**3) ** 1.5 * psi, 2 / 5
         if "G" in terms:
@@ -122,12 +143,15 @@ class Dense:
         if "c_dd" in terms:
             e = terms.get("polarization")
             source = self.spin_density(psi) if s else np.outer(e, rho)
-            field = self.backward(np.einsum("ijp,jp->ip", self.dipolar(), self.forward(source)))
-            field = field.real / a**3
+            field = self.backward(np.einsum("ijp,jp->ip", self.dipolar, self.forward(source)))
+            field = terms["c_dd"] * field.real / a**3
             parts["dipolar"] = local_action(s, psi, field=field) if s else e @ field * psi, 1 / 2
         return parts
 
+    @cached_property
     def dipolar(self):
+        if "tight" in self.terms:
+            return self._flat_dipolar(self.terms["tight"])
         outer = np.einsum("ip,jp->ijp", self.k, self.k)
         outer[range(3), range(3)] = self.k_even**2
         k2, third = np.where(self.k2, self.k2, 1.0), np.eye(3)[:, :, None] / 3
@@ -137,22 +161,53 @@ class Dense:
             kernel *= 1 + 3 * np.cos(kr) / kr**2 - 3 * np.sin(kr) / kr**3
         if "longitudinal" in self.terms:
             kernel += third
-        return 4 * np.pi * self.terms["c_dd"] * kernel * (self.k2 > 0)
+        return 4 * np.pi * kernel * (self.k2 > 0)
+
+    def _flat_dipolar(self, lengths):
+        """The 3D tensor, integrated over the tight wave numbers by quadrature."""
+        ndim = len(self.points)
+        radii = np.exp(np.arange(-36, 4, 0.1))[:, None]
+        angles = np.arange(256) * 2 * np.pi / 256
+        tight = [radii] if ndim == 2 else [radii * np.cos(angles), radii * np.sin(angles)]
+        weight = 0.1 * (radii / np.pi if ndim == 2 else radii**2 / (2 * np.pi * 256))
+        weight = weight * np.exp(
+            -sum((q * ell) ** 2 for q, ell in zip(tight, lengths, strict=True)) / 2
+        )
+        kernel = np.zeros((3, 3, self.k2.size))
+        for p, k2 in enumerate(self.k2):
+            share = weight / (k2 + sum(q * q for q in tight))
+            kernel[..., p] = np.outer(self.k[:, p], self.k[:, p]) * share.sum()
+            squares = [*self.k_even[:ndim, p] ** 2, *(q * q for q in tight)]
+            kernel[range(3), range(3), p] = [
+                np.sum(q2 * share) - weight.sum() / 3 for q2 in squares
+            ]
+        return 4 * np.pi * kernel
 
     def action(self, t, psi):
         return sum(part for part, _ in self.parts(t, psi).values())
+
+    def projected(self, psi):
+        if "highest" not in self.terms:
+            return psi
+        return self.backward(
+            (self.k2 / (2 * self.mass) <= self.terms["highest"]) * self.forward(psi)
+        )
 
     def evolve(self, psi, until, stops=(), rtol=3e-14):
         """The solver starts afresh at each of `stops`, so that it misses no pulse."""
 
         def derivative(t, y):
             a = self.terms["a"](t) if "a" in self.terms else 1.0
-            decay = self.terms.get("K3", 0) / 2 * ((abs(y) ** 2).sum(0) / a**3) ** 2
+            rho, decay = (abs(y) ** 2).sum(0) / a**3, 0.0
+            for power, name in enumerate(("K1", "K2", "K3")):
+                loss = self.terms.get(name, 0)
+                decay = decay + (loss(*self.x, t) if callable(loss) else loss) / 2 * rho**power
             if "absorber" in self.terms:
                 decay = decay + self.terms["absorber"](*self.x)
-            return -1j * self.action(t, y) - decay * y
+            damping, mu = self.terms.get("reservoir", (0, lambda _: 0))
+            return self.projected(-(1j + damping) * (self.action(t, y) - mu(t) * y) - decay * y)
 
-        flat = psi.reshape(len(psi), -1)
+        flat = self.projected(psi.reshape(len(psi), -1))
         for start, end in pairwise(sorted({0, until, *(t for t in stops if 0 < t < until)})):
             flat = solve(derivative, flat, start, end, rtol)
         return flat.reshape(psi.shape)

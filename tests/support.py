@@ -47,7 +47,8 @@ Engine.advance = advance
 
 
 def settings_of(tree):
-    return validate(Document({"initial": {"type": "gaussian"}, "evolve": {"until": 1}} | tree))
+    start = {} if "species" in tree else {"initial": {"type": "gaussian"}}
+    return validate(Document({**start, "evolve": {"until": 1}} | tree))
 
 
 def simulation_of(tree, psi=None, threads=1):
@@ -139,7 +140,8 @@ def table(path="out"):
 def field(path="out"):
     path = Path(path)
     with h5py.File(path / "final.h5" if path.is_dir() else path) as file:
-        return file["psi"][...]
+        names = [f"species/{name}/psi" for name in file.attrs.get("species", "").split()]
+        return np.concatenate([file[name][...] for name in names or ["psi"]])
 
 
 def attributes(path):
@@ -167,7 +169,8 @@ def assert_same_run(first, second, tolerance=1e-12):
 
 def relaxed(tree, **search):
     """The attributes of the ground state, with its diagnostics."""
-    run({"initial": {"type": "gaussian"}} | tree | {"ground_state": search}, "--overwrite").ok()
+    start = {} if "species" in tree else {"initial": {"type": "gaussian"}}
+    run(start | tree | {"ground_state": search}, "--overwrite").ok()
     return attributes("out/ground_state.h5") | {name: v[0] for name, v in table().items()}
 
 

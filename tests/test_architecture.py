@@ -52,8 +52,9 @@ def test_nothing_outside_physics_names_a_term():
     outside = {name: text for name, text in SOURCES.items() if not name.startswith("physics/")}
     for name, text in outside.items():
         assert not re.search(r"physics\.terms\.|terms import [a-z_]+\b(?<!tally_names)", text), name
-        # One warning suggests "model.walls;" as a remedy.
-        assert not re.search(rf"model\.({'|'.join(KEYS)})\b(?!;)", text), name
+        used = (n.attr for n in ast.walk(ast.parse(text)) if isinstance(n, ast.Attribute))
+        # A term's potential is also a method of each ScalarTerm.
+        assert not set(used) & set(KEYS) - {"potential"}, name
     assert len([text for text in SOURCES.values() if re.search("dipol", text, re.I)]) <= 5
 
 

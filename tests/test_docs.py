@@ -27,6 +27,8 @@ def shrunk(path):
     changes = [f"grid.points={[20] * len(tree['grid']['points'])}"]
     if "evolve" in tree:
         changes += [f"evolve.until=({tree['evolve']['until']})/100"]
+    if "reservoir" in tree.get("model", ()):
+        changes += ["grid.length=8 um"]
     if "ground_state" in tree:
         changes += ["ground_state.tolerance=0.5"]
     return [word for change in changes for word in ("--set", change)]
@@ -67,10 +69,11 @@ def test_each_example_fits_the_schema_and_runs_shrunk(example):
     cli(example, "--output", "out", *shrunk(example)).ok()
     rows = table()
     assert summary()["status"] == "finished"
-    np.testing.assert_allclose(rows["N"] + rows.get("absorbed", 0), rows["N"][0], 1e-11)
+    if "reservoir" not in example.read_text():
+        np.testing.assert_allclose(rows["N"] + rows.get("absorbed", 0), rows["N"][0], 1e-11)
 
 
-@pytest.mark.parametrize("page", ["input.md", "units.md"])
+@pytest.mark.parametrize("page", ["input.md", "units.md", "mixtures.md", "temperature.md"])
 def test_the_opening_input_of_a_page_is_valid(page):
     Path("input.yaml").write_text(blocks(DOCS / page, "yaml")[0])
     assert "is valid" in cli("check", "input.yaml").ok().out

@@ -70,8 +70,10 @@ def plot_run(
             for name, figure in _table_figures(run):
                 save(name, figure)
             for state in states:
-                for kind, figure in _state_figures(scene_of(state), in_detail=state in ends):
-                    save(f"{state.path.stem}{cut if kind else view}{kind}", figure)
+                views = {f"{name}.": own for name, own in state.species.items() if state in ends}
+                for prefix, shown in {"": state, **views}.items():
+                    for kind, figure in _state_figures(scene_of(shown), in_detail=state in ends):
+                        save(f"{prefix}{state.path.stem}{cut if kind else view}{kind}", figure)
             if movie:
                 written.append(folder / f"movie{view}.gif")
                 _write_movie(written[-1], snapshots, scene_of)

@@ -42,15 +42,21 @@ class SavedState:
     rest on the points that it keeps. Asking for what the file does not hold raises InputError.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()
+    def __init__(self, path: str | os.PathLike[str], species: str = "") -> None:
+        self.path, self._species = Path(path).absolute(), species
 
     def __repr__(self) -> str:
         return f"SavedState({str(self.path)!r})"
 
     @cached_property
     def _contents(self) -> SavedFile:
-        return SavedFile(self.path)
+        return SavedFile(self.path, self._species)
+
+    @property
+    def species(self) -> dict[str, "SavedState"]:
+        """Each on its own, by name. Of them all together there is only the total density."""
+        names = () if self._species else self._contents.species
+        return {name: SavedState(self.path, name) for name in names}
 
     @property
     def t(self) -> float:

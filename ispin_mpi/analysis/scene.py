@@ -1,13 +1,13 @@
 """Choosing and reading what the picture of a state shows."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.saved_state import Map, SavedState
-from ispin_mpi.analysis.stored import NotStoredError, SavedFile
+from ispin_mpi.analysis.stored import NotStoredError
 from ispin_mpi.grid import AXES
 from ispin_mpi.spin.algebra import Spin
 
@@ -33,6 +33,8 @@ class Scene:
     density: Layer | None
     psi: Layer | None
     spin_density: Layer | None
+    #: The density of each species, where `density` is their sum.
+    parts: dict[str, Layer] = field(default_factory=dict)
 
     @property
     def layers(self) -> list[Layer]:
@@ -49,6 +51,8 @@ class ColorScales:
     #: The largest |ψ_m|² of each m, and its sum over the slice.
     peaks: tuple[float, ...]
     weights: tuple[float, ...]
+    #: The largest density of each of a scene's parts.
+    parts: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, scene: Scene) -> "ColorScales":
@@ -65,6 +69,7 @@ class ColorScales:
             bool(rho[rho < peak / 20].sum() > rho.sum() / 4),
             tuple(parts.max(axis=1)),
             tuple(parts.sum(axis=1)),
+            tuple(float(layer.map.values.max()) for layer in scene.parts.values()),
         )
 
     def __or__(self, other: "ColorScales") -> "ColorScales":
@@ -74,6 +79,7 @@ class ColorScales:
             self.is_logarithmic or other.is_logarithmic,
             tuple(np.maximum(self.peaks, other.peaks)),
             tuple(np.add(self.weights, other.weights)),
+            tuple(np.maximum(self.parts, other.parts)),
         )
 
     @property
@@ -84,7 +90,7 @@ class ColorScales:
 
 def read_scene(state: SavedState, axis: str, project: bool) -> Scene:
     """The slice through the origin or the projection, or else the nearest that the file holds."""
-    contents = SavedFile(state.path)
+    contents = state._contents
     units, ndim = UnitLabels.of(contents.attributes), contents.grid.ndim
     # A cut is an axis with a position, or with None for a projection.
     cuts = [(axis, None if project else 0.0), (axis, 0.0)]
@@ -110,5 +116,11 @@ def read_scene(state: SavedState, axis: str, project: bool) -> Scene:
     title = f"t = {state.t:.5g} {units.time}".strip()
     if "converged" in contents.attributes:
         title = "Ground state" if contents.attributes["converged"] else "Unconverged search"
+    if state._species:
+        title = f"{state._species}: {title}"
+    if len(state.species) > 1:
+        scenes = {name: read_scene(own, axis, project) for name, own in state.species.items()}
+        parts = {name: scene.density for name, scene in scenes.items() if scene.density}
+        return Scene(title, contents.spin, units, layer("density"), None, None, parts)
     spin_density = layer("spin_density") if state.spin else None
     return Scene(title, contents.spin, units, layer("density"), layer("psi"), spin_density)

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -43,9 +46,11 @@ def overview(scene: Scene, scales: ColorScales) -> Figure:
         ]
     )
     panels = [(panel, layer) for panel, layer in choices if layer]
+    for index, (name, layer) in enumerate(() if is_line else scene.parts.items()):
+        panels.append((partial(_density_of_a_part, name, scales.parts[index]), layer))
     count = len(panels)
     size = (6.4, 1.8) if is_line else _panel_size(panels[0][1], _SIDE)
-    columns = 1 if size[0] > 2 * size[1] else 2 if count == 4 else count
+    columns = 1 if size[0] > 2 * size[1] else 2 if count % 2 == 0 and count > 2 else count
     right = 2.3 if is_line and scene.spin.components > 8 else 1.3
     figure, axes = _sheet(scene.title, (count // columns, columns), size, (2.1, 0.95), right)
     for ax, (panel, layer) in zip(axes.flat, panels, strict=True):
@@ -109,6 +114,13 @@ def _density(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     _image(ax, layer, layer.map.values, cmap=colors.SEQUENTIAL, norm=norm)
     _color_bar(ax, norm, colors.SEQUENTIAL, _density_label(layer, scene))
     ax.set_title(_titled("Density", layer))
+
+
+def _density_of_a_part(
+    name: str, peak: float, ax: Any, layer: Layer, scene: Scene, scales: ColorScales
+) -> None:
+    _density(ax, layer, scene, replace(scales, density=peak))
+    ax.set_title(_titled(f"Density of {name}", layer))
 
 
 def _phase(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
@@ -191,6 +203,9 @@ def _density_line(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> N
             ax.plot(x, np.abs(scene.psi.map.values[i]) ** 2, label=f"m = {_m(scene, i)}", **style)
         columns = math.ceil(len(ax.lines) / 9)
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, **_SMALL_LEGEND)
+    for (name, part), dashes in zip(scene.parts.items(), cycle(("-", "--"))):
+        ax.plot(x, part.map.values, dashes, label=name)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), **_SMALL_LEGEND)
     ax.set(title="Density", ylabel=_density_label(layer, scene), ylim=(-0.02 * top, 1.05 * top))
 
 

@@ -12,10 +12,11 @@ import numpy as np
 import yaml
 
 from ispin_mpi.arrays import Array, Window
+from ispin_mpi.datafiles.versions import open_state
 from ispin_mpi.diagnostics.quantities import QUANTITIES, map_names
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.io.state import open_state
+from ispin_mpi.io.state import psi_path
 from ispin_mpi.spin.algebra import Spin
 
 #: The most numbers that are read at once, unless a single plane has more.
@@ -43,12 +44,16 @@ class StoredBox:
     Windows and results are in x, y, z order, whatever the order in the file.
     """
 
-    def __init__(self, path: Path, group: Any, ndim: int, spin: Spin) -> None:
+    def __init__(self, path: Path, group: Any, ndim: int, spin: Spin, species: str) -> None:
         self._path = path
         self._group = group.name
         self._spin = spin
-        self._arrays = {name for name, item in group.items() if getattr(item, "ndim", 0) > 1}
         self._is_root = group.name == "/"
+        self._prefix = f"{species}." * bool(species)
+        self._psi_name = psi_path(species) if self._is_root else f"{self._prefix}psi"
+        arrays = (name for name, item in group.items() if getattr(item, "ndim", 0) > 1)
+        self._arrays = {n.removeprefix(self._prefix) for n in arrays if n.startswith(self._prefix)}
+        self._arrays |= {"psi"} if self._psi_name in group else set()
         self.name = group.name.strip("/") or "psi"
         self.x: list[Array] = [group[a][...] for a in AXES[:ndim]]
         self.shape = tuple(line.size for line in self.x)
@@ -89,7 +94,7 @@ class StoredBox:
         if self.has_maps(quantity):
             names = map_names(quantity, len(self.shape))[rows]
             with reading(self._path) as file:
-                maps = [file[self._group][name][_zyx(window)].T for name in names]
+                maps = [file[self._group][self._prefix + name][_zyx(window)].T for name in names]
             return np.array(maps, float)
         from_psi = QUANTITIES[quantity].from_psi
         assert from_psi
@@ -99,8 +104,24 @@ class StoredBox:
 
     def _psi(self, window: Window, rows: slice = slice(None)) -> Array:
         with reading(self._path) as file:
-            psi = file[self._group]["psi"][(rows, *(window if self._is_root else _zyx(window)))]
+            psi = file[self._group][self._psi_name][
+                (rows, *(window if self._is_root else _zyx(window)))
+            ]
         return np.ascontiguousarray(psi if self._is_root else psi.transpose(0, 3, 2, 1), complex)
+
+
+class _AllSpecies(StoredBox):
+    """It holds the sum of their densities."""
+
+    def __init__(self, boxes: list[StoredBox]) -> None:
+        vars(self).update(vars(boxes[0]))
+        self._boxes = boxes
+
+    def holds(self, quantity: str) -> bool:
+        return quantity == "density" and super().holds(quantity)
+
+    def read(self, quantity: str, window: Window, rows: slice = slice(None)) -> Array:
+        return np.asarray(sum(box.read(quantity, window, rows) for box in self._boxes))
 
 
 def modes_of(block: StoredBox, quantity: str, row: slice) -> Iterator[tuple[Window, Array]]:
@@ -132,18 +153,23 @@ def modes_of(block: StoredBox, quantity: str, row: slice) -> Iterator[tuple[Wind
 class SavedFile:
     """The attributes and the blocks of a file. No field is read, and the file is not kept open."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, species: str = "") -> None:
         self._path = path
         with reading(path) as file:
             self.attributes = dict(file.attrs)
-            self.spin = Spin(float(file.attrs["spin"]))
+            self.species: list[str] = self.attributes.get("species", "").split()
+            names = [species] if species or not self.species else self.species
+            spins = {name: Spin(float(file.attrs[f"{name}.spin".lstrip(".")])) for name in names}
+            self._is_mixed = len(names) > 1
+            self.spin = Spin(0) if self._is_mixed else spins[names[0]]
             self.grid = _grid(file)
             groups = [item for item in file.values() if isinstance(item, h5py.Group)]
-            blocks = [
-                StoredBox(path, group, self.grid.ndim, self.spin)
+            by_group = [
+                [StoredBox(path, group, self.grid.ndim, spins[name], name) for name in names]
                 for group in (*groups, file)
-                if "x" in group and (group is not file or "psi" in file)
+                if "x" in group and (group is not file or psi_path(names[0]) in file)
             ]
+        blocks = [_AllSpecies(boxes) if self._is_mixed else boxes[0] for boxes in by_group]
         #: Slices and projections come first, as they are never strided, and /psi last.
         self.blocks = sorted(blocks, key=lambda block: block.flat is None)
 
@@ -154,6 +180,10 @@ class SavedFile:
         for block in (*candidates, *(b for b in self.blocks if b.flat is None)):
             if block.holds(quantity):
                 return block
+        if self._is_mixed and quantity != "density":
+            raise NotStoredError(
+                f"{quantity} belongs to one species. Ask that, as in .species['{self.species[0]}']"
+            )
         held = "; ".join(
             f"{self._describe(block)} with {', '.join(filter(block.holds, QUANTITIES))}"
             for block in self.blocks

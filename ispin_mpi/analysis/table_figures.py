@@ -72,17 +72,19 @@ def energies(table: Table, units: UnitLabels) -> Figure:
 
 
 def populations(table: Table, units: UnitLabels) -> Figure:
-    parts = {n[2:].replace("-", "−"): c for n, c in table.items() if re.fullmatch(r"N_[-+\d/]+", n)}
+    found = [match for name in table if (match := re.fullmatch(r"(?:(\w+)\.)?N_([-+\d/]+)", name))]
+    owners = [match[1] for match in found]
+    parts = {_component(m[1], m[2], owners.count(m[1]) > 1): table[m[0]] for m in found}
     name = label("N", units.number)
     if table["t"].size == 1:
-        return _bars(parts, "Populations", "m", name)
+        return _bars(parts, "Populations", "" if owners[0] else "m", name)
     figure, (ax,) = _panels(1)
     # Above many small populations, a constant total would leave them no room.
     if len(parts) <= 5 or any(removed in table for removed in _REMOVED):
         ax.plot(table["t"], table["N"], "k", linewidth=2, label="total")
     if len(parts) > 1:
         for (m, column), style in zip(parts.items(), component_styles(len(parts)), strict=True):
-            ax.plot(table["t"], column, label=f"m = {m}", **style)
+            ax.plot(table["t"], column, label=m if owners[0] else f"m = {m}", **style)
     for removed, dashes in zip(_REMOVED, cycle((":", "-."))):
         if removed in table:
             ax.plot(table["t"], table[removed], dashes, color="0.4", label=removed)
@@ -90,6 +92,11 @@ def populations(table: Table, units: UnitLabels) -> Figure:
     ax.set(title="Populations", xlabel=label("t", units.time), ylabel=name, ylim=(-top / 50, top))
     _legend_beside(ax)
     return figure
+
+
+def _component(species: str | None, m: str, has_spin: bool) -> str:
+    m = m.replace("-", "−")
+    return m if not species else f"{species}, m = {m}" if has_spin else species
 
 
 def search(history: Table, units: UnitLabels) -> Figure:

@@ -20,7 +20,7 @@ from ispin_mpi.io.views import flat_views, volume_view
 from ispin_mpi.parallel.pencils import Layout, Slab
 from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid, imbalance
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.model import Model
+from ispin_mpi.physics.model import Mixture, Model
 from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, memory_limit, size_text
 from ispin_mpi.timing.controllers import Controller, FixedStep
@@ -45,9 +45,9 @@ def check(settings: Settings, ranks: int) -> list[str]:
     for doubt in doubts:
         log.warning("%s: %s", *doubt)
     _check_parts(settings, grid, slabs, start)
-    if settings.first_model is not settings.model:
-        _known_rates(settings.first_model, "ground_state.model", grid, slabs)
-    rates = _known_rates(settings.model, "model", grid, slabs)
+    if settings.has_quench:
+        _known_rates(settings.first_mixture, grid, slabs)
+    rates = _known_rates(settings.mixture, grid, slabs)
     _warn_of_slow_sizes(grid)
     limit, source = memory_limit()
     if memory > limit:
@@ -86,10 +86,10 @@ def _time_steps(
     settings: Settings, grid: Grid, rates: dict[str, float], start: float
 ) -> tuple[int, list[str]]:
     """The number of steps, and the lines that say what sets them."""
-    evolve, model = settings.evolve, settings.model
+    evolve = settings.evolve
     assert evolve
-    hamiltonian = Hamiltonian(model, grid)
-    order = order_of(evolve, grid)
+    hamiltonian = Hamiltonian(settings.mixture, grid)
+    order = order_of(evolve, hamiltonian)
     warnings: dict[str, str] = {}
     limits = FieldLimits(hamiltonian, evolve.cfl, order)
     limits.rates = rates
@@ -125,9 +125,9 @@ def _probes(grid: Grid) -> list[Slab]:
     return [layout.slab(0, i, i + 1) for i in sorted({n // 2, *map(round, spread)})]
 
 
-def _known_rates(model: Model, key: str, grid: Grid, slabs: list[Slab]) -> dict[str, float]:
+def _known_rates(mixture: Mixture, grid: Grid, slabs: list[Slab]) -> dict[str, float]:
     """The rates that do not depend on the field."""
-    hamiltonian = Hamiltonian(model, grid, key)
+    hamiltonian = Hamiltonian(mixture, grid)
     rates = {term.label: 0.0 for term in hamiltonian.terms}
     for slab in slabs:
         at = hamiltonian.sample(slab, np.empty(0), 0.0)
@@ -143,14 +143,14 @@ def _known_rates(model: Model, key: str, grid: Grid, slabs: list[Slab]) -> dict[
 
 
 def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) -> None:
-    model, may_be_nonzero = settings.first_model, grid.size > _PROBED_POINTS
-    for index, part in enumerate(settings.initial):
-        key = f"initial[{index}]"
+    may_be_nonzero = grid.size > _PROBED_POINTS
+    parts = ((start, *part) for start in settings.beginnings for part in start.parts.items())
+    for (species, model, _, _), key, part in parts:
         check_fits(part, key, grid, model)
         may_be_nonzero |= not isinstance(part, initial.ExpressionPart)
         if isinstance(part, initial.FilePart):
             count = part.stored_components(model.spin)
-            for doubt in examine(part, key, grid, count)[1]:
+            for doubt in examine(part, key, grid, count, species.name)[1]:
                 log.warning("%s: %s", key, doubt)
         elif isinstance(part, initial.SolitonPart):
             _check_soliton(part, key, model, grid, t)
@@ -214,7 +214,8 @@ def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:
             math.prod(view.shape) for view in flat + [volume_view(shots, grid)] * shots.has_volume
         )
         reals = sum(len(map_names(quantity, grid.ndim)) for quantity in shots.fields)
-        reals += round(4 * settings.model.spin + 2) * ("psi" in shots.fields)
+        reals *= len(settings.mixture.kinds)
+        reals += 2 * settings.mixture.components * ("psi" in shots.fields)
         each = (
             points * reals * (4 if (shots.precision or settings.grid.precision) == "single" else 8)
         )

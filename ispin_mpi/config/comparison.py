@@ -12,8 +12,8 @@ from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.expressions.tree import Node
 from ispin_mpi.values import plain
 
-#: A restart may change these. Constants count only through the values that use them.
-_FREE = ("constants", "output", "evolve", "grid.processes", "ground_state.max_iterations")
+#: A restart may change these. Constants and data count only through the values that use them.
+_FREE = ("constants", "data", "output", "evolve", "grid.processes", "ground_state.max_iterations")
 
 
 #: And these, as long as they have not yet acted.
@@ -26,6 +26,8 @@ _WRITTEN_AS_DEFAULT = (1e-8, 1e-4)
 def differences(old: Settings, new: Settings, stage: str) -> list[str]:
     """The changes that make `new` another run than `old`, which has reached `stage`."""
     free = _FREE + _STILL_FREE.get(stage, ())
+    if "perturb" in free:
+        free += tuple(f"species.{name}.perturb" for name in new.mixture.gases)
     was, now = (search and search.tolerance for search in (old.ground_state, new.ground_state))
     if was in _WRITTEN_AS_DEFAULT and now is None:
         free += ("ground_state.tolerance",)

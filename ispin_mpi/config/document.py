@@ -4,7 +4,6 @@ Scalars stay text, because YAML's own guesses are wrong for physics: it reads 1e
 010 as eight and 12:00:00 as 43200.
 """
 
-import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any
 
 import yaml
 
+from ispin_mpi.datafiles.text import decode
 from ispin_mpi.errors import BadValueError, InputError
 
 MAX_BYTES = 1_000_000
@@ -22,12 +22,6 @@ MAX_VALUES = 100_000
 
 KeyPath = tuple[str | int, ...]
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # What word processors and PDF viewers put in place of spaces and quotes.
 _PASTED = str.maketrans(
     dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f", " ")
@@ -51,6 +45,14 @@ class Document:
     empty: set[KeyPath] = field(default_factory=set)
     #: The constants that --set gave.
     overridden_constants: set[str] = field(default_factory=set)
+    #: For a key that was handed down to a species, the one that was written.
+    handed_down: dict[str, str] = field(default_factory=dict)
+
+    def as_written(self, key: str) -> str:
+        for handed, written in self.handed_down.items():
+            if re.match(rf"{re.escape(handed)}($|[.\[])", key):
+                return written + key[len(handed) :]
+        return key
 
     def locate(self, key: str) -> str:
         """Where `key`, or else the nearest block around it, was given."""
@@ -60,7 +62,7 @@ class Document:
         return self.origins.get(path, self.name)
 
     def doubt(self, key: str, text: str) -> None:
-        if (key, text) not in self.doubts:
+        if (key := self.as_written(key), text) not in self.doubts:
             self.doubts.append((key, text))
 
     @contextmanager
@@ -69,7 +71,8 @@ class Document:
         try:
             yield
         except BadValueError as error:
-            raise InputError(f"{self.locate(error.key)}: {error}") from None
+            key = self.as_written(error.key)
+            raise InputError(f"{self.locate(key)}: {key}: {error.problem}") from None
 
     def override(self, assignment: str) -> None:
         """Apply the `a.b=VALUE` of a --set option."""
@@ -78,9 +81,7 @@ class Document:
         if not equals or not path:
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set evolve.until=5")
         origin = f"--set {assignment}"
-        is_single = any(k.lower() == path[0] and isinstance(v, dict) for k, v in self.tree.items())
-        if path[0] in ("initial", "perturb") and path[1:2] == (0,) and is_single:
-            path = (path[0], *path[2:])  # One entry, written without a list around it.
+        path = _without_needless_indices(self.tree, path)
         if path[0] == "constants" and len(path) == 2:
             self.overridden_constants.add(str(path[1]))
         value = _Reader(self, origin, numbered=False).read(text, path)
@@ -97,8 +98,20 @@ class Document:
                 node = node[slot]
 
 
+def _without_needless_indices(node: Any, path: KeyPath) -> KeyPath:
+    """A list of one block may be written without the list around it."""
+    if not path or not isinstance(node, dict):
+        return path
+    name, rest = path[0], path[1:]
+    below = next((value for key, value in node.items() if key.lower() == str(name).lower()), None)
+    if name in ("initial", "perturb", "between") and rest[:1] == (0,) and isinstance(below, dict):
+        rest = rest[1:]
+    return (name, *_without_needless_indices(below, rest))
+
+
 def _slot(node: Any, part: str | int, origin: str, parent: str) -> Any:
-    if isinstance(node, dict) and isinstance(part, str):
+    if isinstance(node, dict) and (isinstance(part, str) or str(part) in node):
+        part = str(part)
         same = [key for key in node if key.lower() == part.lower() and parent != "constants"]
         node.setdefault(key := same[0] if same else part, None)
         return key
@@ -134,7 +147,7 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path} is an HDF5 file. Give the YAML input file")
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is larger than the {MAX_BYTES} bytes allowed for an input file")
-    return parse_document(_decode(raw), str(path), path.absolute().parent)
+    return parse_document(decode(raw), str(path), path.absolute().parent)
 
 
 def parse_document(text: str, name: str = "input", folder: Path = Path()) -> Document:
@@ -144,18 +157,6 @@ def parse_document(text: str, name: str = "input", folder: Path = Path()) -> Doc
         raise InputError(f"{name}: expected the blocks grid, initial and evolve, as 'key: value'")
     document.tree = tree
     return document
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding, "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
 
 
 class _Reader:

@@ -18,6 +18,7 @@ from pydantic import (
 from ispin_mpi.units.dimensions import LENGTH, NUMBER, SPEED, Measure
 from ispin_mpi.values import (
     CHOICE,
+    AxisOrder,
     Block,
     Complex,
     Direction,
@@ -172,28 +173,13 @@ class ExpressionPart(Part):
         return self
 
 
-def _letters(value: Any) -> list[Any]:
-    """As [y, x], or as yx."""
-    return [choice(letter) for letter in (value if isinstance(value, str) else listed(value))]
-
-
 class FilePart(Part):
     type: Annotated[Literal["file"], CHOICE]
     path: InputPath
     resample: bool | None = None
     dataset: str | None = None
-    axes: Annotated[tuple[Literal["m", "x", "y", "z"], ...], BeforeValidator(_letters)] | None = (
-        None
-    )
+    axes: AxisOrder | None = None
     keep_time: bool | None = None
-
-    @field_validator("axes")
-    @classmethod
-    def _are_the_grids(cls, axes: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
-        names = list("xyz"[: context_of(info).ndim or 0])
-        if names and sorted(axis for axis in axes if axis != "m") != names:
-            raise ValueError(f"list each of {', '.join(names)} once, and m for any components")
-        return axes
 
     def stored_components(self, spin: float) -> int:
         """With a spinor, the file holds a single profile."""

@@ -1,8 +1,10 @@
-"""`ground_state.model`: laying the keys that a quench changes over the model."""
+"""`ground_state.model` and `.species`: laying the keys that a quench changes over the model."""
 
+from copy import deepcopy
 from typing import Any
 
 from ispin_mpi.config.document import Document, KeyPath, join_key
+from ispin_mpi.config.settings import STARTING_KEYS
 from ispin_mpi.physics.terms import KEYS
 from ispin_mpi.values import choice, entry_of
 
@@ -14,17 +16,38 @@ _REMOVED_BY_NULL = {name for name, key in KEYS.items() if key.is_removed_by_null
 
 
 def lay_over_model(tree: dict[str, Any], document: Document) -> None:
-    """Complete `ground_state.model` with the keys of `model` that it does not replace."""
-    base, has_units = entry_of(tree, "model") or {}, entry_of(tree, "units") is not None
-    for key, block in tree.items():
-        if choice(key) == "model" and has_units:
-            base = tree[key] = _without_idle_nulls(block, None, ("model",), document) or {}
-    for key, search in tree.items():
-        if choice(key) == "ground_state" and isinstance(changes := entry_of(search, "model"), dict):
-            whole = _merged(base, changes, entry_of(base, "mass") or 1)
+    """Complete the search's model and species with the keys that they do not replace."""
+    has_units = entry_of(tree, "units") is not None
+    species, search = entry_of(tree, "species"), entry_of(tree, "ground_state")
+    has_species = isinstance(species, dict) and bool(species)
+
+    def complete(block: Any, changed: Any, name: str, path: KeyPath, always: bool) -> None:
+        base, changes = block.get(name), changed.get(name) if isinstance(changed, dict) else False
+        if has_units and name in block:
+            base = block[name] = _without_idle_nulls(base, None, path, document)
+        if isinstance(changes, dict) or (always and changes is None):
+            base = {} if base is None else deepcopy(base)
+            if path[0] == "species" and isinstance(base, dict):
+                base = {key: v for key, v in base.items() if choice(key) not in STARTING_KEYS}
+            whole = _merged(base, changes or {}, entry_of(base, "mass") or 1)
             if has_units:
-                whole = _without_idle_nulls(whole, base, ("ground_state", "model"), document)
-            tree[key] = {n: whole if choice(n) == "model" else v for n, v in search.items()}
+                whole = _without_idle_nulls(whole, base, ("ground_state", *path), document)
+            changed[name] = whole
+
+    for block in (tree, search):
+        for name in ("model", "species"):
+            _spell_plainly(block, name)
+    complete(tree, search, "model", ("model",), always=has_species)
+    if has_species and isinstance(search, dict):
+        search["species"] = search.get("species") or {}
+    for name in species if has_species else ():
+        complete(species, entry_of(search, "species"), name, ("species", name), always=True)
+
+
+def _spell_plainly(block: Any, name: str) -> None:
+    keys = [key for key in block if choice(key) == name] if isinstance(block, dict) else []
+    if len(keys) == 1:
+        block[name] = block.pop(keys[0])
 
 
 def _without_idle_nulls(block: Any, base: Any, path: KeyPath, document: Document) -> Any:
@@ -39,7 +62,7 @@ def _without_idle_nulls(block: Any, base: Any, path: KeyPath, document: Document
     for key, value in block.items():
         here, below = (*path, choice(key)), entry_of(base, choice(key))
         removes = here[-1] in _REMOVED_BY_NULL
-        is_empty = here[0] == "model" and (not removes or here in document.empty)
+        is_empty = here[0] != "ground_state" and (not removes or here in document.empty)
         undoes_a_value = below is not None and not removes
         if value is not None or not (is_empty or undoes_a_value):
             kept[key] = _without_idle_nulls(value, below, here, document)

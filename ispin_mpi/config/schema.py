@@ -5,7 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.with_units.block import UnitsBlock
+from ispin_mpi.config.with_units.block import NEEDING_UNITS, UnitsBlock
 from ispin_mpi.values import choice, listed
 
 _BOUNDS = {"ge": "minimum", "le": "maximum"}
@@ -47,6 +47,8 @@ class _AsTyped(GenerateJsonSchema):
 def input_schema() -> dict[str, Any]:
     schema = _Input.model_json_schema(schema_generator=_AsTyped)
     blocks = schema["$defs"]
-    # With units, a model may have a trap of its own.
-    blocks["Model"]["properties"]["trap"] = blocks["UnitsBlock"]["properties"]["trap"]
+    # With units, a model and a species may have these of their own.
+    shared = {"Model": ("trap", "scattering_lengths"), "SpeciesInSearch": NEEDING_UNITS}
+    for block, names in (shared | {"SpeciesSettings": NEEDING_UNITS}).items():
+        blocks[block]["properties"] |= {n: blocks["UnitsBlock"]["properties"][n] for n in names}
     return schema | {"$schema": _AsTyped.schema_dialect, "title": "ispin-mpi input"}

@@ -2,23 +2,35 @@
 
 import re
 import unicodedata
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal, NamedTuple
 
 import yaml
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from ispin_mpi.config.initial import AnyPart, FilePart, Perturbation
+from ispin_mpi.config.data import DataFile
+from ispin_mpi.config.initial import AnyPart, FilePart, Part, Perturbation
 from ispin_mpi.config.output import Output
 from ispin_mpi.config.with_units.block import ScaleFactors
 from ispin_mpi.grid import Grid
-from ispin_mpi.physics.model import Model
+from ispin_mpi.physics.model import GasModel, Mixture, Model, spin_number
+from ispin_mpi.physics.species import Species
 from ispin_mpi.units.dimensions import AS_WRITTEN, NONE, NUMBER, TIME
 from ispin_mpi.values import (
     CHOICE,
     LISTED,
     Block,
     Complex,
+    Context,
     Count,
+    Name,
     NonNegative,
     Positive,
     Precision,
@@ -27,6 +39,7 @@ from ispin_mpi.values import (
     Sizes,
     choice,
     context_of,
+    entry_of,
     listed,
     parsed_by,
     plain,
@@ -34,6 +47,8 @@ from ispin_mpi.values import (
 )
 
 MAX_POINTS = 2**27
+#: The keys of a species that are no part of its model.
+STARTING_KEYS = ("initial", "perturb", "atom_number")
 
 _AUTO = BeforeValidator(lambda value: None if choice(value) == "auto" else value)
 
@@ -68,15 +83,16 @@ class GridSettings(Block):
         return Grid(self.points, self.length, self.derivative)
 
 
-class GroundState(Block):
-    method: Annotated[Literal["cg", "imaginary_time"], CHOICE] = "cg"
+Parts = Annotated[tuple[AnyPart, ...], Field(min_length=1), LISTED]
+Perturbations = Annotated[tuple[Perturbation, ...], LISTED]
+
+
+class Held(Block):
+    """What a search holds fixed, of one gas."""
+
     norm: Annotated[Positive, NUMBER] | None = None
     magnetization: Real | None = None
-    #: None stands for a share of the state's own energy.
-    tolerance: Positive | None = None
-    max_iterations: Count | None = None
-    #: The whole model to relax in, where it differs from the one to evolve in.
-    model: Model | None = None
+    populations: Annotated[tuple[NonNegative, ...], LISTED, NUMBER] | None = None
 
     @field_validator("magnetization")
     @classmethod
@@ -86,12 +102,67 @@ class GroundState(Block):
             raise ValueError(f"Sz/N cannot be larger in size than model.spin, {s:g}")
         return value
 
+    @field_validator("populations")
+    @classmethod
+    def _fit_the_spin(cls, values: tuple[float, ...], info: ValidationInfo) -> tuple[float, ...]:
+        s = context_of(info).spin
+        if (s is not None and len(values) != 2 * s + 1) or not any(values):
+            raise ValueError("give one for each component, m = s first, and not all 0")
+        if info.data.get("magnetization") is not None:
+            raise ValueError("these fix the magnetization too. Give one of the two keys")
+        return values
+
+
+class SpeciesSettings(GasModel):
+    initial: Parts
+    perturb: Perturbations = ()
+
+
+class SpeciesInSearch(GasModel, Held):
+    """Reading the whole input completes it with the keys of the species."""
+
+
+def _by_name(kind: Any) -> Any:
+    """Each is checked against its own spin."""
+
+    def read(value: Any, info: ValidationInfo) -> Block:
+        context = replace(context_of(info), spin=spin_of(value, context_of(info)))
+        return kind.model_validate(value, context=context)
+
+    return dict[Name, Annotated[kind, PlainValidator(read, json_schema_input_type=kind)]]
+
+
+def spin_of(gas: Any, context: Context) -> float | None:
+    try:
+        return spin_number(entry_of(gas, "spin") or 0, context)
+    except ValueError:
+        return None
+
+
+_AllSpecies, _AllInSearch = _by_name(SpeciesSettings), _by_name(SpeciesInSearch)
+
+
+class GroundState(Held):
+    method: Annotated[Literal["cg", "imaginary_time"], CHOICE] = "cg"
+    #: None stands for a share of the state's own energy.
+    tolerance: Positive | None = None
+    max_iterations: Count | None = None
+    #: The whole model to relax in, where it differs from the one to evolve in.
+    model: Model | None = None
+    species: _AllInSearch | None = None  # type: ignore[valid-type]
+
     @field_validator("model")
     @classmethod
     def _keeps_the_spin(cls, model: Model, info: ValidationInfo) -> Model:
         if context_of(info).spin not in (None, model.spin):
             raise ValueError("the spin cannot differ from model.spin")
         return model
+
+    def held(self, species: str) -> tuple[Held, str]:
+        """With its key."""
+        if self.species:
+            return self.species[species], f"ground_state.species.{species}"
+        return self, "ground_state"
 
     @property
     def iteration_limit(self) -> int:
@@ -136,13 +207,24 @@ class Evolve(Block):
         return self
 
 
+class Beginning(NamedTuple):
+    """How one species starts. Parts and changes come by their keys."""
+
+    species: Species
+    model: Model
+    parts: dict[str, Part]
+    changes: dict[str, Perturbation]
+
+
 class Settings(Block):
     constants: dict[str, Complex] = Field(default_factory=dict)
+    data: dict[str, DataFile] | None = None
     grid: GridSettings
     model: Model = Model()
-    initial: Annotated[tuple[AnyPart, ...], Field(min_length=1), LISTED]
+    species: _AllSpecies | None = None  # type: ignore[valid-type]
+    initial: Parts | None = None
     ground_state: GroundState | None = None
-    perturb: Annotated[tuple[Perturbation, ...], LISTED] = ()
+    perturb: Perturbations = ()
     evolve: Evolve | None = None
     output: Output = Output()
     scale_factors: ScaleFactors | None = None
@@ -151,7 +233,7 @@ class Settings(Block):
     def _has_something_to_do(self) -> "Settings":
         if not self.evolve and not self.ground_state:
             raise ValueError("nothing to do. Add 'evolve: {until: 1}' or 'ground_state: {}'")
-        if self.perturb and not self.evolve:
+        if any(start.changes for start in self.beginnings) and not self.evolve:
             raise ValueError("perturb acts just before evolve. Add evolve, or remove perturb")
         if self.keeps_time and self.ground_state:
             raise ValueError("a ground state belongs to t = 0. Remove keep_time or ground_state")
@@ -159,16 +241,49 @@ class Settings(Block):
 
     @property
     def keeps_time(self) -> bool:
-        return any(isinstance(part, FilePart) and part.keep_time for part in self.initial)
+        return any(isinstance(part, FilePart) and part.keep_time for part in self.parts.values())
 
     @property
-    def first_model(self) -> Model:
-        """The model that the starting field meets."""
-        return (self.ground_state and self.ground_state.model) or self.model
+    def mixture(self) -> Mixture:
+        return Mixture(self.model, self.species)
 
     @property
-    def first_model_key(self) -> str:
-        return "model" if self.first_model is self.model else "ground_state.model"
+    def first_mixture(self) -> Mixture:
+        """The one that the starting field meets."""
+        if not self.ground_state or not self.has_quench:
+            return self.mixture
+        return self.mixture_in(self.ground_state)
+
+    def mixture_in(self, search: GroundState) -> Mixture:
+        return Mixture(search.model or self.model, search.species, "ground_state.")
+
+    @property
+    def has_quench(self) -> bool:
+        return bool(self.ground_state and self.is_quenched_in(self.ground_state))
+
+    def is_quenched_in(self, search: GroundState) -> bool:
+        mixtures = self.mixture_in(search), self.mixture
+        return bool(plain(mixtures[0].gases) != plain(mixtures[1].gases))
+
+    @property
+    def beginnings(self) -> list[Beginning]:
+        def by_key(key: str, entries: Any) -> dict[str, Any]:
+            return {f"{key}[{index}]": entry for index, entry in enumerate(entries or ())}
+
+        mixture, found = self.first_mixture, []
+        for species in mixture.kinds:
+            parts, changes = by_key("initial", self.initial), by_key("perturb", self.perturb)
+            if self.species:
+                own, key = self.species[species.name], f"species.{species.name}"
+                parts = by_key(f"{key}.initial", own.initial)
+                changes = by_key(f"{key}.perturb", own.perturb) | changes
+            found.append(Beginning(species, mixture.gases[species.name], parts, changes))
+        return found
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """Of all species, by key."""
+        return {key: part for start in self.beginnings for key, part in start.parts.items()}
 
     @property
     def unit_attributes(self) -> dict[str, Any]:
@@ -178,15 +293,16 @@ class Settings(Block):
     def to_yaml(self) -> str:
         """An input that gives these settings again, with defaults and numbers filled in."""
         tree = plain(self)
-        if self.ground_state and self.ground_state.model:
-            # It is laid over the model when read, so what it lacks must be removed again.
-            tree["ground_state"]["model"] = _with_removals(
-                tree["ground_state"]["model"], tree["model"]
-            )
+        # These are laid over the others when read, so what they lack must be removed again.
+        for name in {"model", "species"} & set(tree.get("ground_state", ())):
+            tree["ground_state"][name] = _with_removals(tree["ground_state"][name], tree[name])
+        for name, file in (self.data or {}).items():
+            tree["data"][name]["path"] = file.copy_path(name).as_posix()
         return yaml.safe_dump(tree, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
 def _with_removals(changed: Any, base: Any) -> Any:
     if not (isinstance(changed, dict) and isinstance(base, dict)):
         return changed
-    return {key: _with_removals(changed.get(key), base.get(key)) for key in changed | base}
+    keys = (key for key in changed | base if key not in STARTING_KEYS)
+    return {key: _with_removals(changed.get(key), base.get(key)) for key in keys}

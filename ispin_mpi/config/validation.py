@@ -2,54 +2,83 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from pydantic import ValidationError
 
+from ispin_mpi.config.data import DataFile, checked, load
 from ispin_mpi.config.document import Document, KeyPath, join_key
 from ispin_mpi.config.quench import lay_over_model
 from ispin_mpi.config.redshifts import without_redshifts
-from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.with_units.block import UnitsBlock
+from ispin_mpi.config.settings import GridSettings, Settings, spin_of
+from ispin_mpi.config.species import hand_down, misplaced_keys
+from ispin_mpi.config.with_units.block import NEEDING_UNITS, UnitsBlock
 from ispin_mpi.config.with_units.resolution import without_units
-from ispin_mpi.errors import BadValueError, InputError
+from ispin_mpi.errors import BadValueError, Doubt, InputError
 from ispin_mpi.expressions.expression import RESERVED
-from ispin_mpi.physics.model import spin_number
 from ispin_mpi.physics.terms import KEYS
-from ispin_mpi.values import Context, Misplaced, choice, complex_number, entry_of, listed
+from ispin_mpi.values import Block, Context, Misplaced, choice, complex_number, entry_of, listed
 
 MAX_REPORTED = 20
+
+
+class _DataBlock(Block):
+    data: dict[str, DataFile]
+
+
+#: Where the blocks lie that are checked on their own, ahead of the rest.
+_BLOCKS = {"UnitsBlock": ("units",), "GridSettings": ("grid",)}
 
 
 def validate(document: Document) -> Settings:
     problems = list(document.problems)
 
     def report(key: str, problem: str) -> None:
+        key = document.as_written(key)
         problems.append(": ".join(filter(None, (document.locate(key), key, problem))))
 
-    tree, settings = dict(document.tree), None
-    for name in ("constants", "units"):
+    tree, settings = _unshared(document.tree), None
+    for name in ("constants", "data", "units"):
         if sum(choice(key) == name for key in tree) > 1:
             report(name, "duplicate key, in another letter case. Keep one")
     _require_use(document, report)
     _doubt_empty_blocks(document)
+    for key, problem in misplaced_keys(tree):
+        report(key, problem)
+    if problems and entry_of(tree, "species"):
+        _refuse(problems)  # The rest would only repeat these.
     lay_over_model(tree, document)
+    hand_down(tree, document, _context(tree, Path(), lambda *_: None), report)
     try:
+        files = _data_files(tree, document)
         if entry_of(tree, "units") is not None:
-            tree = _without_units(tree, report, document.doubt)
+            tree = _without_units(tree, files, report, document.doubt)
+            files = {name: file.model_copy(update={"units": None}) for name, file in files.items()}
         context = _context(tree, document.folder, report)
-        tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "units")}
-        settings = Settings.model_validate(tree | {"constants": context.constants}, context=context)
+        _load_data(files, tree, context, document.doubt)
+        tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "data", "units")}
+        read_ahead = {"constants": context.constants, "data": files or None}
+        settings = Settings.model_validate(tree | read_ahead, context=context)
         settings = without_redshifts(settings)
     except BadValueError as error:
         report(error.key, error.problem)
     except ValidationError as failure:
         for path, problem in _problems(failure):
-            report(join_key(("units", *path) if failure.title == "UnitsBlock" else path), problem)
-    if settings and not problems:
-        return settings
+            report(join_key((*_BLOCKS.get(failure.title, ()), *path)), problem)
+    if not settings or problems:
+        _refuse(problems)
+    return settings
+
+
+def _unshared(node: Any) -> Any:
+    """A copy in which no block stands in two places, as one from Python may."""
+    if isinstance(node, dict):
+        return {key: _unshared(value) for key, value in node.items()}
+    return list(map(_unshared, node)) if isinstance(node, list) else node
+
+
+def _refuse(problems: list[str]) -> NoReturn:
     problems = list(dict.fromkeys(problems))
     shown = "\n  ".join(problems[:MAX_REPORTED])
     raise InputError(
@@ -82,7 +111,13 @@ def _require_use(document: Document, report: Callable[[str, str], None]) -> None
         )
         yield from [node] if isinstance(node, str) else (t for c in children for t in texts(c))
 
-    used = {word for text in texts(document.tree) for word in re.findall(r"\w+", text)}
+    blocks = [block for key, block in document.tree.items() if choice(key) != "data"]
+    files = entry_of(document.tree, "data")
+    files = files if isinstance(files, dict) else {}
+    blocks += [entry_of(file, "units") for file in files.values()]
+    used = {word for text in texts(blocks) for word in re.findall(r"\w+", text)}
+    for name in set(files) - used:
+        document.doubt(f"data.{name}", "no expression uses it")
     for name in document.overridden_constants - used:
         report(f"constants.{name}", "no expression uses this constant. Is it misspelled?")
 
@@ -94,19 +129,44 @@ def _problems(failure: ValidationError) -> Iterator[tuple[KeyPath, str]]:
         # A list whose entries failed counts as too short, and the model to relax in repeats the
         # mistakes of the model itself.
         has_failed_entries = any(other[: len(place)] == place != other for other in places)
-        is_inherited = (
-            place[:1] == ("ground_state",) and place[1:2] == ("model",) and place[1:] in places
-        )
+        is_a_model = place[:2] in (("ground_state", "model"), ("ground_state", "species"))
+        is_inherited = is_a_model and place[1:] in places
         if not is_inherited and not (error["type"] == "too_short" and has_failed_entries):
-            yield place, _explain(error)
+            yield tuple(part for part in place if part != "[key]"), _explain(error)
+
+
+def _data_files(tree: dict[str, Any], document: Document) -> dict[str, DataFile]:
+    given = {"data": entry_of(tree, "data") or {}}
+    if isinstance(given["data"], dict):  # A path alone will do.
+        given["data"] = {
+            n: {"path": v} if isinstance(v, str) else v for n, v in given["data"].items()
+        }
+    context = _context(tree, document.folder, lambda *_: None)
+    files = _DataBlock.model_validate(given, context=context).data
+    for name in files:
+        if name in RESERVED or name in context.constants or not name.isidentifier():
+            raise BadValueError(
+                f"data.{name}", "this name is in use, or no plain word. Pick another"
+            )
+    return {name: checked(file, f"data.{name}") for name, file in files.items()}
+
+
+def _load_data(
+    files: dict[str, DataFile], tree: dict[str, Any], context: Context, doubt: Doubt
+) -> None:
+    for name, file in files.items():
+        if file.units:
+            raise BadValueError(f"data.{name}.units", "this needs the block units")
+        grid = GridSettings.model_validate(entry_of(tree, "grid"), context=context).build()
+        if data := load(name, file, grid, doubt):
+            context.data[name] = data
 
 
 def _without_units(
-    tree: dict[str, Any], report: Callable[[str, str], None], doubt: Callable[[str, str], None]
+    tree: dict[str, Any], files: dict[str, DataFile], report: Doubt, doubt: Doubt
 ) -> dict[str, Any]:
     units = UnitsBlock.model_validate(entry_of(tree, "units"))
-    context = _context(tree, Path(), lambda *_: None)
-    return without_units(tree, units, context.ndim or 3, context.spin or 0.0, report, doubt)
+    return without_units(tree, units, files, _context(tree, Path(), lambda *_: None), report, doubt)
 
 
 def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], None]) -> Context:
@@ -118,8 +178,8 @@ def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], No
         context.ndim = len(listed(points))
     context.lattice = choice(entry_of(entry_of(tree, "grid"), "derivative")) == "lattice"
     context.single = choice(entry_of(entry_of(tree, "grid"), "precision")) == "single"
-    with suppress(ValueError):
-        context.spin = spin_number(entry_of(entry_of(tree, "model"), "spin") or 0, context)
+    if not entry_of(tree, "species"):
+        context.spin = spin_of(entry_of(tree, "model"), context)
     return context
 
 
@@ -151,6 +211,12 @@ def _read_constants(given: Any, context: Context, report: Callable[[str, str], N
 
 def _explain(error: Any) -> str:
     details, given = error.get("ctx", {}), error["input"]
+    if (
+        isinstance(given, Misplaced)
+        and error["loc"][-1] in NEEDING_UNITS
+        and "unknown" in given.problem
+    ):
+        return f"{given.problem}. With the block units, a model or species may have this one too"
     if isinstance(given, Misplaced):
         return given.problem
     match error["type"]:

@@ -1,6 +1,7 @@
 """The columns of the diagnostics: integrals over the whole box, by collective reduction."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import along_each_axis, modes_along
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.term import EnergyTerm
 
 #: Integrals by name, or what one slab adds to them.
 Sums = dict[Hashable, Any]
@@ -21,11 +23,34 @@ Sums = dict[Hashable, Any]
 
 def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
     """Every diagnostic, by column name. All ranks get the same values."""
-    grid, (species,) = hamiltonian.grid, hamiltonian.species
+    grid = hamiltonian.grid
     local, peaks = _in_position_space(psi, hamiltonian, t)
     sums = _integrated([*local, *_with_each_axis_transformed(psi, hamiltonian, t)], psi, grid)
-    energies = {f"E_{term.name}": float(sums[term]) for term in hamiltonian.energy_terms}
-    return _columns(sums, species, energies, peaks[0], grid)
+    by_species = {
+        species: _columns(sums, species, _energies(terms, sums), peak, grid)
+        for (species, terms), peak in zip(
+            hamiltonian.by_species(hamiltonian.energy_terms), peaks, strict=True
+        )
+    }
+    first, *others = hamiltonian.species
+    if not first.name and not others:
+        return by_species[first]
+    added = (
+        "N",
+        "E",
+        *_energies(hamiltonian.energy_terms, sums),
+        *(v + a for v in "SPL" for a in AXES),
+    )
+    totals = {name: sum(own.get(name, 0.0) for own in by_species.values()) for name in added}
+    totals["high_k_share"] = max(own["high_k_share"] for own in by_species.values())
+    return totals | {s.label(n): v for s, own in by_species.items() for n, v in own.items()}
+
+
+def _energies(terms: Iterable[EnergyTerm], sums: Sums) -> dict[str, float]:
+    found: dict[str, float] = defaultdict(float)
+    for term in terms:
+        found[f"E_{term.name}"] += float(sums[term])
+    return found
 
 
 def _columns(
@@ -33,7 +58,7 @@ def _columns(
 ) -> dict[str, float]:
     populations = sums[species, "populations"]
     number = float(populations.sum())
-    per_particle = 1 / number if number else math.nan
+    per_particle = 1 / number if number else 0.0
     momentum, orbit, center, variance, high_k_share = np.zeros((5, 3))
     for a, x in enumerate(grid.x):
         profile, spectrum = sums[species, "profile", a], sums[species, "spectrum", a]

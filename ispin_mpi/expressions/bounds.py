@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.data import Data, DataTable, GridArray
 from ispin_mpi.expressions.tree import OPERATIONS, Node
 
 #: The lowest and the highest value of each variable.
@@ -37,6 +38,8 @@ class Switch(NamedTuple):
     axes: frozenset[str]
     #: It happens where this passes some value.
     level: Node | None = None
+    #: Whether it is a kink that matters only to a stated accuracy.
+    is_slight: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,12 @@ def _bound(node: Node, boxes: Boxes) -> Bounds:
     if node.operation == "variable":
         return Bounds(*boxes[node.value], axes=frozenset(node.value))
     operands = [_bound(operand, boxes) for operand in node.operands]
+    rule = partial(_data, node.value) if node.operation == "data" else RULES[node.operation]
     if "t" not in node.variables:
-        found = RULES[node.operation](*operands)
+        found = rule(*operands)
         return Bounds(found.low, found.high, axes=found.axes)
     pairs = zip(node.operands, operands, strict=True)
-    found = RULES[node.operation](*(_made_finite(part, u, boxes) for part, u in pairs))
+    found = rule(*(_made_finite(part, u, boxes) for part, u in pairs))
     if all(switch.level for switch in found.switches):
         return found
     own = (switch._replace(level=switch.level or node.operands[0]) for switch in found.switches)
@@ -243,6 +247,7 @@ _RISING: dict[str, tuple[float, float, Callable[[Bounds], Any], Callable[[Any], 
     "erf": (-np.inf, np.inf, lambda u: 2 / np.sqrt(np.pi) * np.exp(-(u.smallest**2)), np.sqrt),
     "atan": (-np.inf, np.inf, lambda u: 1 / (1 + u.smallest**2), np.sqrt),
     "asinh": (-np.inf, np.inf, lambda u: 1 / np.hypot(1, u.smallest), lambda d: d),
+    "lhy_q5": (0, np.inf, lambda u: 3 * u.largest * np.sqrt(1 + u.largest), None),
     "asin": (-1, 1, lambda u: np.maximum(1 - u.largest**2, 0) ** -0.5, None),
     "atanh": (-1, 1, lambda u: 1 / np.maximum(1 - u.largest**2, 0), None),
     "acosh": (1, np.inf, lambda u: np.maximum(u.smallest**2 - 1, 0) ** -0.5, None),
@@ -305,6 +310,37 @@ def _atan2(y: Bounds, x: Bounds) -> Bounds:
     nearness = 1 / np.hypot(x.smallest, y.smallest)
     result = _bending(_following(low, high, (x, nearness), (y, nearness)), None)
     return _switching(result, on_the_cut & (y.slope > 0), 2 * np.pi)
+
+
+def _data(data: Data, u: Bounds, *others: Bounds) -> Bounds:
+    if isinstance(data, GridArray):
+        return Bounds(data.lowest, data.highest, axes=u.axes.union(*(v.axes for v in others)))
+    assert isinstance(data, DataTable)
+    (x, y), (start, end) = data.outline, np.broadcast_arrays(u.low, u.high)
+    # The points within a box, with the straight pieces that reach into it.
+    first, last = np.searchsorted(x, start, "right"), np.searchsorted(x, end, "left")
+    ends = data.clamped(start), data.clamped(end)
+    low = np.minimum(np.minimum(*ends), -_highest(-y, first, last))
+    high = np.maximum(np.maximum(*ends), _highest(y, first, last))
+    slopes = np.pad(abs(np.diff(y) / np.diff(x)), 1)
+    derivative = _highest(slopes, first, np.maximum(first, last) + 1)
+    result = _following(low, high, (u, derivative))
+    result = _bending(result, _product(u.slope, derivative) / (np.ptp(y) / 2 or 1))
+    if u.axes:  # Kinks that move are too many to land on.
+        return result
+    for kinks, is_slight in zip(data.kinks, (False, True), strict=True):
+        is_within = np.searchsorted(kinks, end, "right") > np.searchsorted(kinks, start, "right")
+        if np.any(is_possible := is_within & (u.slope > 0)):
+            switch = Switch(is_possible, np.zeros(()), u.axes, is_slight=is_slight)
+            result = replace(result, switches=(*result.switches, switch))
+    return result
+
+
+def _highest(values: Array, first: Array, last: Array) -> Array:
+    """Of values[first:last], for each pair of indices."""
+    padded = np.append(values, [-np.inf] * 2)
+    found = np.maximum.reduceat(padded, np.stack([first, last], axis=-1).ravel())[::2]
+    return np.where(first < last, found.reshape(np.shape(first)), -np.inf)
 
 
 def _unknown(t: Bounds) -> Bounds:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.expressions.data import DataTable
 from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.expressions.syntax import ExpressionError
 
@@ -41,7 +42,9 @@ def evaluate(
                 key, f"'{expression.text}' is {fault}{place and ' at '}{place}. {remedy}"
             )
 
-    refuse(~np.isfinite(values), "not finite", "Soften it, or mask the point with where(...)")
+    if not np.isfinite(values).all():
+        require_covered(expression, key, ~np.isfinite(values), x=x[0], y=x[1], z=x[2], t=t)
+        refuse(~np.isfinite(values), "not finite", "Soften it, or mask the point with where(...)")
     if real and np.iscomplexobj(values):
         refuse(
             abs(values.imag) > 1e-13 * abs(values), "not real", "Take real(...) if you mean that"
@@ -50,6 +53,20 @@ def evaluate(
     if not signed:
         refuse(values < 0, "negative", "It must be 0 or more")
     return values
+
+
+def require_covered(expression: Expression, key: str, where: Array, **values: Any) -> None:
+    """Refuse to read a table outside its range, on the points `where`."""
+    for node in reversed(expression.written.data_of_kind(DataTable)):
+        table, asked = node.value, node.operands[0].on(**values)
+        asked, is_outside = np.broadcast_arrays(asked, where & ~table.covers(asked))
+        if is_outside.any():
+            raise BadValueError(
+                key,
+                f"{table.name}({asked[is_outside][0]:g}) is outside the range of that table, "
+                f"{table.x[0]:g} to {table.x[-1]:g}. Extend the table, or keep its argument within "
+                "that with clip(...) or where(...)",
+            )
 
 
 def evaluate_direction(

@@ -29,6 +29,8 @@ def _parts(node: Node) -> Parts:
     if not node.operands:
         return node, _ZERO
     operands = [_parts(operand) for operand in node.operands]
+    if node.operation == "data":
+        return Node("data", tuple(real for real, _ in operands), node.value), _ZERO
     if all(imaginary == _ZERO for _, imaginary in operands):
         return _simplified(node.operation, *(real for real, _ in operands)), _ZERO
     return _complex(node.operation, *operands)
@@ -80,6 +82,8 @@ def _simplified(operation: str, *operands: Node) -> Node:
             return apply("reciprocal", apply("cosh", u))
         case "acos":
             return _simplified("-", number(math.pi / 2), _simplified("asin", u))
+        case "lhy_q5":  # It is nearly even.
+            return apply("lhy_q5", apply("abs", u))
         case "erfc":
             return _simplified("-", number(1.0), apply("erf", u))
         case "log2" | "log10":

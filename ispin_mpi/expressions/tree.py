@@ -2,15 +2,16 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.data import GridArray
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -20,6 +21,16 @@ def _special(name: str) -> Callable[..., Any]:
         return getattr(scipy.special, name)(value)
 
     return call
+
+
+@lru_cache(maxsize=4096)
+def _q5(ratio: float) -> float:
+    """Re Q5 of Lima and Pelster (2011), a factor of the Lee-Huang-Yang coefficient."""
+    from scipy.integrate import quad
+
+    if not abs(ratio) < 1e50:
+        return math.nan
+    return quad(lambda u: max(1 - ratio + 3 * ratio * u * u, 0) ** 2.5, 0, 1, epsabs=1e-12)[0]
 
 
 def _as_number(test: Callable[[Any, Any], Any]) -> Callable[..., Any]:
@@ -44,6 +55,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "max": (np.maximum, 2),
     "clip": (np.clip, 3),
     "where": (np.where, 3),
+    "lhy_q5": (np.vectorize(_q5, [float]), 1),
 }
 
 #: Other spellings of the functions.
@@ -82,7 +94,7 @@ POWER = 8
 
 @dataclass(frozen=True)
 class Node:
-    """One of the OPERATIONS with its operands; or a `number` or `variable`, with its value."""
+    """One of the OPERATIONS and its operands; or a `number`, `variable` or `data` and its value."""
 
     operation: str
     operands: tuple["Node", ...] = ()
@@ -93,6 +105,22 @@ class Node:
         if self.operation == "variable":
             return frozenset([self.value])
         return frozenset().union(*(operand.variables for operand in self.operands))
+
+    def walk(self) -> Iterator["Node"]:
+        """Itself, and all that it is made of."""
+        yield self
+        for operand in self.operands:
+            yield from operand.walk()
+
+    def data_of_kind(self, kind: type) -> list["Node"]:
+        return [node for node in self.walk() if isinstance(node.value, kind)]
+
+    def with_fixed_parts(self, change: Callable[["Node"], "Node"]) -> "Node":
+        """With `change` made to each largest part that holds coordinates but not t."""
+        if "t" not in self.variables:
+            return change(self) if self.variables else self
+        operands = tuple(part.with_fixed_parts(change) for part in self.operands)
+        return Node(self.operation, operands, self.value)
 
     @property
     def degree(self) -> float:
@@ -115,7 +143,8 @@ class Node:
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         if self.operands:
-            return OPERATIONS[self.operation](*[part.evaluate(values) for part in self.operands])
+            function = self.value if self.operation == "data" else OPERATIONS[self.operation]
+            return function(*[part.evaluate(values) for part in self.operands])
         return values[self.value] if self.operation == "variable" else self.value
 
     def on(self, **values: Any) -> Array:
@@ -148,13 +177,16 @@ class Node:
             text, rank = f"-{operands[0].text(POWER - 1)}", POWER - 1
         elif operation == "**":
             text, rank = f"{operands[0].text(POWER)}^{operands[1].text(POWER)}", POWER
+        elif isinstance(self.value, GridArray):
+            text = self.value.name
         elif operation == "not":
             text = f"not {operands[0].text(rank)}"
         elif operation in PRECEDENCE:
             first = operands[0].text(rank - (rank > PRECEDENCE["<"]))
             text = f" {operation} ".join([first, *(operand.text(rank) for operand in operands[1:])])
         else:
-            text = f"{operation}({', '.join(operand.text() for operand in operands)})"
+            name = self.value.name if operation == "data" else operation
+            text = f"{name}({', '.join(operand.text() for operand in operands)})"
         return text if rank > floor else f"({text})"
 
 
@@ -169,3 +201,9 @@ def variable(name: str) -> Node:
 
 def apply(operation: str, *operands: Node | complex) -> Node:
     return Node(operation, tuple(o if isinstance(o, Node) else number(o) for o in operands))
+
+
+def combination(weights: Iterable[float], trees: Iterable[Node]) -> Node:
+    """Σ weight × tree."""
+    terms = [apply("*", w, tree) for w, tree in zip(weights, trees, strict=True) if w]
+    return reduce(lambda total, term: apply("+", total, term), terms or [number(0)]).folded()

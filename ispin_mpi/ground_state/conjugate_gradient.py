@@ -32,7 +32,7 @@ class _Line:
         self._shared = shared - normal * own
         self._square = np.maximum(square - normal * (shared + self._shared), 0)
         #: That of the direction, as a share of ψ's.
-        self.length = math.sqrt(self._square.sum() / constraint.weight)
+        self.length = constraint.relative_size(self._square)
 
     def follow(self, step: float) -> None:
         """Move ψ on by this multiple of the direction, and assess it."""

@@ -5,21 +5,21 @@ fixed point is then biased by O(τ²), not O(τ), and τ is halved whenever that
 residual.
 """
 
-import math
 import sys
 from collections.abc import Sequence
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.ground_state.action import add_action
 from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.vectors import mix, overlap
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import EnergyTerm, ScalarTerm, total_potential
+from ispin_mpi.solvers.action import add_action
 from ispin_mpi.solvers.drift import Drift
 from ispin_mpi.solvers.kick import Kick, Span
 
@@ -57,17 +57,19 @@ class ImaginaryTime(Search):
     def __init__(self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint) -> None:
         super().__init__(psi, hamiltonian, constraint)
         self._drift = _ImaginaryDrift(psi, hamiltonian)
-        self.numbers = {"step": sys.float_info.max, "spin_potential": 0.0}
+        self.numbers = {"step": sys.float_info.max}
 
     def advance(self, limit: int) -> None:
         tau = self.numbers["step"] = min(self.numbers["step"], self._longest_step())
         for _ in range(min(_STEPS_BETWEEN_CHECKS, limit - self.iterations)):
             self._step(tau)
             self.iterations += 1
-        moved = self.psi.total(
-            lambda s: np.sum(abs(self.psi[s] - self.gradient[s]) ** 2, dtype=float)
-        )
-        speed = math.sqrt(moved / self.constraint.weight) / tau
+
+        def moved(slab: Slab) -> list[float]:
+            change = self.psi[slab] - self.gradient[slab]
+            return overlap(change, change)
+
+        speed = self.constraint.relative_size(self.psi.total(moved)) / tau
         self.assess()
         # Without bias, the speed would equal the residual.
         if speed < 0.5 * self.standing.residual and tau > 1e-9 * self._longest_step():
@@ -92,19 +94,17 @@ class ImaginaryTime(Search):
     def _step(self, tau: float) -> None:
         # The gradient is needed only between bouts of steps, so it can hold where each starts.
         psi, start, hamiltonian = self.psi, self.gradient, self.hamiltonian
-        m = hamiltonian.species[0].spin.m
-        # Holding the magnetisation adds −λŜz to H. It goes half before and half after the kick.
-        tilt = np.exp(tau / 2 * self.numbers["spin_potential"] * m)
-        tilt = tilt.reshape(-1, *[1] * hamiltonian.grid.ndim)
-        fixed = self.constraint.magnetization is not None and m.size > 1
+        # Each component has its own level μ + λm. What it has above the mean goes half before and
+        # half after the kick.
+        level = self.chemical_potential
+        excess = self.constraint.levels(self.standing.multipliers) - level
+        tilt = np.exp(np.minimum(tau / 2 * excess, 50)) * self.constraint.is_filled
 
         def kick(slab: Slab) -> None:
-            at = hamiltonian.sample(slab, start[slab], 0.0)
-            if fixed:
-                psi[slab] *= tilt
-            _decay(at, hamiltonian.local_terms, psi[slab], tau, self.standing.chemical_potential)
-            if fixed:
-                psi[slab] *= tilt
+            at, values = hamiltonian.sample(slab, start[slab], 0.0), psi[slab]
+            mix(values, tilt, values, 0.0)
+            _decay(at, hamiltonian.local_terms, values, tau, level)
+            mix(values, tilt, values, 0.0)
 
         psi.sweep(lambda slab: np.copyto(start[slab], psi[slab]))
         hamiltonian.update(start, 0.0)
@@ -113,6 +113,4 @@ class ImaginaryTime(Search):
         psi.sweep(kick)
         self._drift(0.0, tau / 2, 0.0)
         psi.move_to(start.layout)
-        factors = self.constraint.restore(psi)
-        if fixed and factors.all():
-            self.numbers["spin_potential"] += math.log(factors[0] / factors[1]) / tau
+        self.constraint.restore(psi)

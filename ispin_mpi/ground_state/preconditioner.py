@@ -6,6 +6,7 @@ T is the drift's energy above its minimum, V is the potentials' stiffness above 
 cloud, and α is a typical energy of the state. Terms that act on the spin make T or V a matrix.
 """
 
+import math
 import operator
 from collections.abc import Sequence
 from functools import reduce
@@ -73,12 +74,13 @@ class _OfASpecies:
         if isinstance(term, VectorTerm) and term.is_external and not term.is_in_drift:
             is_a_bias = all(each.is_uniform for each in term.coefficients)
             # With the magnetisation held, a bias only adds a constant.
-            return not is_a_bias or self._search.constraint.magnetization is None
+            return not is_a_bias or not self._search.constraint.holds_spin_of(self.species)
         return isinstance(term, ScalarTerm) and not term.is_in_drift
 
     def update(self) -> None:
         search, grid = self._search, self._search.hamiltonian.grid
-        energy = {t: search.standing.energies[t] / search.constraint.norm for t in self._terms}
+        number = search.populations[self.species.rows].sum() * grid.cell_volume or math.inf
+        energy = {term: search.standing.energies[term] / number for term in self._terms}
         motion = sum(energy[term] for term in self._bands) - self._band_bottom
         self._level = motion + sum(energy[term] / term.energy_factor for term in self._wells)
         interaction = sum(abs(energy[term]) for term in self._terms if not term.is_external)

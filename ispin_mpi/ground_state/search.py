@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ispin_mpi.errors import RunError
-from ispin_mpi.ground_state.action import Action
 from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.vectors import mix, overlap, overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.term import EnergyTerm
+from ispin_mpi.solvers.action import Action
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,9 @@ class Standing:
     """How good the present ψ is."""
 
     energies: dict[EnergyTerm, float]
-    chemical_potential: float
-    #: The Lagrange multiplier λ of a fixed magnetisation: Hψ = (μ + λŜz)ψ.
-    spin_potential: float
-    #: |Hψ − (μ + λŜz)ψ| / |ψ|
+    #: μ and λ for each group of the constraint: Hψ = (μ + λŜz)ψ, with λ = 0 unless Sz is held.
+    multipliers: list[tuple[float, float]]
+    #: |Hψ − (μ + λŜz)ψ| / |ψ|, in the group where that is largest.
     residual: float
 
     @property
@@ -54,12 +53,12 @@ class Search(ABC):
         multipliers = constraint.multipliers(self.populations, shared)
         levels = constraint.levels(multipliers)
 
-        def project(slab: Slab) -> float:
+        def project(slab: Slab) -> list[float]:
             values = gradient[slab]
-            mix(values, 1.0, psi[slab], -levels)
-            return sum(overlap(values, values))
+            mix(values, constraint.is_filled, psi[slab], -levels)
+            return overlap(values, values)
 
-        residual = math.sqrt(psi.total(project) / constraint.weight)
+        residual = constraint.relative_size(psi.total(project))
         if not math.isfinite(residual):
             raise RunError(
                 f"the field is no longer finite at iteration {self.iterations} of the "
@@ -67,22 +66,29 @@ class Search(ABC):
             )
         # Where every energy goes to zero, this still tells the size of round-off.
         self.numbers["steepest"] = max(self.numbers.get("steepest", 0.0), residual)
-        self.standing = Standing(energies, *multipliers, residual)
+        self.standing = Standing(energies, multipliers, residual)
 
     @property
     def kinetic_energy(self) -> float:
         return sum(self.standing.energies[term] for term in self.hamiltonian.kinetic.values())
 
     def results(self) -> dict[str, float]:
-        standing = self.standing
-        held = self.constraint.magnetization is not None
-        return {
-            "iterations": self.iterations,
-            "energy": standing.energy,
-            "chemical_potential": standing.chemical_potential,
-            **({"spin_potential": standing.spin_potential} if held else {}),
-            "residual": standing.residual,
-        }
+        standing, groups = self.standing, self.constraint.groups
+        found = {"iterations": self.iterations, "energy": standing.energy}
+        if len(groups) == 1 or len(self.hamiltonian.species) == 1:
+            found["chemical_potential"] = self.chemical_potential
+        for group, (mu, slope) in zip(groups, standing.multipliers, strict=True):
+            for label in group.labels:
+                found[label.format("chemical_potential")] = mu
+                if group.magnetization is not None:
+                    found[label.format("spin_potential")] = slope
+        return found | {"residual": standing.residual}
+
+    @property
+    def chemical_potential(self) -> float:
+        """The mean over all particles."""
+        pairs = zip(self.constraint.groups, self.standing.multipliers, strict=True)
+        return sum(group.weight / self.constraint.weight * mu for group, (mu, _) in pairs)
 
     def history_row(self) -> dict[str, float]:
         return {name.replace("iterations", "iteration"): v for name, v in self.results().items()}
@@ -91,11 +97,11 @@ class Search(ABC):
         return {f"search/{name}": field for name, field in self.fields.items()}
 
     def record(self, stage: str) -> dict[str, Any]:
-        norm = self.constraint.norm
+        norms = self.constraint.norms
         return {
             "stage": stage,
             "iterations": self.iterations,
-            "norm": norm,
+            "norm": norms if norms[1:] else norms[0],
             "numbers": self.numbers,
         }
 

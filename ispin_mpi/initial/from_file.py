@@ -9,10 +9,16 @@ import numpy as np
 
 from ispin_mpi.config.initial import FilePart
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.datafiles.foreign import Contents, Stored, open_arrays
+from ispin_mpi.datafiles.placement import (
+    Hints,
+    Placement,
+    doubts_about,
+    place,
+    read_points,
+)
 from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.initial.placement import BY_DEFAULT, Placement, place
-from ispin_mpi.io.foreign import Contents, Stored, open_arrays
 from ispin_mpi.io.visibility import require_same_file
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils, Slab
@@ -28,11 +34,11 @@ _SMALL_LOSS = 1e-3
 
 
 def field_from_file(
-    part: FilePart, key: str, grid: Grid, pencils: Pencils, count: int, doubt: Doubt
+    part: FilePart, key: str, grid: Grid, pencils: Pencils, count: int, species: str, doubt: Doubt
 ) -> Field:
     """The file's `count` components on the grid, moved to the part's centre. Collective."""
     comm = pencils.team.comm
-    placement, doubts = comm.from_root(lambda: examine(part, key, grid, count))
+    placement, doubts = comm.from_root(lambda: examine(part, key, grid, count, species))
     require_same_file(part.path, comm)
     for text in doubts:
         doubt(key, text)
@@ -68,18 +74,15 @@ def field_from_file(
     return stored
 
 
-def examine(part: FilePart, key: str, grid: Grid, count: int) -> tuple[Placement, list[str]]:
+def examine(
+    part: FilePart, key: str, grid: Grid, count: int, species: str
+) -> tuple[Placement, list[str]]:
     """How the file lies on the grid, and any doubts about that."""
     with _open(part, key) as contents:
-        placement, writer, doubts = place(contents, part, grid, count), contents.writer, []
-    points, names = placement.points, ", ".join(AXES[: grid.ndim])
-    is_turned = points != grid.shape and sorted(points) == sorted(grid.shape)
-    if placement.reason == BY_DEFAULT and grid.ndim > 1 and (writer or is_turned):
-        doubts.append(
-            f"the file does not say which axis is which, so it is read as {placement.order}, as "
-            f"{writer or 'numpy'} indexes it. An array from meshgrid has y first. Say which with "
-            f"axes: [{names}] or [{names.replace('x, y', 'y, x')}]"
-        )
+        own = f"species/{species}/psi"
+        dataset = part.dataset or (own if own in contents.arrays else None)
+        placement = place(contents, Hints(dataset, part.axes, part.resample), grid, count)
+    points, doubts = placement.points, doubts_about(placement, contents.writer, grid)
     for a, offset, n, box in zip(AXES, placement.offsets, points, grid.lengths, strict=False):
         if abs(offset) > 1.01 * box / n and not part.center:
             doubts.append(
@@ -92,11 +95,13 @@ def examine(part: FilePart, key: str, grid: Grid, count: int) -> tuple[Placement
 def start_time(settings: Settings) -> tuple[float, list[tuple[str, str]]]:
     """0, or with `keep_time` the file's t. And any doubts, each with its key."""
     model, times, doubts = settings.model, {}, []
-    has_a_clock = model.expansion or any("t" in e.variables for _, e in expressions_in(model))
-    for index, part in enumerate(settings.initial):
+    gases = settings.mixture.gases.values()
+    has_a_clock = any("t" in e.variables for gas in gases for _, e in expressions_in(gas))
+    has_a_clock = has_a_clock or bool(model.expansion)
+    for key, part in settings.parts.items():
         if not isinstance(part, FilePart):
             continue
-        with _open(part, key := f"initial[{index}]") as contents:
+        with _open(part, key) as contents:
             t = _time_in(contents, settings)
         if part.keep_time:
             times[f"{key}.keep_time"] = t
@@ -152,18 +157,13 @@ def _norm_and_center(field: Field, grid: Grid) -> list[float]:
 
 
 def _read(values: Stored, placement: Placement, stored: Field) -> None:
-    axes = placement.axes
     for slab in stored.layout.slabs:
         wanted = [i[window] for i, window in zip(placement.indices, slab.window, strict=True)]
         if not all(indices.size for indices in wanted):
             continue
-        spans = {a: slice(i.min(), i.max() + 1) for a, i in zip(axes, wanted, strict=True)}
-        piece = values[tuple(spans.get(axis, slice(None)) for axis in range(len(values.shape)))]
-        piece = np.moveaxis(piece, axes, range(-len(axes), 0))
-        piece = piece[(..., *np.ix_(*(indices - indices.min() for indices in wanted)))]
+        piece = read_points(values, placement, wanted)
         if not np.isfinite(piece).all():
             raise ValueError("the field is not finite everywhere")
-        piece = piece.reshape(stored.components, *(indices.size for indices in wanted))
         stored[slab][tuple(map(slice, piece.shape))] = piece
 
 

@@ -11,23 +11,17 @@ from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.expressions.syntax import ExpressionError
 from ispin_mpi.grid import Grid
-from ispin_mpi.hashing import GOLDEN, scramble
+from ispin_mpi.hashing import gaussian_noise, stream_of
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import multiply
 
 
-def white_noise(grid: Grid, window: Window, components: int, seed: int) -> Array:
-    """Independent values with ⟨|η|²⟩ = 1, by Box and Muller's method."""
-    offsets = np.arange(components, dtype=np.uint64) * np.uint64(grid.size)
+def white_noise(grid: Grid, window: Window, rows: slice, seed: int) -> Array:
+    """For these components of the field."""
+    offsets = np.arange(rows.start, rows.stop, dtype=np.uint64) * np.uint64(grid.size)
     place = offsets.reshape(-1, *[1] * grid.ndim) + grid.flat_indices(window)
-    stream = scramble(np.array([seed], dtype=np.uint64) + GOLDEN)
-
-    def uniform(draw: int) -> Array:
-        bits = scramble(stream + (np.uint64(2) * place + np.uint64(draw)) * GOLDEN)
-        return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
-
-    return np.sqrt(-np.log(uniform(0))) * np.exp(2j * np.pi * uniform(1))
+    return gaussian_noise(stream_of(seed), place)
 
 
 def vacuum_amplitude(grid: Grid) -> float:
@@ -35,7 +29,9 @@ def vacuum_amplitude(grid: Grid) -> float:
     return (2 * grid.cell_volume) ** -0.5
 
 
-def random_field(field: Field, grid: Grid, spectrum: Expression, seed: int, key: str) -> None:
+def random_field(
+    field: Field, rows: slice, grid: Grid, spectrum: Expression, seed: int, key: str
+) -> None:
     """Fill each component with a Gaussian random field: ⟨|ψ|²⟩ = ∫ P(k) dᵈk/(2π)ᵈ. Collective."""
 
     def amplitudes(slab: Slab) -> Array:
@@ -49,7 +45,7 @@ def random_field(field: Field, grid: Grid, spectrum: Expression, seed: int, key:
 
     def draw(slab: Slab) -> None:
         amplitudes(slab)  # Mistakes show here, before any rank is in a transform.
-        field[slab] = white_noise(grid, slab.window, field.components, seed)
+        field[slab] = white_noise(grid, slab.window, rows, seed)
 
     with field.comm.together():
         try:

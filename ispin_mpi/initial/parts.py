@@ -7,6 +7,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import Part, SolitonPart
+from ispin_mpi.config.settings import Beginning
 from ispin_mpi.errors import BadValueError, Doubt
 from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import AXES, Grid
@@ -16,20 +17,19 @@ from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.model import Model
-from ispin_mpi.spin.algebra import Spin
 
 
-def fill(
-    psi: Field, parts: Sequence[Part], grid: Grid, model: Model, t: float, doubt: Doubt
-) -> None:
-    """Set ψ to the sum of the parts at time t. Collective."""
+def fill(psi: Field, starts: Sequence[Beginning], grid: Grid, t: float, doubt: Doubt) -> None:
+    """Set each species to the sum of its parts at time t. Collective."""
     psi.data[...] = 0
-    for index, part in enumerate(parts):
-        key = f"initial[{index}]"
-        check_fits(part, key, grid, model)
-        _add(part, Site(key, grid, model, psi, offsets(part, grid), t, doubt))
+    for species, model, parts, _ in starts:
+        own = psi.part(species.rows)
+        for key, part in parts.items():
+            check_fits(part, key, grid, model)
+            _add(part, Site(key, grid, species, model, own, offsets(part, grid), t, doubt))
     if not 0 < _number(psi, grid, psi.__getitem__) < np.inf:
-        raise BadValueError("initial", "the starting field is zero everywhere, or overflows")
+        key = "species" if starts[0].species.name else "initial"
+        raise BadValueError(key, "the starting field is zero everywhere, or overflows")
 
 
 def offsets(part: Part, grid: Grid) -> list[Array]:
@@ -64,7 +64,7 @@ def phase_of(part: Part, model: Model, x: Sequence[Array]) -> Array:
 
 
 def _add(part: Part, site: Site) -> None:
-    psi, spin, shape = site.psi, Spin(site.model.spin), shape_of(part, site)
+    psi, spin, shape = site.psi, site.species.spin, shape_of(part, site)
 
     def values(slab: Slab) -> Array:
         x, result = site.x(slab), shape(slab)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import Perturbation
-from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.settings import Beginning
 from ispin_mpi.errors import Doubt
 from ispin_mpi.expressions.evaluation import evaluate, evaluate_direction
 from ispin_mpi.expressions.expression import Expression
@@ -17,13 +17,11 @@ from ispin_mpi.initial.parts import phase_of
 from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.spin.algebra import Spin
 
 
-def perturb(
-    psi: Field, changes: Sequence[Perturbation], grid: Grid, spin: Spin, dry_run: bool = False
-) -> None:
+def perturb(psi: Field, start: Beginning, grid: Grid, dry_run: bool = False) -> None:
     """Collective. A dry run finds the same mistakes, and leaves ψ alone."""
+    rows, spin, psi = start.species.rows, start.species.spin, psi.part(start.species.rows)
 
     def apply(change: Perturbation, key: str, slab: Slab) -> None:
         values = psi[slab].copy() if dry_run else psi[slab]
@@ -36,31 +34,31 @@ def perturb(
             spin.rotate(values, [angle * n for n in axis])
         if noise := change.noise or change.wigner:
             amplitude = change.noise.amplitude if change.noise else vacuum_amplitude(grid)
-            values += amplitude * white_noise(grid, slab.window, spin.components, noise.seed)
+            values += amplitude * white_noise(grid, slab.window, rows, noise.seed)
 
     with psi.comm.together():
-        for index, change in enumerate(changes):
-            psi.sweep(partial(apply, change, f"perturb[{index}]"))
+        for key, change in start.changes.items():
+            psi.sweep(partial(apply, change, key))
 
 
-def check_winding(psi: Field, settings: Settings, grid: Grid, doubt: Doubt) -> None:
+def check_winding(psi: Field, start: Beginning, is_relaxed: bool, grid: Grid, doubt: Doubt) -> None:
     """The phases of all the changes add up, and to that of a single part. Collective."""
-    (part, *others), changes = settings.initial, settings.perturb
-    keeps_its_phase = not others and not settings.ground_state
-    phases = {f"perturb[{i}].phase": c.phase for i, c in enumerate(changes) if c.phase}
+    (part, *others), psi = start.parts.values(), psi.part(start.species.rows)
+    keeps_its_phase = not others and not is_relaxed
+    phases = {f"{key}.phase": c.phase for key, c in start.changes.items() if c.phase}
 
     def total(x: Sequence[Array]) -> Array:
         centered = [a - b for a, b in zip(x, (*(part.center or ()), 0, 0, 0), strict=False)]
-        own = phase_of(part, settings.model, centered) if keeps_its_phase else np.zeros(())
+        own = phase_of(part, start.model, centered) if keeps_its_phase else np.zeros(())
         return sum((phase(x=x[0], y=x[1], z=x[2]) for phase in phases.values()), own)
 
     def twist(angle: Expression, x: Sequence[Array]) -> Array:
-        return settings.model.spin * angle(x=x[0], y=x[1], z=x[2])
+        return start.model.spin * angle(x=x[0], y=x[1], z=x[2])
 
     windings: dict[str, Callable[[Sequence[Array]], Array]] = {max(phases): total} if phases else {}
-    for index, change in enumerate(changes):
+    for key, change in start.changes.items():
         if change.rotate and change.rotate.angle.variables:
-            windings[f"perturb[{index}].rotate.angle"] = partial(twist, change.rotate.angle)
+            windings[f"{key}.rotate.angle"] = partial(twist, change.rotate.angle)
     for key, phase in windings.items():
         if fault := winding_fault(phase, psi.__getitem__, psi, grid, grid.x):
             doubt(key, fault)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config import initial
-from ispin_mpi.errors import Doubt
+from ispin_mpi.errors import BadValueError, Doubt
 from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import Grid
 from ispin_mpi.initial.from_file import field_from_file
@@ -16,8 +16,9 @@ from ispin_mpi.initial.noise import random_field, vacuum_amplitude, white_noise
 from ispin_mpi.initial.spinor import in_standard_basis, upright
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.equilibria import soliton, trap_and_repulsion
+from ispin_mpi.physics.equilibria import NO_THOMAS_FERMI, soliton, trap_and_repulsion
 from ispin_mpi.physics.model import Model
+from ispin_mpi.physics.species import Species
 from ispin_mpi.spin.algebra import Spin
 
 #: A part's values on a slab. The first axis holds every component, or a single profile that the
@@ -31,6 +32,8 @@ class Site:
 
     key: str
     grid: Grid
+    species: Species
+    #: Those of that species.
     model: Model
     psi: Field
     #: The coordinates along each axis, measured from the part's centre.
@@ -41,9 +44,10 @@ class Site:
     def x(self, slab: Slab) -> list[Array]:
         return self.grid.spread(self.lines, slab.window)
 
-    def components(self, part: initial.Part) -> int:
-        """Noise fills every component, unless it is given a spinor."""
-        return 1 if part.spinor else self.psi.components
+    def rows(self, part: initial.Part) -> slice:
+        """Noise fills every component, unless it is given a spinor. Each species has its own."""
+        rows = self.species.rows
+        return slice(rows.start, rows.start + 1) if part.spinor else rows
 
 
 @singledispatch
@@ -76,7 +80,8 @@ def _expression(part: initial.ExpressionPart, site: Site) -> Shape:
 @shape_of.register
 def _file(part: initial.FilePart, site: Site) -> Shape:
     count = part.stored_components(site.model.spin)
-    stored = field_from_file(part, site.key, site.grid, site.psi.pencils, count, site.doubt)
+    place = site.grid, site.psi.pencils, count, site.species.name
+    stored = field_from_file(part, site.key, *place, site.doubt)
     return lambda slab: _converted(stored[slab], part, site)
 
 
@@ -88,20 +93,21 @@ def _converted(values: Array, part: initial.Part, site: Site) -> Array:
 
 @shape_of.register
 def _noise(part: initial.NoisePart, site: Site) -> Shape:
-    count = site.components(part)
-    return lambda slab: part.amplitude * white_noise(site.grid, slab.window, count, part.seed)
+    rows = site.rows(part)
+    return lambda slab: part.amplitude * white_noise(site.grid, slab.window, rows, part.seed)
 
 
 @shape_of.register
 def _wigner(part: initial.WignerPart, site: Site) -> Shape:
-    count, amplitude = site.components(part), vacuum_amplitude(site.grid)
-    return lambda slab: amplitude * white_noise(site.grid, slab.window, count, part.seed)
+    rows, amplitude = site.rows(part), vacuum_amplitude(site.grid)
+    return lambda slab: amplitude * white_noise(site.grid, slab.window, rows, part.seed)
 
 
 @shape_of.register
 def _random(part: initial.RandomPart, site: Site) -> Shape:
-    field = Field(site.psi.pencils, site.components(part))
-    random_field(field, site.grid, part.spectrum, part.seed, f"{site.key}.spectrum")
+    rows = site.rows(part)
+    field = Field(site.psi.pencils, rows.stop - rows.start)
+    random_field(field, rows, site.grid, part.spectrum, part.seed, f"{site.key}.spectrum")
     return field.__getitem__
 
 
@@ -124,21 +130,30 @@ def _thomas_fermi(part: initial.ThomasFermiPart, site: Site) -> Shape:
     from scipy.optimize import brentq
 
     psi, chi = site.psi, upright(part, site.key, Spin(site.model.spin))
-    potential, coupling = trap_and_repulsion(site.model, site.t, chi, site.key)
+    potential, coupling = trap_and_repulsion(site.model, chi, site.key)
 
     @cache
     def trap(slab: Slab) -> Array:
         return np.broadcast_to(potential.values(site.x(slab), site.t), slab.shape)
 
+    @cache
+    def repulsion(slab: Slab) -> Array:
+        g = coupling.values(site.x(slab), site.t) * coupling.modulation(site.t, site.t)
+        if np.min(g) <= 0:
+            raise BadValueError(site.key, NO_THOMAS_FERMI)
+        return np.asarray(g)
+
     def density(mu: float, slab: Slab) -> Array:
-        return np.maximum(mu - trap(slab), 0) / coupling
+        return np.maximum(mu - trap(slab), 0) / repulsion(slab)
 
     def excess(mu: float) -> float:
         return site.grid.cell_volume * float(psi.total(lambda s: density(mu, s).sum())) - part.norm
 
     with psi.comm.together():
         lowest = min(psi.sweep(lambda slab: trap(slab).min()))
+        strongest = max(psi.sweep(lambda slab: repulsion(slab).max()))
     bottom = -float(psi.comm.max(-lowest))
-    depth = 2 * coupling * part.norm / site.grid.cell_volume  # Enough to hold it all in one cell.
+    # Enough to hold it all in one cell.
+    depth = 2 * float(psi.comm.max(strongest)) * part.norm / site.grid.cell_volume
     mu = brentq(excess, bottom, bottom + depth, xtol=1e-300, maxiter=500)
     return lambda slab: np.sqrt(density(mu, slab))[None]

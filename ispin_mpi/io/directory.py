@@ -20,7 +20,8 @@ _OWN = re.compile(
 )
 _PICTURE = re.compile(
     r"(conservation|energies|populations|ground_state_search)\.png"
-    r"|(final|ground_state|snapshot_\d+|movie)(_(slice|projection)_[xyz])?(_components)?\.(png|gif)"
+    r"|((\w+\.)?(final|ground_state)|snapshot_\d+|movie)"
+    r"(_(slice|projection)_[xyz])?(_components)?\.(png|gif)"
 )
 
 

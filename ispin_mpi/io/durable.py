@@ -1,6 +1,7 @@
 """Putting a file in place so that a crash leaves either all of it or none of it."""
 
 import os
+import shutil
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,6 +38,15 @@ def write_text(path: Path, text: str) -> None:
     except OSError as error:
         with suppress(OSError):
             unfinished(path).unlink()
+        raise cannot_write(path, error) from None
+
+
+def copy_file(source: Path, path: Path) -> None:
+    try:
+        path.parent.mkdir(exist_ok=True)
+        shutil.copyfile(source, unfinished(path))
+        publish(path)
+    except OSError as error:
         raise cannot_write(path, error) from None
 
 

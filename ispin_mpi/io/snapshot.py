@@ -1,6 +1,6 @@
 """The contents of a snapshot, beyond those of a state file. docs/output.md has the format."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.config.output import Snapshots
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.hdf5 import Plan, Writer
+from ispin_mpi.io.state import psi_path
 from ispin_mpi.io.views import View, flat_views, volume_view
 from ispin_mpi.parallel.field import Field
 
@@ -16,7 +17,11 @@ from ispin_mpi.parallel.field import Field
 class SnapshotContents:
     """Arrays in a view's group are indexed [z, y, x], as XDMF needs. /psi is [m, x, y, z]."""
 
-    def __init__(self, settings: Snapshots, grid: Grid, map_names: list[str]) -> None:
+    def __init__(
+        self, settings: Snapshots, grid: Grid, map_names: list[str], rows: Mapping[str, slice]
+    ) -> None:
+        """`rows` has the components of each species, by name."""
+        self._rows = rows
         self._settings, self._grid, self._map_names = settings, grid, map_names
         self._volume = volume_view(settings, grid)
         self._flat = flat_views(settings, grid)
@@ -31,8 +36,9 @@ class SnapshotContents:
 
     def plans(self, psi: Field) -> dict[str, Plan]:
         plans: dict[str, Plan] = {}
-        if self._has_psi:
-            plans["psi"] = ((psi.components, *self._volume.shape), self._type(psi.data.dtype))
+        for species, rows in self._rows.items() if self._has_psi else ():
+            shape = (rows.stop - rows.start, *self._volume.shape)
+            plans[psi_path(species)] = shape, self._type(psi.data.dtype)
         for name in self._map_names if self._settings.has_volume else ():
             plans[f"volume/{name}"] = _zyx(self._volume.shape), self._type(psi.pencils.team.real)
         return plans
@@ -40,12 +46,13 @@ class SnapshotContents:
     def write(self, writer: Writer, psi: Field, maps: Iterable[tuple[str, Field]]) -> None:
         """Everything but a full /psi. Collective."""
         flat: dict[str, Array] = {}
-        if self._has_psi and not self.is_state(psi):
-            values, start = self._volume.share(psi)
-            writer.write("psi", values, (0, *start), lead=1)
-        for view in self._flat if "psi" in self._settings.fields else ():
-            if view.summed is None:
-                flat[f"{view.name}/psi"] = view.collected(psi, self._grid).transpose(0, 3, 2, 1)
+        for species, rows in self._rows.items() if "psi" in self._settings.fields else ():
+            own, label = psi.part(rows), f"{species}.psi".lstrip(".")
+            if self._has_psi and not self.is_state(psi):
+                values, start = self._volume.share(own)
+                writer.write(psi_path(species), values, (0, *start), lead=1)
+            for view in (view for view in self._flat if view.summed is None):
+                flat[f"{view.name}/{label}"] = view.collected(own, self._grid).transpose(0, 3, 2, 1)
         for name, out in maps:
             flat |= {f"{v.name}/{name}": v.collected(out, self._grid)[0].T for v in self._flat}
             if self._settings.has_volume:

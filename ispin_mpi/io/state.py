@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,13 @@ import h5py
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.datafiles.versions import open_state
+from ispin_mpi.errors import RunError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.checksum import checksum
 from ispin_mpi.io.hdf5 import Writer
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.version import __version__
-
-FORMAT_VERSION = 1
 
 
 class DamagedFileError(RunError):
@@ -34,15 +33,28 @@ class Header:
     checksums: dict[str, int]
 
 
+def psi_path(species: str) -> str:
+    return f"species/{species}/psi" if species else "psi"
+
+
 def describe(file: Any, input_text: str, x: list[Array], attributes: Mapping[str, Any]) -> None:
-    """Write what every file of a run holds."""
-    file.attrs.update(format_version=FORMAT_VERSION, version=__version__, **attributes)
+    """Write what every file of a run holds. The attribute `spin` comes by species."""
+    spins = attributes["spin"]
+    names = [psi_path(name) for name in spins]
+    if "" in spins:
+        attributes = {**attributes, "format_version": 1, "spin": spins[""]}
+    else:
+        more = {f"{name}.spin": s for name, s in spins.items()} | {"species": " ".join(spins)}
+        attributes = (
+            {k: v for k, v in attributes.items() if k != "spin"} | more | {"format_version": 2}
+        )
+    file.attrs.update(version=__version__, **attributes)
     _store_text(file, "input", input_text)
     for axis, (name, values) in enumerate(zip(AXES, x, strict=False), start=1):
         file[name] = values
         file[name].make_scale(name)
-        if "psi" in file:
-            file["psi"].dims[axis].attach_scale(file[name])
+        for path in filter(file.__contains__, names):
+            file[path].dims[axis].attach_scale(file[name])
 
 
 def store_fields(
@@ -84,19 +96,6 @@ def read_field(path: Path, header: Header, name: str, field: Field, grid: Grid) 
         raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
     if found != header.checksums[name]:
         raise DamagedFileError(f"/{name} does not match its checksum")
-
-
-@contextmanager
-def open_state(path: Path) -> Iterator[Any]:
-    """Open an HDF5 file for reading on this rank alone, unless its format is too new."""
-    with h5py.File(path, "r", locking=False) as file:
-        version = file.attrs.get("format_version", FORMAT_VERSION)
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format_version {version}, and ispin-mpi {__version__} reads up to "
-                f"{FORMAT_VERSION}. Upgrade ispin-mpi"
-            )
-        yield file
 
 
 def _read_and_sum(path: Path, name: str, field: Field, grid: Grid) -> int:

@@ -15,8 +15,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import h5py
 
+from ispin_mpi.datafiles.versions import open_state
 from ispin_mpi.io.durable import cannot_write, write_text
-from ispin_mpi.io.state import open_state
 
 #: It starts at a multiple of its length, so it never straddles two blocks of the disk.
 _ROOM = "<?room  "

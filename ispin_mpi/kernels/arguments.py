@@ -28,7 +28,8 @@ def dense(values: Array | float, shape: tuple[int, ...]) -> Array:
     return copy.reshape(-1)
 
 
-def dense_vector(vector: Vector, shape: tuple[int, ...]) -> Array:
-    copy = scratch("dense field", (3, *shape))
-    copy[0], copy[1], copy[2] = vector
-    return copy.reshape(3, -1)
+def dense_rows(name: str, rows: Vector, shape: tuple[int, ...]) -> Array:
+    copy = scratch(name, (len(rows), *shape))
+    for place, row in zip(copy, rows, strict=True):
+        place[...] = row
+    return copy.reshape(len(rows), -1)

@@ -37,12 +37,12 @@ from ispin_mpi.kernels.trigonometry import cos_sin, cos_sinc
 
 
 @helper
-def _mix_singlet(spinor: Store, count: int, rho: Reals, angle: float) -> Reals:
+def _mix_singlet(spinor: Store, count: int, rho: Reals, angle: Reals) -> Reals:
     """Apply the square bracket of the solution, where `angle` is g τ. Returns ρ_q²."""
     theta = singlet_amplitude(spinor, count)
     square = rho * rho - abs2(theta)
     cosine, sinc = cos_sinc(angle * angle * square)
-    own, paired = join(cosine, angle * sinc * rho), -angle * sinc * times_i(theta)
+    own, paired = join(cosine, angle * sinc * rho), -1.0 * angle * sinc * times_i(theta)
     for c in range(count // 2 + 1):
         upper, lower = spinor[c], spinor[count - 1 - c]
         spinor[c] = own * upper + paired * conj(lower)
@@ -58,7 +58,7 @@ def _higher(peak: Reals, values: Reals) -> Reals:
 
 @kernel(
     "UniTuple(float64, 3)(COMPLEX[:, :], float64, float64[::1], float64[:, ::1],"
-    " UniTuple(float64, 3), float64[::1], float64[:, ::1], float64[::1])"
+    " UniTuple(float64, 3), float64[:, ::1], float64[::1], float64[:, ::1], float64[::1])"
 )
 def flow(
     psi: Array,
@@ -66,23 +66,29 @@ def flow(
     potential: Array,
     field: Array,
     couplings: tuple[float, float, float],
+    profiles: Array,
     ladder: Array,
     x_basis: Array,
     memory: Array,
 ) -> tuple[float, float, float]:
     """Advance `psi` in place by τ. `potential` (V) and `field` (b) may be empty.
 
+    So may `profiles`, which otherwise holds the couplings at each point.
+
     Returns the largest ρ (NaN if any is not finite), and the largest |S| and ρ_q where their
     couplings are on. With τ = 0 it only measures them.
     """
     count, (c0, c1, c2) = len(psi), couplings
-    g = c2 / count
+    density, spin, g = everywhere(c0), everywhere(c1), everywhere(c2 / count)
     spinor, work = store_in(memory), beyond(store_in(memory), count)
     peak_rho = peak_spin = peak_rho_q = poison = everywhere(0.0)
     for start in range(0, psi.shape[1], LANES):
         rho = load_spinor(psi, start, spinor)
         peak_rho, poison = _higher(peak_rho, rho), poison + 0.0 * rho
-        energy = (c0 + g) * rho
+        if len(profiles):
+            density, spin = load(profiles, (0, start)), load(profiles, (1, start))
+            g = load(profiles, (2, start)) * (1 / count)
+        energy = (density + g) * rho
         if len(potential):
             energy += load(potential, (start,))
         cosine, sine = cos_sin(-tau * energy)
@@ -90,7 +96,7 @@ def flow(
         if c1:
             x, y, z = spin_density(spinor, ladder)
             peak_spin = _higher(peak_spin, x * x + y * y + z * z)
-            rotor = rotor_about((x, y, z), tau * c1)
+            rotor = rotor_about((x, y, z), tau * spin)
         if c2:
             peak_rho_q = _higher(peak_rho_q, _mix_singlet(spinor, count, rho, tau * g))
         if len(field):

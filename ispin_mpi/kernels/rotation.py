@@ -33,7 +33,7 @@ _TINY = 1e-290
 
 
 @helper
-def rotor_about(vector: tuple[Reals, Reals, Reals], factor: float) -> Rotor:
+def rotor_about(vector: tuple[Reals, Reals, Reals], factor: Reals | float) -> Rotor:
     """exp(−i factor vector·Ŝ)."""
     x, y, z = 0.5 * factor * vector[0], 0.5 * factor * vector[1], 0.5 * factor * vector[2]
     cosine, sinc = cos_sinc(x * x + y * y + z * z)

@@ -1,9 +1,9 @@
 """What a term is multiplied by: a constant, f(t), f(x) or f(x, t)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,13 +11,14 @@ import numpy as np
 from ispin_mpi.arrays import Array, largest
 from ispin_mpi.expressions.bounds import Switch
 from ispin_mpi.expressions.evaluation import evaluate
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.expression import Expression, Value
 from ispin_mpi.expressions.quadrature import average
 from ispin_mpi.expressions.real_form import real_form
 from ispin_mpi.expressions.switches import Switches, find_switches
 from ispin_mpi.expressions.tree import Node, apply, number
 from ispin_mpi.grid import Grid
 from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.species import Species
 
 
 class Coefficient:
@@ -28,7 +29,7 @@ class Coefficient:
     Values are a plain number where they are uniform, and otherwise broadcast over the sample.
     """
 
-    def __init__(self, value: Expression | float, key: str = "", signed: bool = True) -> None:
+    def __init__(self, value: Value, key: str = "", signed: bool = True) -> None:
         self.key, self._signed = key, signed
         self._factor, self._expression = 1.0, None
         if not isinstance(value, Expression):
@@ -38,6 +39,7 @@ class Coefficient:
         else:
             self._factor = evaluate(value, key, _ORIGIN, signed=signed).item()
         self._modulations: tuple[tuple[Coefficient, float], ...] = ()
+        self._last_extremes: tuple[object, tuple[float, float]] = None, (0.0, 0.0)
         #: Those of the profile.
         self.variables = self._expression.variables if self._expression else frozenset()
         self.is_static = "t" not in self.variables
@@ -70,13 +72,21 @@ class Coefficient:
     def profile(self, at: Sample) -> Any:
         if self._expression is None:
             return self._factor
-        return at.remember(self, lambda: self.values(at.x, at.t), self.is_static)
+        return at.remember(self, lambda: self._profile_now(at), self.is_static)
+
+    def _profile_now(self, at: Sample) -> Any:
+        assert self._expression
+        if self.is_static or self.is_uniform:
+            return self.values(at.x, at.t)
+        prepare = partial(self._expression.prepared_for, at.x)
+        return self._evaluate(at.remember((self, "fixed"), prepare, is_static=True), at.x, at.t)
 
     def values(self, x: list[Array], t: Array | float) -> Any:
         """The profile anywhere."""
-        if self._expression is None:
-            return self._factor
-        values = evaluate(self._expression, self.key, x, t, signed=self._signed)
+        return self._evaluate(self._expression, x, t) if self._expression else self._factor
+
+    def _evaluate(self, expression: Expression, x: list[Array], t: Array | float) -> Any:
+        values = evaluate(expression, self.key, x, t, signed=self._signed)
         values = values.item() if self.is_uniform and values.size == 1 else values
         return values if self._factor == 1 else self._factor * values
 
@@ -93,14 +103,38 @@ class Coefficient:
         size = at.remember((self, "peak"), lambda: largest(self.profile(at)), self.is_static)
         return size * abs(self.modulation(at.t, at.t))
 
-    def size(self, grid: Grid, t: float) -> float:
-        """Roughly the largest size in the box, the same on all ranks."""
-        x = _ORIGIN if self.is_uniform else grid.spread(grid.coarse_x, (slice(None),) * grid.ndim)
-        return largest(self.values(x, t) * self.modulation(t, t))
+    def extremes(self, grid: Grid, t: float) -> tuple[float, float]:
+        """Roughly the lowest and the highest value in the box, the same on all ranks."""
+        ends = self._extremes(grid, 0.0 if self.is_static else t)
+        low, high = sorted(self.modulation(t, t) * end for end in ends)
+        return low, high
 
-    def is_kept_whole(self, ndim: int) -> bool:
-        """Whether it takes a number for each point of the grid."""
-        return self.is_static and ("r" in self.variables or len(self.variables) == ndim)
+    def size(self, grid: Grid, t: float) -> float:
+        return max(map(abs, self.extremes(grid, t)))
+
+    def deepest(self, grid: Grid, t: float) -> float:
+        """How far it goes below zero."""
+        return max(-self.extremes(grid, t)[0], 0.0)
+
+    def _extremes(self, grid: Grid, t: float) -> tuple[float, float]:
+        if self._last_extremes[0] != (t, self._factor):
+            # What moves is looked at in every step, so at fewer points.
+            most = 64 if self.is_static or grid.ndim < 3 else 16
+            lines = [x[x.size // 2 % n :: n] for x in grid.x for n in [-(-x.size // most)]]
+            values = self.values(grid.spread(lines, (slice(None),) * grid.ndim), t)
+            self._last_extremes = (t, self._factor), (float(np.min(values)), float(np.max(values)))
+        return self._last_extremes[1]
+
+    def kept_arrays(self, ndim: int) -> int:
+        """How many numbers it keeps for each point of the grid."""
+        parts: list[frozenset[str]] = []
+
+        def note(part: Node) -> Node:
+            parts.append(part.variables)
+            return part
+
+        self.tree.with_fixed_parts(note)
+        return sum("r" in variables or len(variables) == ndim for variables in parts)
 
 
 _ORIGIN = [np.zeros(())] * 3
@@ -124,6 +158,11 @@ class Drive(NamedTuple):
     kind: Literal["potential", "spin", "expansion"]
     #: Whether the step integrates it over time, and so is exact across a jump that it notices.
     is_integrated: bool = False
+    #: For a coupling: the species, and the power of its ρ that `energy` lacks.
+    density: tuple[Species, float] | None = None
+
+    def scale(self, peak_density: Mapping[Species, float]) -> float:
+        return peak_density[self.density[0]] ** self.density[1] if self.density else 1.0
 
     def in_real_form(self) -> "Drive":
         return self._replace(energy=real_form(self.energy))
@@ -133,3 +172,12 @@ class Drive(NamedTuple):
     ) -> Switches:
         """When it jumps or has a kink. It must be in real form."""
         return find_switches(self.energy, grid, start, end, wanted)
+
+
+def turning_twice(size: Node, axis: Sequence[Coefficient]) -> Iterator[Node]:
+    """size × n_i² for the unit vector n along an axis: what drives a term that holds n twice."""
+    x, y, z = (n.tree for n in axis)
+    length = apply("hypot", apply("hypot", x, y), z)
+    for n in (x, y, z):
+        along = apply("clip", apply("/", n, length), -2.0, 2.0)
+        yield apply("*", size, apply("*", along, along))

@@ -15,12 +15,11 @@ from ispin_mpi.physics.coefficient import Drive
 from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.kinetic import Kinetic
 from ispin_mpi.physics.long_range import LongRangeField
-from ispin_mpi.physics.model import Model
+from ispin_mpi.physics.model import Mixture
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import EnergyTerm, Setup, Sink, Term
 from ispin_mpi.physics.terms import KEYS
-from ispin_mpi.spin.algebra import Spin
 
 T = TypeVar("T", bound=Term)
 
@@ -32,23 +31,30 @@ class Hamiltonian:
     part that is local once that one axis is transformed.
     """
 
-    def __init__(self, model: Model, grid: Grid, key: str = "model") -> None:
-        self.grid = grid
-        self.is_expanding = model.expansion is not None
-        self.scale_factor = ScaleFactor(model.expansion, key)
-        spin = Spin(model.spin)
-        self.species = [Species("", model.mass, spin, slice(0, spin.components))]
+    def __init__(self, mixture: Mixture, grid: Grid) -> None:
+        self.grid, self.species = grid, mixture.kinds
+        key = f"{mixture.prefix}model"
+        self.is_expanding = mixture.model.expansion is not None
+        self.scale_factor = ScaleFactor(mixture.model.expansion, key)
         #: Keys that may not do what their author meant, each with the reason.
         self.doubts: list[tuple[str, str]] = []
         shared: dict[str, LongRangeField] = {}
-        setup = Setup(
-            grid, self.species[0], key, self.scale_factor, shared, lambda *d: self.doubts.append(d)
+        models = {species: mixture.gases[species.name] for species in self.species}
+        setups = (
+            Setup(
+                grid, one, key, self.scale_factor, shared, lambda *d: self.doubts.append(d), models
+            )
+            for one in self.species
         )
-        self.terms = sorted(_terms_of(model, setup), key=lambda term: not term.is_in_drift)
+        terms = (term for setup in setups for term in _terms_of(mixture, setup))
+        self.terms = sorted(
+            terms, key=lambda term: (not term.is_in_drift, term.name != Kinetic.name)
+        )
         _require_that_all_act(self.terms)
         self.long_range = list(shared.values())
         self.kinetic = {term.species: term for term in self.terms if isinstance(term, Kinetic)}
         self.sinks = [term for term in self.terms if isinstance(term, Sink)]
+        self.baths = {term.species: term for term in self.terms if isinstance(term, kinds.Bath)}
         self.energy_terms = [term for term in self.terms if isinstance(term, EnergyTerm)]
         self.drift_terms = [term for term in self.energy_terms if term.is_in_drift]
         self.local_terms = [term for term in self.energy_terms if not term.is_in_drift]
@@ -96,11 +102,11 @@ class Hamiltonian:
             self.solve(t)
 
 
-def _terms_of(model: Model, setup: Setup) -> Iterator[Term]:
+def _terms_of(mixture: Mixture, setup: Setup) -> Iterator[Term]:
     yield Kinetic(setup)
     for name, key in KEYS.items():
-        if value := getattr(model, name):
-            built = key.build(value, replace(setup, key=f"{setup.key}.{name}"))
+        if value := getattr(setup.models[setup.species], name):
+            built = key.build(value, replace(setup, key=mixture.key_of(setup.species.name, name)))
             yield from [built] if isinstance(built, Term) else built
 
 
@@ -122,7 +128,7 @@ def _require_that_all_act(terms: list[Term]) -> None:
         elif has_own_flow:
             acts = is_a_matrix and not term.is_in_drift
         else:
-            acts = is_a_field != (isinstance(term, Sink) and not term.is_in_drift)
+            acts = is_a_field != (isinstance(term, Sink | kinds.Bath) and not term.is_in_drift)
         if not acts:
             raise TypeError(
                 f"no solver would apply the term '{term.name}' exactly once. docs/architecture.md "

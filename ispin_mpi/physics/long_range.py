@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Pencils, Slab
+from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.real_filter import RealFilter
+from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.green import Green
 from ispin_mpi.physics.sample import Sample
 
@@ -63,12 +64,12 @@ class LongRangeField(ABC):
         """Turn the deposited source into the field. Collective."""
         if self.source is not self.values:
             self.values.copy_from(self.source)
-        self._filter(partial(self.respond, self.strength(t), t))
+        self._filter(self.response(t))
 
     @abstractmethod
     def strength(self, t: float) -> float:
         """The factor between the source and the field, apart from the dependence on k."""
 
     @abstractmethod
-    def respond(self, strength: float, t: float, slab: Slab, modes: Array) -> None:
-        """Turn the source's modes into the field's, in place."""
+    def response(self, t: float) -> Multiplier:
+        """What turns the source's modes into the field's, in place."""

@@ -1,7 +1,7 @@
 """The field on one slab, as the terms of the Hamiltonian see it."""
 
 from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from ispin_mpi.arrays import Array
@@ -54,7 +54,10 @@ class Sample:
 
     def of(self, species: Species) -> "Sample":
         """Another species at the same place and time."""
-        return self if species is self.species else replace(self, species=species)
+        if species is self.species:
+            return self
+        place = self.slab, self.whole, self.t, self.end, self.transformed
+        return Sample(self.grid, species, *place, self.kept, self.for_now, self.memo)
 
     def remember(self, key: Hashable, compute: Callable[[], T], is_static: bool) -> T:
         """For values on this slab that do not depend on ψ. Static ones are computed only once."""

@@ -2,14 +2,15 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ispin_mpi.arrays import Array, Vector, largest, largest_norm, weighted_sum
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.expression import Value
+from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import Grid
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.long_range import LongRangeField
@@ -31,6 +32,8 @@ class Setup:
     long_range: dict[str, LongRangeField]
     #: Takes a key, and why it may not do what its author meant.
     doubt: Callable[[str, str], object]
+    #: The model of each species, for terms that join several.
+    models: Mapping[Species, Any]
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,15 @@ class Key:
     name: str
     #: Its type, with its dimension.
     kind: Any
-    #: Makes a term, or several, from a value that is neither absent nor zero.
+    #: Makes a term, or several, from a value that is neither absent nor the number 0.
     build: Callable[[Any, Setup], "Term | Iterable[Term]"]
     #: Values that the test of all terms tries, on a 3D grid, at each spin that takes them.
     examples: Sequence[Any]
     default: Any = None
+    #: With several species: whether it is given for `one`, for `all` together, or `either` way.
+    scope: Literal["one", "all", "either"] = "either"
+    #: Whether it may then be given in both ways at once, and is their sum.
+    adds_up: bool = False
     #: With units: adds to the model, as it is written, what follows from the `units` block.
     derive: Callable[[dict[str, Any], UnitsContext], None] | None = None
     #: The names that `derive` may fill in, and whether `null` in `model` undoes all of it.
@@ -71,6 +78,8 @@ class Gas(NamedTuple):
     density: float
     peak_density: float
     t: float
+    #: The first of these, for each species.
+    densities: Mapping[Species, float]
 
 
 #: Splitting gets the growth that an interaction gρ causes wrong by (gρ dt)²/6, and a plain
@@ -94,16 +103,18 @@ class Term(ABC):
     symmetry = Symmetry.NONE
     #: Whether a cloud can run into it: it is neither uniform nor a harmonic trap.
     is_obstacle = False
-    #: Names the motion whose rate `ripple_rate` gives, if there is one.
+    #: Names the motion whose rate `ripple_rate` gives.
     ripples = ""
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.grid, self.species = setup, setup.grid, setup.species
+        #: The species whose field it depends on.
+        self.partner = setup.species
         self.coefficients: list[Coefficient] = []
 
     def coefficient(
         self,
-        value: Expression | float,
+        value: Value,
         key: str = "",
         dilution: float | None = None,
         signed: bool = True,
@@ -117,11 +128,14 @@ class Term(ABC):
         made = Coefficient(value, self.setup.key + key, signed)
         made = made.times(self.setup.scale_factor, -power)
         self.coefficients.append(made)
+        self.is_obstacle |= bool(self.density_power) and not made.is_uniform
         return made
 
     @property
     def label(self) -> str:
-        return self.species.label(self.name)
+        """No two terms have the same."""
+        others = f" with {self.partner.name}" * (self.partner is not self.species)
+        return self.species.label(self.name) + others
 
     @property
     def is_external(self) -> bool:
@@ -138,7 +152,14 @@ class Term(ABC):
 
     def drives(self) -> Iterator[Drive]:
         """What may hold t, for the steps to follow."""
-        return (Drive(each.key, each.tree, "potential") for each in self.coefficients)
+        return (self.drive(each) for each in self.coefficients)
+
+    def drive(self, coefficient: Coefficient, factor: float = 1.0) -> Drive:
+        """`factor` × the coefficient × ρ^density_power must be about the term's rate."""
+        energy = coefficient.tree if factor == 1 else apply("*", factor, coefficient.tree)
+        density = (self.partner, self.density_power) if self.density_power else None
+        kind: Any = "spin" if isinstance(self, SpinTerm) else "potential"
+        return Drive(coefficient.key, energy, kind, density=density)
 
     def symmetry_on(self, at: Sample) -> Symmetry:
         """For a term whose symmetry shows only in its values."""
@@ -154,7 +175,7 @@ class Term(ABC):
 
     def kept_arrays(self) -> int:
         """How many real numbers it keeps for each grid point."""
-        return sum(each.is_kept_whole(self.grid.ndim) for each in self.coefficients)
+        return sum(each.kept_arrays(self.grid.ndim) for each in self.coefficients)
 
 
 class EnergyTerm(Term):
@@ -222,7 +243,7 @@ class MatrixTerm(SpinTerm):
 
     @abstractmethod
     def apply(self, at: Sample, psi: Array) -> Array:
-        """The term acting on `psi`, with any mean field taken from the sample."""
+        """The term acting on its partner's `psi`, with any mean field taken from the sample."""
 
 
 class ContactTerm(Term):
@@ -257,6 +278,18 @@ class Sink(Term):
 
     def rate(self, at: Sample) -> float:
         return largest(self.decay_rate(at))
+
+
+class Bath(Term):
+    """It damps and heats the whole equation, which is then not split: see `solvers.damped`."""
+
+    damping: float
+    chemical_potential: Coefficient
+    temperature: Coefficient
+    #: The highest kinetic energy that is kept.
+    cutoff: float
+    is_noisy: bool
+    seed: int
 
 
 def total_potential(terms: Iterable[Term], at: Sample) -> Any:

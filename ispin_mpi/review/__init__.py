@@ -6,12 +6,14 @@ from ispin_mpi.config.validation import validate
 from ispin_mpi.review.aliasing import aliased_expressions
 from ispin_mpi.review.idle_keys import idle_keys
 from ispin_mpi.review.names import misspelled_names
+from ispin_mpi.review.tables import require_long_tables
 
 
 def reviewed(document: Document) -> Settings:
     """Validate a user's input, and add to `document.doubts`. A stored input needs no review."""
     settings = validate(document)
     with document.locating():
+        require_long_tables(settings)
         for find in (misspelled_names, idle_keys, aliased_expressions):
             for key, doubt in find(settings):
                 document.doubt(key, doubt)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.expressions.data import GridArray
 from ispin_mpi.expressions.tree import Node
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.values import expressions_in
@@ -36,8 +37,10 @@ def aliased_expressions(settings: Settings) -> Iterator[tuple[str, str]]:
             continue
         seen.add(expression.tree)
         # A pulse may be off at the times that are tried, and a trap may dwarf a lattice.
-        trees = _terms_and_factors(expression.tree) if "model" in key else [expression.tree]
-        cases = product(trees, range(grid.ndim))
+        trees = _terms_and_factors(expression.tree) if "initial" not in key else [expression.tree]
+        cases = product(
+            (tree for tree in trees if not tree.data_of_kind(GridArray)), range(grid.ndim)
+        )
         for tree, axis in cases:
             times = (0.0, 0.37 * until) if "t" in tree.variables else (0.0,)
             if fault := next(filter(None, (_fault(tree, grid, axis, t) for t in times)), None):

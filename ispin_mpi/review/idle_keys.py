@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ispin_mpi.config import initial
 from ispin_mpi.config.output import SCHEDULES
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.errors import BadValueError
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.timing.landing import SAME_TIME
 
@@ -13,13 +14,23 @@ Doubts = Iterator[tuple[str, str]]
 
 def idle_keys(settings: Settings) -> Doubts:
     grid = settings.grid.build()
-    doubts = Hamiltonian(settings.model, grid).doubts
+    hamiltonian = Hamiltonian(settings.mixture, grid)
+    doubts = hamiltonian.doubts
     yield from doubts
-    first = Hamiltonian(settings.first_model, grid, settings.first_model_key)
+    first = Hamiltonian(settings.first_mixture, grid)
     known = {key for key, _ in doubts}
     yield from (one for one in first.doubts if one[0].removeprefix("ground_state.") not in known)
     yield from _of_the_start(settings, first)
     yield from _of_the_output(settings)
+    for bath in hamiltonian.baths.values():
+        if bath.is_noisy and settings.evolve and settings.evolve.tolerance:
+            raise BadValueError(
+                "evolve.tolerance",
+                f"the noise of {bath.setup.key} is drawn anew for each step, so there is no one ψ "
+                "to converge to. Remove this key, and compare averages at two values of evolve.cfl",
+            )
+        if not settings.evolve:
+            yield bath.setup.key, "it acts only in evolve, and a search ignores it"
 
 
 def _of_the_output(settings: Settings) -> Doubts:
@@ -34,8 +45,8 @@ def _of_the_output(settings: Settings) -> Doubts:
 
 def _of_the_start(settings: Settings, first: Hamiltonian) -> Doubts:
     may_flow = len(first.drift_terms) > len(first.kinetic)  # The lowest state may then move.
-    for index, part in enumerate(settings.initial):
-        key, is_vacuum = f"initial[{index}]", isinstance(part, initial.WignerPart)
+    for key, part in settings.parts.items():
+        is_vacuum = isinstance(part, initial.WignerPart)
         if settings.ground_state and any(part.velocity or ()) and not may_flow:
             yield (
                 f"{key}.velocity",
@@ -46,6 +57,8 @@ def _of_the_start(settings: Settings, first: Hamiltonian) -> Doubts:
             yield key, "the ground-state search removes this noise. Put wigner under perturb"
         elif is_vacuum and part.norm:
             yield f"{key}.norm", "it rescales the noise, which is then not half a particle a mode"
-    for index, change in enumerate(settings.perturb):
-        if change.rotate and not settings.model.spin:
-            yield f"perturb[{index}].rotate", "it turns the spin, and so does nothing at spin 0"
+    starts = settings.beginnings
+    turning = {key for start in starts if start.model.spin for key in start.changes}
+    for key, change in {key: c for start in starts for key, c in start.changes.items()}.items():
+        if change.rotate and key not in turning:
+            yield f"{key}.rotate", "it turns the spin, and so does nothing at spin 0"

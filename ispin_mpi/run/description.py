@@ -1,6 +1,7 @@
 """A run's settings in a few lines, for the log and for `check`."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from ispin_mpi.config.settings import Settings
 from ispin_mpi.engine import Engine
 from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.io.hdf5 import describe_writer
-from ispin_mpi.physics.model import Model
+from ispin_mpi.physics.model import Mixture
 from ispin_mpi.values import plain
 from ispin_mpi.version import __version__
 
@@ -41,23 +42,26 @@ def describe_settings(settings: Settings) -> list[str]:
             f"units: lengths in {scales.length_unit}, times in {scales.time_unit}{number}, and "
             "ħ = 1. The values below are in these"
         )
-    terms = _terms(settings.model)
-    lines += [f"model.{key}: {text}" for key, text in terms.items()]
-    first = dict.fromkeys(terms, "none") | _terms(settings.first_model)
+    terms = _terms(settings.mixture)
+    lines += [f"data.{name}: {file.path}" for name, file in (settings.data or {}).items()]
+    lines += [f"{key}: {text}" for key, text in terms.items()]
+    first = dict.fromkeys(terms, "none") | _terms(replace(settings.first_mixture, prefix=""))
     changes = ((key, text) for key, text in first.items() if text != terms.get(key))
-    return lines + [f"ground_state.model.{key}: {text}" for key, text in changes]
+    return lines + [f"ground_state.{key}: {text}" for key, text in changes]
 
 
-def _terms(model: Model) -> dict[str, str]:
+def _terms(mixture: Mixture) -> dict[str, str]:
     def shown(value: Expression | Path) -> Any:
         assert isinstance(value, Expression)
         return value.text if value.variables else plain(complex(value()))
 
-    blocks = {key: block for key, block in model if hasattr(block, "described")}
-    terms = plain(model, shown) | {
-        k: plain(b.described(model.mass), shown) for k, b in blocks.items()
-    }
-    return {key: _one_line(value) for key, value in terms.items() if value or key == "spin"}
+    found = {}
+    for name, gas in mixture.gases.items():
+        blocks = {key: b.described(gas.mass) for key, b in gas if hasattr(b, "described")}
+        for key, value in (plain(gas, shown) | plain(blocks, shown)).items():
+            if value or key == "spin":
+                found[mixture.key_of(name, key)] = _one_line(value)
+    return dict(sorted(found.items(), key=lambda line: line[0].startswith("model")))
 
 
 def _one_line(value: Any) -> str:

@@ -76,6 +76,8 @@ class Guards:
         engine = self._engine
         for species, axes in self._open_axes.items() if engine.evolve.faces == "watch" else ():
             first_peak, before, is_filled = engine.faces[species]
+            if not first_peak:  # It starts empty, so it will be like the one that it comes from.
+                first_peak, before, is_filled = max(engine.faces.values())
             is_periodic = [
                 filled or engine.hamiltonian.is_expanding or density > EDGE_LIMIT * first_peak
                 for filled, density in zip(is_filled, before, strict=True)
@@ -100,7 +102,9 @@ class Guards:
     @cached_property
     def _open_axes(self) -> dict[Species, dict[int, str]]:
         hamiltonian = self._engine.hamiltonian
-        return {species: open_axes(hamiltonian, species) for species in hamiltonian.species}
+        # Thermal noise fills the box.
+        is_hot = any(bath.is_noisy for bath in hamiltonian.baths.values())
+        return {one: open_axes(hamiltonian, one) for one in hamiltonian.species if not is_hot}
 
 
 def _cloud(species: Species) -> str:

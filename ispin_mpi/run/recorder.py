@@ -10,7 +10,7 @@ import numpy as np
 from ispin_mpi.diagnostics.quantities import map_names, maps_of
 from ispin_mpi.engine import Engine
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.durable import cannot_write, sync, write_text
+from ispin_mpi.io.durable import cannot_write, copy_file, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, writing
 from ispin_mpi.io.snapshot import SnapshotContents
 from ispin_mpi.io.state import describe, store_fields
@@ -30,11 +30,19 @@ class Recorder:
         self._input = engine.settings.to_yaml()
         snapshots, ndim = engine.settings.output.snapshots, engine.grid.ndim
         names = [name for quantity in snapshots.fields for name in map_names(quantity, ndim)]
-        self._contents = SnapshotContents(snapshots, engine.grid, names)
+        names = [one.label(name) for one in engine.state.species for name in names]
+        rows = {species.name: species.rows for species in engine.state.species}
+        self._contents = SnapshotContents(snapshots, engine.grid, names, rows)
         self._index = XdmfIndex(directory.path)
 
     def begin(self) -> None:
-        self._comm.from_root(lambda: write_text(self._directory.input, self._input))
+        self._comm.from_root(self._keep_the_input)
+
+    def _keep_the_input(self) -> None:
+        for name, file in (self._engine.settings.data or {}).items():
+            if not (target := self._directory.path / file.copy_path(name)).exists():
+                copy_file(file.path, target)
+        write_text(self._directory.input, self._input)
 
     def row(self, table: Path, values: Mapping[str, float]) -> None:
         with self._stopwatch.section("io"):
@@ -50,7 +58,7 @@ class Recorder:
                 writer.annotate(lambda f: describe(f, self._input, contents.x, self._attributes()))
                 contents.write(writer, psi, self._maps())
                 if contents.is_state(psi):
-                    store_fields(writer, {"psi": psi}, engine.grid, engine.record())
+                    store_fields(writer, engine.stored_fields(), engine.grid, engine.record())
             self._comm.from_root(lambda: self._index.add(path))
 
     def state(
@@ -62,7 +70,8 @@ class Recorder:
     ) -> None:
         grid, labels = self._engine.grid, {**self._attributes(), **(attributes or {})}
         with self._stopwatch.section("io"):
-            fields = {"psi": self._finite_psi(), **(more_fields or {})}
+            self._finite_psi()
+            fields = {**self._engine.stored_fields(), **(more_fields or {})}
             plans: dict[str, Plan] = {
                 name: ((field.components, *grid.shape), field.data.dtype)
                 for name, field in fields.items()
@@ -95,7 +104,7 @@ class Recorder:
         return {
             "t": engine.t,
             "step": engine.steps,
-            "spin": settings.model.spin,
+            "spin": {species.name: species.spin.s for species in engine.state.species},
             "precision": settings.grid.precision,
             **settings.unit_attributes,
         }

@@ -58,7 +58,7 @@ def describe(search: Search) -> str:
     standing = search.standing
     return (
         f"iteration {search.iterations}: E = {standing.energy:.12g}, "
-        f"μ = {standing.chemical_potential:.10g}, residual = {standing.residual:.2e}"
+        f"μ = {search.chemical_potential:.10g}, residual = {standing.residual:.2e}"
     )
 
 

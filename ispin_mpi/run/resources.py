@@ -13,6 +13,7 @@ from ispin_mpi.errors import BadValueError
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.solvers.damped import DampedStepper
 
 #: Python, the libraries and the compiled kernels.
 PROGRAM_BYTES = 250e6
@@ -27,7 +28,7 @@ def size_text(size: float) -> str:
 
 def field_bytes(settings: Settings) -> int:
     point = 8 if settings.grid.precision == "single" else 16
-    return point * round(2 * settings.model.spin + 1) * math.prod(settings.grid.points)
+    return point * settings.mixture.components * math.prod(settings.grid.points)
 
 
 def array_bytes(settings: Settings, ranks: int) -> float:
@@ -38,14 +39,16 @@ def array_bytes(settings: Settings, ranks: int) -> float:
     # Among ranks, a field needs one more component to be transposed into, and whatever is kept on
     # the grid is kept in two layouts.
     spare, layouts = (1, 2) if ranks > 1 else (0, 1)
-    models = [settings.first_model]
-    if settings.evolve and settings.model is not settings.first_model:
-        models.append(settings.model)
+    mixtures = [settings.first_mixture]
+    if settings.evolve and settings.has_quench:
+        mixtures.append(settings.mixture)
 
     # These count real numbers for each point. Work space is shared, so only the largest counts.
     fields, doubles = 2.0 * _components_held(settings, spare), 0.0
     work_space = [float(layouts * settings.output.snapshots.is_set)]
-    for hamiltonian in (Hamiltonian(model, box.build()) for model in models):
+    for hamiltonian in (Hamiltonian(mixture, box.build()) for mixture in mixtures):
+        if hamiltonian.baths:
+            fields += 2 * DampedStepper.components_held(hamiltonian, spare)
         doubles += layouts * sum(term.kept_arrays() for term in hamiltonian.terms)
         for field in hamiltonian.long_range:
             memory = field.memory(spare)
@@ -56,8 +59,8 @@ def array_bytes(settings: Settings, ranks: int) -> float:
 
 def _components_held(settings: Settings, spare: int) -> int:
     """By ψ and its copies."""
-    components = round(2 * settings.model.spin + 1)
-    copies = 1 + any(isinstance(part, FilePart | RandomPart) for part in settings.initial)
+    components = settings.mixture.components
+    copies = 1 + any(isinstance(part, FilePart | RandomPart) for part in settings.parts.values())
     if settings.ground_state:
         copies = 4 if settings.ground_state.method == "cg" else 2
     checks_steps = settings.evolve and settings.evolve.tolerance  # That takes two more.

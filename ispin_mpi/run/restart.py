@@ -1,9 +1,10 @@
 """Finding the state to go on from, and winding the output directory back to it."""
 
-import shutil
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 from ispin_mpi.config.comparison import differences
 from ispin_mpi.config.document import parse_document
@@ -13,7 +14,7 @@ from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
-from ispin_mpi.io.durable import UNFINISHED, cannot_write, publish, unfinished
+from ispin_mpi.io.durable import UNFINISHED, copy_file
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
@@ -57,7 +58,14 @@ def resume(engine: Engine, candidates: list[Path]) -> Resumed:
 
 
 def require_same_run(stored_input: str, source: Path, settings: Settings, stage: str) -> None:
-    changes = differences(validate(parse_document(stored_input, str(source))), settings, stage)
+    stored, files = parse_document(stored_input, str(source)), settings.data or {}
+    changes = []
+    for name, file in stored.tree.get("data", {}).items():
+        if name not in files or files[name].sha256 != file["sha256"]:
+            changes.append(f"data.{name}: the file has changed. That run's copy is {file['path']}")
+        else:
+            file["path"] = str(files[name].path)
+    changes = changes or differences(validate(stored), settings, stage)
     if changes:
         listed = "".join(f"\n  {change}" for change in changes)
         advice = (
@@ -74,14 +82,15 @@ def require_same_run(stored_input: str, source: Path, settings: Settings, stage:
 def _load(engine: Engine, path: Path, header: Header) -> Search | None:
     settings, record = engine.settings, header.record
     require_same_run(header.input_text, path, settings, record["stage"])
-    read_field(path, header, "psi", engine.psi, engine.grid)
+    for name, field in engine.stored_fields().items():
+        read_field(path, header, name, field, engine.grid)
     engine.restore(record if record["stage"] == "evolve" else {})
     if record["stage"] == "evolve":
         return None
     engine.perturb(dry_run=True)
     if record["stage"] == "relaxed" or settings.ground_state is None:
         return None
-    search = engine.search(settings.ground_state, record["norm"])
+    search = engine.search(settings.ground_state, np.ravel(record["norm"]).tolist())
     for name, field in search.saved_fields().items():
         if name in header.checksums:
             read_field(path, header, name, field, engine.grid)
@@ -126,12 +135,7 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
             path.rename(own_place)  # No longer a result, but still a checkpoint.
             break
     if resumed.path.name.startswith("snapshot_") and not own_place.exists():
-        own_place.parent.mkdir(exist_ok=True)
-        try:
-            shutil.copyfile(resumed.path, unfinished(own_place))  # For the next restart to find.
-            publish(own_place)
-        except OSError as error:
-            raise cannot_write(own_place, error) from None
+        copy_file(resumed.path, own_place)  # For the next restart to find.
     # The index goes first, so that it never lists a snapshot that is gone.
     kept = (f for f in directory.numbered("snapshot_") if number_of(f) <= last_step)
     indexes = XdmfIndex(directory.path).rebuild(kept)

@@ -173,10 +173,11 @@ class Run:
         """Write what is due before the first step."""
         engine, settings, is_first = self._engine, self._engine.settings, start.stage != "evolve"
         if is_first:
-            has_noise = any(isinstance(part, DrawnPart) for part in settings.initial)
+            has_noise = any(isinstance(part, DrawnPart) for part in settings.parts.values())
             if not settings.ground_state and not has_noise:
                 self._guards.check_edges(engine.hamiltonian)
             engine.perturb()
+            engine.project()
             engine.survey()
         if engine.t < engine.evolve.until * (1 - SAME_TIME):
             self._announce_step(is_first)

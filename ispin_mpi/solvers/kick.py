@@ -72,7 +72,7 @@ class Kick:
             # ρ does not change in the exact kick, so a potential that it makes is solved for once.
             sweep(self._on_a_slab(span, up_to_the_sources))
             with self._stopwatch.section("long_range"):
-                self._guarded(lambda: hamiltonian.solve(span.t))
+                self.guarded(lambda: hamiltonian.solve(span.t))
                 for field in self._spin_fields if span.lead else ():
                     self._settle(field, span)
             found = self._psi.sweep(self._on_a_slab(span, partial(self._exact_and_after, span)))
@@ -86,11 +86,11 @@ class Kick:
         def task(slab: Slab) -> Any:
             with self._stopwatch.section("kick"):
                 at = self._hamiltonian.sample(slab, self._psi[slab], span.t)
-                return self._guarded(lambda: action(at))
+                return self.guarded(lambda: action(at))
 
         return task
 
-    def _guarded(self, action: Callable[[], Any]) -> Any:
+    def guarded(self, action: Callable[[], Any]) -> Any:
         try:
             return action()
         except BadValueError as error:
@@ -153,7 +153,7 @@ class Kick:
             field.source[at.slab] = source
             return change
 
-        angle_per_spin = abs(span.lead * self._guarded(lambda: field.strength(span.t)))
+        angle_per_spin = abs(span.lead * self.guarded(lambda: field.strength(span.t)))
         tolerance = 50 * np.finfo(field.source.data.dtype).eps
         for _ in range(_MAX_ITERATIONS):
             change = self._psi.comm.max(np.max(self._psi.sweep(self._on_a_slab(span, precess))))

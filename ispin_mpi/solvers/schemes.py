@@ -5,7 +5,7 @@ A step is a list of kicks, each a pair (lead, trail) of fractions of the step:
     drift(lead) → kick(lead), adjoint kick(trail) → drift(trail)
 
 Where the kick and the drift are exact, neighbours merge and this is the usual alternating scheme.
-Where they are not (a quadratic Zeeman term, dipoles, rotation), this form still keeps the order.
+Where a term makes them inexact, this form still keeps the order.
 """
 
 from functools import cache

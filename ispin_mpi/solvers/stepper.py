@@ -46,6 +46,9 @@ class Stepper:
             t, self._owed = t + lead + trail, trail
         return np.max(found, axis=0)
 
+    def project(self) -> None:
+        """Drop the modes that the equation does not hold, if there are any."""
+
     def survey(self, t: float) -> Array:
         """The same figures as `step` returns, for ψ as it stands."""
         self.synchronize(t)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.kernels import densities
-from ispin_mpi.kernels.arguments import as_points, dense, dense_vector, workspace
+from ispin_mpi.kernels.arguments import as_points, dense, dense_rows, workspace
 from ispin_mpi.kernels.flow import flow
 from ispin_mpi.kernels.linear import add_action
 from ispin_mpi.kernels.precession import precess
@@ -69,12 +69,16 @@ class Spin:
         tau: float,
         potential: Array | None = None,
         field: Vector | None = None,
-        couplings: Sequence[float] = (0.0, 0.0, 0.0),
+        couplings: Sequence[Any] = (0.0, 0.0, 0.0),
     ) -> Peaks:
         """Evolve in place for a time τ under potential + field·Ŝ and the couplings c0, c1, c2."""
         fields = self._dense_fields(potential, field, psi.shape[1:])
         tables = (self._ladder, self._x_basis, workspace(2 * len(psi)))
-        return Peaks(*flow(as_points(psi), tau, *fields, tuple(couplings), *tables))
+        profiles = _NO_FIELD
+        if not all(isinstance(c, float) for c in couplings):
+            profiles = dense_rows("couplings", couplings, psi.shape[1:])
+            couplings = [1.0 if np.ndim(c) or c else 0.0 for c in couplings]
+        return Peaks(*flow(as_points(psi), tau, *fields, tuple(couplings), profiles, *tables))
 
     def add_action(
         self, psi: Array, potential: Array | None, field: Vector | None, out: Array
@@ -88,7 +92,7 @@ class Spin:
     ) -> tuple[Array, Array]:
         return (
             _NO_POTENTIAL if potential is None else dense(potential, points),
-            _NO_FIELD if field is None or self.s == 0 else dense_vector(field, points),
+            _NO_FIELD if field is None or self.s == 0 else dense_rows("field", field, points),
         )
 
     def rotate(self, psi: Array, rotation: Vector) -> None:
@@ -123,7 +127,7 @@ class Spin:
     def precessed(self, spin_density: Array, field: Vector, tau: float) -> Array:
         """What a time τ under field·Ŝ makes of a spin density."""
         result = np.array(spin_density, dtype=float)
-        precess(result.reshape(3, -1), dense_vector(field, result.shape[1:]), tau)
+        precess(result.reshape(3, -1), dense_rows("field", field, result.shape[1:]), tau)
         return result
 
 

@@ -88,6 +88,7 @@ class Controller:
         if limit.dt == math.inf:
             limit = Limit(max(end, t) or 1.0, "nothing but the times of the output")
         if self._timetable:
+            self._timetable.follow(self._limits.peak_density)
             ahead = self._timetable.limit(t, min(limit.dt, max(end, t) or limit.dt), parts)
             limit = limit if ahead.dt >= min(limit.dt, target - t) else ahead
             landings, first = self._timetable.landings(t)
@@ -137,6 +138,7 @@ class FixedStep(Controller):
 
     def _beyond_a_drive(self, t: float, dt: float) -> str | None:
         assert self._timetable
+        self._timetable.follow(self._limits.peak_density)
         start = t
         while start < (t + dt) * (1 - SAME_TIME):  # One step may span several tables.
             limit, known_until = self._timetable.strictest(start, t + dt, dt)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from itertools import permutations
 
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.term import Gas, SpinTerm, Term
+from ispin_mpi.physics.kinetic import Kinetic
+from ispin_mpi.physics.term import Gas, OwnFlow, SpinTerm, Term
+from ispin_mpi.solvers.damped import STABLE_TURN, shortening
 from ispin_mpi.timing.landing import Limit
 
 #: Ripples need room to grow. A peak further above the mean density than this is a core or a
@@ -23,6 +25,12 @@ class FieldLimits:
         #: The limit for a motion that the field really makes. The paper's turn is meant for modes
         #: that are nearly empty: at second order it would get a frequency 2% wrong.
         self.angle = self.turn / 5 if order == 2 else self.turn
+        self._damping = [
+            getattr(hamiltonian.baths.get(s), "damping", 0.0) for s in hamiltonian.species
+        ]
+        if hamiltonian.baths:
+            self.turn *= shortening(self._damping, order)
+            self.angle = min(self.angle, self.turn)
         #: By the label of each term.
         self.rates: dict[str, float] = {}
         #: For each species.
@@ -37,7 +45,10 @@ class FieldLimits:
             and not (first.is_diagonal and second.is_diagonal)
         ]
         # On a single point, with nothing beside the exact kick, there is no splitting to go wrong.
-        is_split = hamiltonian.grid.size > 1 or self._clashes or hamiltonian.sinks
+        mixes = [term for term in hamiltonian.terms if isinstance(term, OwnFlow) and term.ripples]
+        self._transfers = [term for term in mixes if term.partner is not term.species]
+        apart = [*self._clashes, *hamiltonian.baths, *hamiltonian.sinks, *mixes]
+        is_split = hamiltonian.grid.size > 1 or apart
         self._rippling = [term for term in hamiltonian.terms if term.ripples and is_split]
 
     @property
@@ -64,12 +75,22 @@ class FieldLimits:
         return list(dict.fromkeys(cause for _, cause in self._collective_rates(0.0)))
 
     def _collective_rates(self, t: float) -> Iterator[tuple[float, str]]:
-        gases = {
-            species: Gas(min(peak, _WIDEST_CONTRAST * self.mean_density[species]), peak, t)
-            for species, peak in self.peak_density.items()
-        }
+        peaks, means = self.peak_density, self.mean_density
+        # A species may gain particles from another, or from a reservoir.
+        mean = math.inf if self._hamiltonian.baths else sum(means.values())
+        wide = {one: min(peak, _WIDEST_CONTRAST * mean) for one, peak in peaks.items()}
+        gases = {species: Gas(wide[species], peak, t, wide) for species, peak in peaks.items()}
+        if self._hamiltonian.baths:
+            others = (term for term in self._hamiltonian.terms if not isinstance(term, Kinetic))
+            total = sum(self.rates[term.label] * (1 + term.is_in_drift) for term in others)
+            total *= math.hypot(1, max(self._damping))
+            yield total * self.angle / STABLE_TURN, "the stability of the damped equation"
         for term in self._rippling:
             yield term.ripple_rate(gases[term.species]), term.ripples
+
+        for term in self._transfers:  # Any other term may detune the two species.
+            detuning = max(self.rates[other.label] for other in self._hamiltonian.local_terms)
+            yield math.sqrt(term.ripple_rate(gases[term.species]) * detuning), term.ripples
 
         def strength(term: Term) -> float:
             return max(self.rates[term.label], term.ripple_rate(gases[term.species]) / 2)

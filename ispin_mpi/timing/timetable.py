@@ -15,8 +15,10 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.expressions.bounds import Bounds, Boxes, Switch, bound
+from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.physics.coefficient import Drive
+from ispin_mpi.physics.species import Species
 from ispin_mpi.timing.edges import cells_per_time
 from ispin_mpi.timing.landing import SAME_TIME, Limit
 
@@ -82,13 +84,31 @@ class Timetable:
         turn: float | None,
         negligible: float,
     ) -> None:
-        self._drives = [drive.in_real_form() for drive in drives]
+        self._drives = self._unscaled = [drive.in_real_form() for drive in drives]
+        self._scales = [1.0] * len(drives)
         self._grid, self._angle, self._turn = grid, angle, turn
         self._negligible = negligible
         self._boxes = [_boxes_of(grid, drive) for drive in drives]
         self._drives_spin = np.array([drive.kind == "spin" for drive in drives])
         self._table: _Table | None = None
         self._turned = 0.0
+
+    def follow(self, peak_density: Mapping[Species, float]) -> None:
+        """A coupling is an energy only with its power of ρ. Small changes of that are ignored."""
+        scales = list(self._scales)
+        for index, drive in enumerate(self._drives):
+            scale = max(drive.scale(peak_density), 1e-300)
+            if not 1 / 1.4 < scale / scales[index] < 1.4:
+                scales[index] = 2 ** (round(4 * math.log2(scale)) / 4)
+        if scales != self._scales:
+            self._rescale(scales)
+
+    def _rescale(self, scales: list[float]) -> None:
+        self._scales, self._table = scales, None
+        self._drives = [
+            drive if scale == 1 else drive._replace(energy=apply("*", scale, drive.energy))
+            for drive, scale in zip(self._unscaled, scales, strict=True)
+        ]
 
     def limit(self, t: float, longest: float, parts: int = 1) -> Limit:
         """The longest step from t, in `parts` equal parts. It may exceed `longest`."""
@@ -123,10 +143,12 @@ class Timetable:
 
     def record(self) -> dict[str, Any]:
         table = self._table
-        return {"turned": self._turned, "table": table and [float(table.edges[0]), table.made_for]}
+        made_for = table and [float(table.edges[0]), table.made_for]
+        return {"turned": self._turned, "table": made_for, "scales": self._scales}
 
     def restore(self, record: Mapping[str, Any]) -> None:
         self._turned = record.get("turned", 0.0)
+        self._rescale(record.get("scales", self._scales))
         self._table = self._tabulate(*record["table"]) if record.get("table") else None
 
     def _read(self, table: _Table, t: float, longest: float, parts: int) -> tuple[Limit, bool]:
@@ -202,7 +224,8 @@ class Timetable:
     def _lands_on(self, switch: Switch) -> Array:
         """A curved or slanting edge passes too many points to land on each, unless need be."""
         axes = len(switch.axes.intersection(AXES[: self._grid.ndim]))
-        return np.asarray(not self._turn or not axes or (axes == 1 and switch.jump > 0))
+        matters = (not axes and not switch.is_slight) or (axes == 1 and switch.jump > 0)
+        return np.asarray(not self._turn or matters)
 
     def _needs_splitting(self, edges: Array, limits: Array, step: float) -> Array:
         widths, shortest = np.diff(edges), limits.min(axis=(1, 2))

@@ -15,7 +15,6 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.settings import Evolve
-from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.hamiltonian import Hamiltonian
@@ -34,11 +33,11 @@ _MOST_UNCHECKED = 32
 _NOISE = 12
 
 
-def order_of(evolve: Evolve, grid: Grid) -> int:
+def order_of(evolve: Evolve, hamiltonian: Hamiltonian) -> int:
     """The one that is given, or else the one that reaches the tolerance soonest."""
     if evolve.order or not evolve.tolerance:
-        return evolve.order or 2
-    return 4 if evolve.tolerance > 3e-6 and grid.size > 1 else 6
+        return evolve.order or (4 if hamiltonian.baths else 2)
+    return 4 if evolve.tolerance > 3e-6 and hamiltonian.grid.size > 1 else 6
 
 
 @dataclass

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ispin_mpi.errors import did_you_mean
-from ispin_mpi.expressions.expression import function_of
+from ispin_mpi.expressions.data import Data
+from ispin_mpi.expressions.expression import function_of, table_call
 from ispin_mpi.expressions.syntax import ExpressionError, parse
 from ispin_mpi.expressions.tree import COMPARISONS, Node, apply, number, variable
 from ispin_mpi.units.cycles import Marks, marks_of, marks_of_sum, require_plain
@@ -32,6 +33,8 @@ class Quantity:
     #: None for zero, which has any dimension.
     dimension: Dimension | None
     marks: Marks = field(default_factory=Marks)
+    #: For a table, which stands for the unit of its values: the table, and its argument's unit.
+    table: "tuple[Data, Quantity] | None" = None
 
     @property
     def is_pure(self) -> bool:
@@ -98,6 +101,8 @@ class _QuantityReader:
             return Quantity(node, NONE if node.value else None)
         if node.operation in ("name", "unit"):
             return self._named(node.value, follows_a_number=node.operation == "unit")
+        if node.operation == "call" and (named := self.constants.get(node.value)) and named.table:
+            return self._from_table(named, *named.table, [self.read(o) for o in node.operands])
         operation = function_of(node, ()) if node.operation == "call" else node.operation
         operands = [self.read(operand) for operand in node.operands]
         tree, first = apply(operation, *(operand.tree for operand in operands)), operands[0]
@@ -118,6 +123,18 @@ class _QuantityReader:
             self._check_phase(operation, first)
         return Quantity(tree, NONE)
 
+    def _from_table(
+        self, unit: Quantity, table: Data, per: Quantity, operands: list[Quantity]
+    ) -> Quantity:
+        arguments = [operand.times(per, "/") for operand in operands]
+        tree = table_call(table, tuple(argument.tree for argument in arguments))
+        if not arguments[0].is_pure:
+            wanted = spelled(per.dimension or NONE)
+            raise ExpressionError(
+                f"the argument of {table.name} must be {wanted}, as its units say"
+            )
+        return Quantity(tree, NONE).times(unit)
+
     def _check_phase(self, function: str, argument: Quantity) -> None:
         if function in ("sin", "cos") and argument.marks.cycles == 1 and not argument.marks.pi:
             self.doubt(
@@ -129,6 +146,8 @@ class _QuantityReader:
         if name in self.variables and not follows_a_number:
             return Quantity(variable(name), self.variables[name])
         if name in self.constants and not follows_a_number:
+            if self.constants[name].table:
+                raise ExpressionError(f"'{name}' is a table. Call it, as in {name}(t)")
             return self.constants[name]
         if name == "pi":
             return Quantity(number(math.pi), NONE, Marks(pi=1))

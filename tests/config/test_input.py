@@ -180,5 +180,5 @@ def test_a_quench_replaces_only_the_couplings_that_it_names(base, quench, expect
     }
     settings = settings_of(tree | {"ground_state": {"model": {"interaction": quench}}})
     again = settings_of(yaml.safe_load(settings.to_yaml()))
-    assert settings.first_model.interaction.couplings(2) == expected
-    assert again.first_model.interaction.couplings(2) == expected
+    assert settings.first_mixture.model.interaction.couplings(2) == list(expected)
+    assert again.first_mixture.model.interaction.couplings(2) == list(expected)

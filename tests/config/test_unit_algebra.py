@@ -183,15 +183,18 @@ def relaxing_in(changes, **model):
 
 def test_null_removes_what_is_derived():
     settings = relaxing_in({"dipolar": None, "interaction": None, "trap": None})
-    first, later = settings.first_model, settings.model
+    first, later = settings.first_mixture.model, settings.model
     assert (first.dipolar, first.interaction.c0, first.potential) == (None, None, None)
     assert later.dipolar.c_dd * later.interaction.c0 * later.potential(x=1, y=1, z=1) > 0
-    assert relaxing_in({"interaction": {"c0": None}}).first_model.interaction.c0 == 0
+    assert relaxing_in({"interaction": {"c0": None}}).first_mixture.model.interaction.c0 == 0
     for undone in (None, {"c0": None}):  # This one brings the derived coupling back.
         quench = relaxing_in({"interaction": undone}, interaction={"c0": 0})
-        assert quench.first_model.interaction == later.interaction
+        assert quench.first_mixture.model.interaction == later.interaction
     switched_off = relaxing_in({"dipolar": {}}, dipolar=None)
-    assert (switched_off.first_model.dipolar, switched_off.model.dipolar) == (later.dipolar, None)
+    assert (switched_off.first_mixture.model.dipolar, switched_off.model.dipolar) == (
+        later.dipolar,
+        None,
+    )
 
 
 def test_an_empty_key_keeps_what_is_derived_and_says_so():
@@ -204,9 +207,9 @@ def test_an_empty_key_keeps_what_is_derived_and_says_so():
 
 def test_lhy_follows_the_couplings_in_force():
     quench = relaxing_in({"interaction": {"c0": "4.920 Hz um^3"}}, lhy="auto")
-    assert quench.first_model.lhy == pytest.approx(2.733e-4, rel=3e-4)  # That of 120 bohr.
+    assert quench.first_mixture.model.lhy == pytest.approx(2.733e-4, rel=3e-4)  # That of 120 bohr.
     assert quench.model.lhy == pytest.approx(2.018e-4, rel=3e-4)
-    plain = relaxing_in({"dipolar": None}, lhy="auto").first_model
+    plain = relaxing_in({"dipolar": None}, lhy="auto").first_mixture.model
     a = 90 * si.value("Bohr radius") / 1e-6
     assert plain.lhy == pytest.approx(32 / 3 * plain.interaction.c0 * np.sqrt(a**3 / np.pi))
 

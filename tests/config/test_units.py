@@ -103,7 +103,7 @@ def test_a_quench_is_converted_as_a_whole_model():
     quench = {"trap": ["5 Hz", "5 Hz", "3600 Hz"], "zeeman": {"field": [0, 0, "2 mG"]}}
     tree |= {"ground_state": {"model": quench}, "constants": {"n": 8}}
     settings = settings_of(tree | {"grid": tree["grid"] | {"points": ["n", "2*n"]}})
-    first, later = settings.first_model, settings.model
+    first, later = settings.first_mixture.model, settings.model
     assert first.interaction.c0 == pytest.approx(2 * later.interaction.c0)
     assert first.zeeman.gamma * first.zeeman.field[2]() == pytest.approx(2 * np.pi * 1.4)
     assert first.potential(x=1.0, y=0.0) == pytest.approx(later.potential(x=1.0, y=0.0) / 100)
@@ -165,7 +165,7 @@ def test_a_dark_matter_soliton_in_astrophysical_units():
         ("units.mass=3 m", ["units.mass"]),
         ("units.trapp=1", ["units.trapp", "'trap'"]),
         ("units.trap=[1 Hz, 1 Hz, 0]", ["units.trap", "lacks"]),
-        ("model.spin=3", ["units.atom", "every channel"]),
+        ("model.spin=3", ["units.scattering_lengths", "takes a0, a2, a4, a6"]),
         ("units=", ["units block"]),
     ],
 )

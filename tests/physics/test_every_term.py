@@ -11,10 +11,11 @@ from dense import random_field
 from ispin_mpi.config.with_units.conversion import Scales
 from ispin_mpi.config.with_units.declarations import declaration
 from ispin_mpi.errors import InputError
-from ispin_mpi.ground_state.action import add_action
 from ispin_mpi.physics import term as kinds
+from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.term import Symmetry
 from ispin_mpi.physics.terms import _FILES, KEYS
+from ispin_mpi.solvers.action import add_action
 from ispin_mpi.units.dimensions import AS_WRITTEN, powers_of
 from ispin_mpi.units.system import SI
 from support import ROOT, advance, distance, settings_of, simulation_of
@@ -23,12 +24,17 @@ GRID = {"points": [5, 6, 4], "length": [5, 6, 4]}
 
 
 def tree_of(name, value, spin):
-    return {"grid": GRID, "model": {"spin": spin, "mass": 1.3, name: value}}
+    """A key that joins species gets two, named a and b."""
+    if "'species'" not in str(value):
+        return {"grid": GRID, "model": {"spin": spin, "mass": 1.3, name: value}}
+    gas = {"spin": spin, "mass": 1.3, "interaction": {"c0": 0.5}, "initial": {"type": "gaussian"}}
+    return {"grid": GRID, "species": {"a": gas, "b": gas}, "model": {name: value}}
 
 
 def is_valid(*case):
     try:
-        return bool(settings_of(tree_of(*case)))
+        settings = settings_of(tree_of(*case))
+        return bool(Hamiltonian(settings.mixture, settings.grid.build()))
     except InputError:
         return False
 
@@ -43,13 +49,13 @@ CASES = [
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0]}, spin {case[2]}")
 
 
-def field_of(spin, seed=1):
-    count = round(2 * spin) + 1
+def field_of(case, seed=1):
+    count = settings_of(tree_of(*case)).mixture.components
     return random_field((count, *GRID["points"]), seed, (2 * count) ** -0.5)
 
 
 def engine_of(case, psi=None):
-    return simulation_of(tree_of(*case), field_of(case[2]) if psi is None else psi)
+    return simulation_of(tree_of(*case), field_of(case) if psi is None else psi)
 
 
 def sample_of(engine, values=None, transformed=()):
@@ -90,11 +96,13 @@ def test_every_file_is_listed_and_every_class_is_tried():
 
 @every_case
 def test_its_action_is_the_derivative_of_its_energy(case):
-    psi, change, engine = field_of(case[2]), field_of(case[2], seed=2), engine_of(case)
+    psi, change, engine = field_of(case), field_of(case, seed=2), engine_of(case)
     above, below = (engine_of(case, psi + size * change).measure() for size in (1e-5, -1e-5))
-    for term in engine.hamiltonian.energy_terms:
-        slope = (above[f"E_{term.name}"] - below[f"E_{term.name}"]) / 2e-5
-        expected = 2 * np.vdot(change, action(engine, term)).real * engine.grid.cell_volume
+    terms = engine.hamiltonian.energy_terms
+    for name in {term.name for term in terms}:
+        slope = (above[f"E_{name}"] - below[f"E_{name}"]) / 2e-5
+        acting = sum(action(engine, term) for term in terms if term.name == name)
+        expected = 2 * np.vdot(change, acting).real * engine.grid.cell_volume
         assert abs(expected) > 1e-4
         assert slope == pytest.approx(expected, rel=1e-6)
 
@@ -104,7 +112,9 @@ def test_a_step_follows_its_action_or_its_decay_rate(case):
     engine = engine_of(case)
     hamiltonian, at = engine.hamiltonian, sample_of(engine)
     expected = sum(-1j * action(engine, term) for term in hamiltonian.energy_terms)
-    expected -= sum(sink.decay_rate(at) / 2 for sink in hamiltonian.sinks) * at.psi
+    for bath in hamiltonian.baths.values():
+        expected = (1 - 1j * bath.damping) * (expected + 1j * bath.chemical_potential(at) * at.psi)
+    expected -= sum(sink.decay_rate(at) / 2 for sink in hamiltonian.sinks) * at.whole
     later, earlier = (advance(engine_of(case), dt, 1) for dt in (1e-5, -1e-5))
     assert distance((later - earlier) / 2e-5, expected) < 1e-7
 
@@ -123,10 +133,10 @@ def test_a_sink_decays_at_its_rate_over_a_long_time_too(case):
 def test_its_rate_is_of_the_size_of_its_action(case):
     engine = engine_of(case)
     at = sample_of(engine)
-    for term in engine.hamiltonian.terms:
+    for term in engine.hamiltonian.energy_terms + engine.hamiltonian.sinks:
         is_a_sink = isinstance(term, kinds.Sink)
         change = term.decay_rate(at) / 2 * at.psi if is_a_sink else action(engine, term)
-        size = np.linalg.norm(change) / np.linalg.norm(at.psi)
+        size = np.linalg.norm(change) / np.linalg.norm(at.whole)
         assert 0.49 * size <= engine.limits.rates[term.label] <= 100 * size
 
 
@@ -134,8 +144,11 @@ def test_its_rate_is_of_the_size_of_its_action(case):
 def test_a_symmetry_that_it_claims_is_true(case):
     engine = engine_of(case)
     at = sample_of(engine)
-    for term in engine.hamiltonian.energy_terms:
-        gains = np.sum(at.psi.conj() * action(engine, term), axis=(1, 2, 3)).imag
+    terms = engine.hamiltonian.energy_terms
+    for term in terms:
+        acting = sum(action(engine, other) for other in terms if other.name == term.name)
+        gains = np.sum(at.whole.conj() * acting, axis=(1, 2, 3)).imag
+        gains = gains.reshape(-1, at.spin.components).sum(axis=0)  # Over the species.
         claim = term.symmetry_on(at)
         assert abs(gains.sum()) < 1e-11
         assert claim < Symmetry.SPIN_Z or abs(at.spin.m @ gains) < 1e-11
@@ -160,7 +173,7 @@ def with_units(value, declared, block=None):
 @pytest.mark.parametrize("case", {str(case[:2]): case for case in CASES}.values())
 def test_the_units_that_it_is_computed_in_change_nothing(case):
     name, value, spin = case
-    psi, results = field_of(spin), []
+    psi, results = field_of(case), []
     for length, time, in_um, in_ms in (("um", "ms", 1, 1), ("nm", "s", 1e-3, 1e3)):
         tree = {
             "units": {"mass": "80 amu", "length": length, "time": time},
@@ -168,6 +181,10 @@ def test_the_units_that_it_is_computed_in_change_nothing(case):
             "model": {"spin": spin, name: with_units(value, declaration(KEYS[name].kind))},
             "evolve": {"until": "1 ms"},
         }
+        if "species" in tree_of(*case):
+            gas = {"spin": tree["model"].pop("spin"), "scattering_lengths": {"a0": "0.04 um"}}
+            gas = (gas if not spin else {"spin": spin}) | {"initial": {"type": "gaussian"}}
+            tree |= {"species": {"a": gas, "b": gas}}
         results.append(advance(simulation_of(tree, psi * in_um**1.5), 0.2 / in_ms, 2) / in_um**1.5)
     del tree["model"][name]
     free = advance(simulation_of(tree, psi * in_um**1.5), 0.2 / in_ms, 2) / in_um**1.5

@@ -2,25 +2,18 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from ispin_mpi.values import THREE, Block, Positive, Text
 
-from ispin_mpi.values import THREE, Block, Positive
-
-Text = Annotated[
-    str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
-]
-
-
-class ScatteringLengths(Block):
-    a0: Text | None = None
-    a2: Text | None = None
-    a4: Text | None = None
+#: The keys of the block that describe the particle. A species may have its own.
+OF_THE_PARTICLE = ("atom", "mass", "scattering_lengths", "dipolar_length")
+NEEDING_UNITS = ("atom", "scattering_lengths", "dipolar_length", "atom_number", "trap")
 
 
 class UnitsBlock(Block):
     atom: str | None = None
     mass: Text | None = None
-    scattering_lengths: ScatteringLengths = ScatteringLengths()
+    #: a0, a2, a4, ...
+    scattering_lengths: dict[str, Text | None] | None = None
     dipolar_length: Text | None = None
     atom_number: Text | None = None
     trap: Annotated[tuple[Text, ...], THREE] | None = None

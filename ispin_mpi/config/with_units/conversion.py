@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ispin_mpi.config.document import KeyPath, join_key
 from ispin_mpi.config.with_units.declarations import Declaration
 from ispin_mpi.errors import Doubt
-from ispin_mpi.expressions.tree import apply
+from ispin_mpi.expressions.tree import Node, apply, combination, number
 from ispin_mpi.units import dimensions
 from ispin_mpi.units.cycles import angular_factor, require_plain
 from ispin_mpi.units.dimensions import LENGTH, MASS, TIME, Dimension, Measure, same, spelled
@@ -76,9 +76,10 @@ class Scales:
 class Converter:
     """Mistakes go to `report`, and what is ambiguous to `doubt`."""
 
-    def __init__(self, scales: Scales, report: Doubt, doubt: Doubt) -> None:
-        self.constants: dict[str, Quantity] = {}
-        self._scales, self._report, self._doubt = scales, report, doubt
+    def __init__(
+        self, scales: Scales, constants: dict[str, Quantity], report: Doubt, doubt: Doubt
+    ) -> None:
+        self.constants, self._scales, self._report, self._doubt = constants, scales, report, doubt
 
     def read(self, value: Any, key: str, holds_k: bool = False) -> Quantity:
         variables, system = WAVE_NUMBERS if holds_k else COORDINATES, self._scales.system
@@ -92,6 +93,16 @@ class Converter:
         except ValueError as error:
             self._report(key, f"'{value}': {error}")
             return 1.0
+
+    def formula(self, measure: Measure, value: Any, key: str) -> Node:
+        """Likewise, for one that may vary."""
+        try:
+            quantity = self.read(value, key)
+            factor = self._factor(quantity, self._scales.forms(measure, {}), key)
+            return combination([factor], [quantity.tree])
+        except ValueError as error:
+            self._report(key, f"'{value}': {error}")
+            return number(1.0)
 
     def tree(self, node: Any, declared: Declaration, path: KeyPath = (), block: Any = None) -> Any:
         """`node` with each quantity replaced. `block` is the mapping that holds it."""

@@ -20,7 +20,7 @@ class Declaration(NamedTuple):
             types = get_args(getattr(kind.model_fields.get("type"), "annotation", None))
             if len(self.blocks) == 1 or choice(entry_of(block, "type")) in types:
                 return _keys_of(kind).get(choice(key), Declaration())
-        return Declaration()
+        return Declaration() if self.blocks else self
 
 
 @cache

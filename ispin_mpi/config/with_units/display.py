@@ -1,12 +1,13 @@
 """The resolved values of an input, back in units that a person can recognise."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.config.document import KeyPath, join_key
-from ispin_mpi.config.settings import Settings
+from ispin_mpi.config.settings import Settings, SpeciesInSearch, SpeciesSettings
 from ispin_mpi.config.with_units.conversion import Scales
 from ispin_mpi.config.with_units.declarations import Declaration, declaration
 from ispin_mpi.expressions.expression import Expression
@@ -24,12 +25,22 @@ def physical_values(settings: Settings) -> list[str]:
     mass = factors.particle_mass_in_kg / system.mass
     scales = Scales(system, mass, factors.particles_per_number, ndim)
     tree = plain(settings, lambda value: value)
-    blocks = {key: tree[key] for key in tree if key not in ("constants", "scale_factors")}
+    blocks = {key: tree[key] for key in tree if key not in ("constants", "data", "scale_factors")}
     lines = dict(_Display(settings, scales).lines(blocks, declaration(Settings), (), {}))
+    for name, gas in tree.get("species", {}).items():
+        display, path = _Display(settings, replace(scales, mass=gas["mass"])), ("species", name)
+        lines.pop("model.mass", None)
+        lines |= display.lines(gas, declaration(SpeciesSettings), path, {})
+        if in_search := tree.get("ground_state", {}).get("species", {}).get(name):
+            lines.pop("ground_state.model.mass", None)
+            lines |= display.lines(
+                in_search, declaration(SpeciesInSearch), ("ground_state", *path), {}
+            )
     return [
         f"{key} = {text}"
         for key, text in lines.items()
-        if not key.startswith("ground_state.model") or text != lines.get(key.partition(".")[2])
+        if not key.startswith(("ground_state.model", "ground_state.species"))
+        or text != lines.get(key.partition(".")[2])
     ]
 
 

@@ -14,11 +14,13 @@ _FILES = (
     "quadratic_zeeman",
     "contact",
     "lee_huang_yang",
+    "between",
     "one_body_loss",
     "two_body_loss",
     "three_body_loss",
     "gravity",
     "dipolar",
+    "reservoir",
 )
 
 KEYS: dict[str, Key] = {}

@@ -1,40 +1,48 @@
 """The dipolar interaction, D(k) = 4π c_dd [k̂ (k̂·S) − S/3].
 
 With spin, the dipoles point along it and D acts as a magnetic field. At spin 0 they all point along
-a unit vector e, so that S = ρ e, and they feel the potential e·D.
+a unit vector e, so that S = ρ e, and they feel the potential e·D. On a 1D or 2D grid, D
+is averaged over a density exp(−z²/ℓ²) along each tight axis.
 """
 
 import math
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import ConfigDict, ValidationInfo, field_validator, model_validator
 
-from ispin_mpi.arrays import Array, Vector, largest_norm
+from ispin_mpi.arrays import Array, Vector, largest_norm, weighted
+from ispin_mpi.errors import BadValueError
+from ispin_mpi.expressions.expression import Value
+from ispin_mpi.expressions.tree import combination, number
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.coefficient import Coefficient
+from ispin_mpi.parallel.transforms import Multiplier
+from ispin_mpi.physics.coefficient import Coefficient, Drive, turning_twice
 from ispin_mpi.physics.green import Boundary, green_function, holds_zero_mode
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, ScalarTerm, Setup, Symmetry, Term, VectorTerm
 from ispin_mpi.units.atoms import UnitsContext, is_removed, lay_under
 from ispin_mpi.units.dimensions import LENGTH, Measure
-from ispin_mpi.values import CHOICE, THREE, Block, Positive, Real, context_of
+from ispin_mpi.units.system import constant
+from ispin_mpi.values import CHOICE, LISTED, THREE, Block, Positive, Ramp, context_of
 
 
 class DipolarSettings(Block):
     model_config = ConfigDict(json_schema_extra={"required": []})  # With units, c_dd is derived.
 
-    c_dd: Annotated[Real, Measure(LENGTH**3, is_an_energy=True, per_number=1)]
+    c_dd: Annotated[Ramp, Measure(LENGTH**3, is_an_energy=True, per_number=1)]
     kernel: Annotated[Literal["traceless", "longitudinal"], CHOICE] = "traceless"
     cutoff: Annotated[Positive, LENGTH] | None = None
     boundary: Boundary = "periodic"
-    polarization: Annotated[tuple[Real, ...], THREE] | None = None
+    polarization: Annotated[tuple[Ramp, ...], THREE] | None = None
+    tight_length: Annotated[tuple[Positive, ...], LISTED, LENGTH] | None = None
 
     @field_validator("polarization")
     @classmethod
-    def _is_for_spin_zero(cls, direction: tuple[float, ...], info: ValidationInfo) -> Any:
+    def _is_for_spin_zero(cls, direction: tuple[Value, ...], info: ValidationInfo) -> Any:
         if context_of(info).spin:
             raise ValueError("this is for spin 0. With spin, the dipoles point along the spin")
         if not any(direction):
@@ -43,56 +51,71 @@ class DipolarSettings(Block):
 
     @model_validator(mode="after")
     def _can_work(self, info: ValidationInfo) -> "DipolarSettings":
-        if context_of(info).ndim in (1, 2):
-            raise ValueError("the dipolar interaction needs a 3D grid")
+        ndim, lengths = context_of(info).ndim, len(self.tight_length or ())
+        if ndim in (1, 2) and not lengths and self.c_dd:
+            raise ValueError("the dipolar interaction needs a 3D grid, or else a tight_length")
+        if ndim and lengths > 3 - ndim:
+            raise ValueError(f"a {ndim}D grid has {3 - ndim} tight axes, for tight_length")
+        if self.cutoff and lengths:
+            raise ValueError("the cutoff is a sphere, and needs a 3D grid")
         if self.cutoff and self.boundary == "isolated":
             raise ValueError("give a cutoff or boundary: isolated. Each removes the images")
         return self
 
 
 class DipolarField(LongRangeField):
-    """D from S, through the matrix  along × k kᵀ − isotropic × 1  on each mode."""
+    """D from S, through the matrix  along × k kᵀ − diagonal  on each mode."""
 
     components, kept_kernels, follows_the_spin = 3, 2, True
 
     def __init__(self, settings: DipolarSettings, grid: Grid, c_dd: Coefficient) -> None:
         super().__init__("dipolar", green_function(grid, settings.boundary))
         self._settings, self._c_dd = settings, c_dd
+        self._tight = ((settings.tight_length or ()) * 2)[: 3 - grid.ndim]
+        #: D over c_dd S, apart from the matrix.
+        self.factor = 4 * np.pi / math.prod(math.sqrt(2 * np.pi) * ell for ell in self._tight)
         self._kept: dict[Slab, Any] = {}
 
     def strength(self, t: float) -> float:
-        return 4 * np.pi * self._c_dd.over(t, t)
+        return self.factor * self._c_dd.over(t, t)
 
     def strongest(self, t: float) -> float:
         """The size of the matrix's largest eigenvalue."""
         return abs(self.strength(t)) * (2 / 3 if self._settings.kernel == "traceless" else 1)
 
-    def respond(self, strength: float, t: float, slab: Slab, modes: Array) -> None:
-        if slab not in self._kept:
-            self._kept[slab] = self._matrix(slab)
-        along, isotropic = self._kept[slab]
-        for mode, field in zip(modes, self._times(slab, along, isotropic, modes), strict=True):
-            np.multiply(strength, field, out=mode)
+    def response(self, t: float) -> Multiplier:
+        strength = self.strength(t)
 
-    def _matrix(self, slab: Slab) -> tuple[Array, Array]:
+        def respond(slab: Slab, modes: Array) -> None:
+            if slab not in self._kept:
+                self._kept[slab] = self._matrix(slab)
+            for mode, field in zip(modes, self._times(slab, self._kept[slab], modes), strict=True):
+                np.multiply(strength, field, out=mode)
+
+        return respond
+
+    def _matrix(self, slab: Slab) -> tuple[Array, list[Array]]:
         settings, cut = self._settings, np.ones(slab.shape)
+        k_squared = self.green.grid.total_k_squared(slab.window)
         if settings.cutoff:
             from scipy.special import spherical_jn
 
             # 1 + 3 cos(kR)/(kR)² − 3 sin(kR)/(kR)³, in a form that keeps its digits at small kR.
-            k_r = settings.cutoff * np.sqrt(self.green.grid.total_k_squared(slab.window))
+            k_r = settings.cutoff * np.sqrt(k_squared)
             cut -= spherical_jn(0, k_r) + spherical_jn(2, k_r)
         isotropic = (cut - (settings.kernel == "longitudinal")) / 3
-        if holds_zero_mode(slab) and not self.green.is_isolated:
+        if holds_zero_mode(slab) and not self.green.is_isolated and not self._tight:
             isotropic.flat[0] = 0
-        return cut * self.green(slab, 1.0), isotropic
+        across = _shares_across(k_squared, self._tight)
+        diagonal = [isotropic] * self.green.grid.ndim + [isotropic - share for share in across]
+        return (cut - sum(across)) * self.green(slab, 1.0), diagonal
 
-    def _times(self, slab: Slab, along: Array, isotropic: Array, vector: Vector) -> list[Array]:
-        grid = self.green.grid
+    def _times(self, slab: Slab, matrix: tuple[Array, list[Array]], vector: Vector) -> list[Array]:
+        grid, (along, diagonal) = self.green.grid, matrix
         k, k_squared = grid.spread(grid.k, slab.window), grid.spread(grid.k_squared, slab.window)
         projection = along * (k[0] * vector[0] + k[1] * vector[1] + k[2] * vector[2])
-        result = [k[i] * projection - isotropic * vector[i] for i in range(3)]
-        for i in range(3):
+        result = [k[i] * projection - diagonal[i] * vector[i] for i in range(3)]
+        for i in range(grid.ndim):
             # At the Nyquist mode k_i k_j vanishes, being odd in k_i, but k_i² does not.
             nyquist = np.flatnonzero(k_squared[i] != k[i] ** 2)
             plane: Any = (*[slice(None)] * i, nyquist)
@@ -101,20 +124,50 @@ class DipolarField(LongRangeField):
         return result
 
 
+def _shares_across(k_squared: Array, tight: tuple[float, ...]) -> list[Array]:
+    """For each tight axis, the mean of k_z²/|k|² over the cloud's spectrum exp(−k_z²ℓ²/2)."""
+    if len(tight) == 1:
+        from scipy.special import erfcx
+
+        q = np.sqrt(k_squared / 2) * tight[0]
+        return [1 - np.sqrt(np.pi) * q * erfcx(q)]
+    # With 1/|k|² = ∫ exp(−s|k|²) ds, the means are Gaussian. The trapezoidal rule in ln s is left.
+    shares = [np.zeros(k_squared.shape) for _ in tight]
+    for s in math.prod(tight) * np.exp(np.arange(-45, 45, 0.25)) if tight else ():
+        weight = (
+            s / 4 * np.exp(-s * k_squared) / math.prod((1 + 2 * s / ell**2) ** 0.5 for ell in tight)
+        )
+        for share, ell in zip(shares, tight, strict=True):
+            share += weight / (ell**2 + 2 * s)
+    return shares
+
+
 class PolarizedField(DipolarField):
     """e·D from ρ."""
 
     components, kept_kernels, follows_the_spin = 1, 1, False
+    direction: Callable[[float], Array]
+    is_turning = False
 
-    def respond(self, strength: float, t: float, slab: Slab, modes: Array) -> None:
-        if slab not in self._kept:
-            e = np.array(self._settings.polarization or (0.0, 0.0, 1.0))
-            e /= np.linalg.norm(e)
-            self._kept[slab] = np.tensordot(e, self._times(slab, *self._matrix(slab), e), 1)
-        modes *= strength * self._kept[slab]
+    def response(self, t: float) -> Multiplier:
+        strength, e = self.strength(t), self.direction(t)
+
+        def kernel(slab: Slab, matrix: Any) -> Array:
+            return np.tensordot(e, self._times(slab, matrix, e), 1)
+
+        def respond(slab: Slab, modes: Array) -> None:
+            if slab not in self._kept:
+                matrix = self._matrix(slab)
+                self._kept[slab] = matrix if self.is_turning else kernel(slab, matrix)
+            kept = self._kept[slab]
+            modes *= strength * (kernel(slab, kept) if self.is_turning else kept)
+
+        return respond
 
 
 class _Dipoles(Term):
+    """All species share one field. Where their c_dd differ, each has the moment √c_dd."""
+
     name = "dipolar"
     density_power = 1
     is_long_range = True
@@ -122,13 +175,71 @@ class _Dipoles(Term):
 
     def __init__(self, settings: DipolarSettings, setup: Setup) -> None:
         super().__init__(setup)
-        kind = DipolarField if self.species.spin.s else PolarizedField
-        self._field = kind(settings, self.grid, self.coefficient(settings.c_dd, ".c_dd"))
-        setup.long_range[self.name] = self._field
-        self._field.sources.append(lambda at: self._source(at.of(self.species)))
+        everyone = {s: m.dipolar for s, m in setup.models.items() if m.dipolar and m.dipolar.c_dd}
+
+        def differ(*keys: str) -> bool:
+            return len({repr([getattr(one, k) for k in keys]) for one in everyone.values()}) > 1
+
+        if differ("kernel", "cutoff", "boundary", "tight_length"):
+            raise BadValueError(
+                setup.key,
+                "all species share one dipolar field, so they need one kernel, cutoff, boundary "
+                "and tight_length. Give these under model.dipolar",
+            )
+        self._has_own_moment = differ("c_dd")
+        if self._has_own_moment and isinstance(settings.c_dd, float) and settings.c_dd < 0:
+            raise BadValueError(
+                f"{setup.key}.c_dd", "where it differs by species, it must be positive"
+            )
+        self._c_dd = self.coefficient(settings.c_dd, ".c_dd", signed=not self._has_own_moment)
+        given = enumerate(settings.polarization or (0.0, 0.0, 1.0))
+        self._e = [Coefficient(e, f"{setup.key}.polarization[{i}]") for i, e in given]
+        if self.name not in setup.long_range:
+            is_scalar = not any(species.spin.s for species in everyone) and not differ(
+                "polarization"
+            )
+            c_dd = Coefficient(1.0) if self._has_own_moment else self._c_dd
+            field = (PolarizedField if is_scalar else DipolarField)(settings, self.grid, c_dd)
+            field.follows_the_spin = any(species.spin.s for species in everyone)
+            if isinstance(field, PolarizedField):
+                field.direction = self._direction
+                field.is_turning = not all(e.is_static for e in self._e)
+                field.kept_kernels += field.is_turning
+            setup.long_range[self.name] = field
+        self._field = cast(DipolarField, setup.long_range[self.name])
+        self._field.sources.append(self._source)
+
+    def _moment(self, t: float) -> float:
+        return math.sqrt(self._c_dd.over(t, t)) if self._has_own_moment else 1.0
+
+    def _direction(self, t: float) -> Array:
+        e = np.array([component.over(t, t) for component in self._e])
+        if not e.any():
+            raise BadValueError(f"{self.setup.key}.polarization", f"it is zero at t = {t:g}")
+        return e / np.linalg.norm(e)
 
     def _source(self, at: Sample) -> Array:
-        return at.spin_density if at.spin.s else at.rho
+        own = at.of(self.species)
+        source = own.spin_density if own.spin.s else own.rho
+        if not own.spin.s and self._field.components == 3:
+            source = np.multiply.outer(self._direction(at.t), source)
+        return weighted(self._moment(at.t), source)
+
+    def _felt(self, at: Sample) -> Array:
+        return weighted(self._moment(at.t), self._field.values[at.slab])
+
+    def _waves(self, gas: Gas) -> float:
+        """A uniform gas feels no field, yet its ripples oscillate or grow with their angle."""
+        return GROWTH * self._field.strongest(gas.t) * self._moment(gas.t) ** 2 * gas.density
+
+    def drives(self) -> Iterator[Drive]:
+        strength = self.drive(
+            self._c_dd, 2 / 3 * self._field.factor * (self.species.spin.s or 1) ** 2
+        )
+        yield strength
+        if not all(e.is_static for e in self._e):
+            for energy in turning_twice(strength.energy, self._e):
+                yield strength._replace(key=f"{self.setup.key}.polarization", energy=energy)
 
     def repeats_along(self, axis: int) -> bool:
         return not self._field.green.is_isolated
@@ -138,24 +249,24 @@ class FixedDipoles(_Dipoles, ScalarTerm):
     symmetry = Symmetry.POPULATIONS
 
     def potential(self, at: Sample) -> Array:
-        return self._field.values[at.slab][0]
+        felt = self._felt(at)
+        return felt[0] if len(felt) == 1 else np.tensordot(self._direction(at.t), felt, 1)
 
     def ripple_rate(self, gas: Gas) -> float:
-        """A uniform gas feels no potential, yet its ripples oscillate or grow with their angle."""
-        return GROWTH / 2 * self._field.strongest(gas.t) * gas.density
+        return self._waves(gas) / 2
 
 
 class SpinDipoles(_Dipoles, VectorTerm):
     def field(self, at: Sample, start: float, end: float) -> Vector:
-        return self._field.values[at.slab]
+        return self._felt(at)
 
     def rate(self, at: Sample) -> float:
         # A round cloud has no field at its centre, yet its spin waves turn at the second rate.
-        waves = abs(self._field.strength(at.t)) * largest_norm(self._field.source[at.slab])
-        return max(super().rate(at), waves)
+        strength = abs(self._field.strength(at.t)) * self._moment(at.t)
+        return max(super().rate(at), strength * largest_norm(self._field.source[at.slab]))
 
     def ripple_rate(self, gas: Gas) -> float:
-        return GROWTH * self._field.strongest(gas.t) * self.species.spin.s**2 * gas.density
+        return self._waves(gas) * self.species.spin.s**2
 
     def beat(self, own: float, other: float) -> float:
         return math.sqrt(own * other)
@@ -168,12 +279,29 @@ def _build(settings: DipolarSettings, setup: Setup) -> list[Term]:
 
 def derive(model: dict[str, Any], units: UnitsContext) -> None:
     """c_dd = 3 a_dd/μs², from the dipolar length of the stretched state."""
-    length = units.length(units.given.get("dipolar_length") or 0, "units.dipolar_length")
-    if length and all(is_removed(each, "dipolar") for each in units.models):
-        units.doubt("units.dipolar_length", "it does nothing, as model.dipolar is null")
-    if length:
-        c_dd = 3 * length / units.mass / (units.spin or 1) ** 2
-        lay_under(model, "dipolar", {"c_dd": c_dd * units.particles})
+    key, magnet = f"{units.block}.dipolar_length", units.atom and units.atom.magnet
+    given = units.given.get("dipolar_length")
+    length = units.length(given or 0, key)
+    if given is None and magnet:
+        if units.spin not in (0, magnet[0]):
+            problem = f"it has spin {magnet[0]:g}. Give that, or 0 for a polarised gas"
+            raise BadValueError(f"{units.block}.atom", problem)
+        # a_dd = μ0 m² μ/12πħ², for the moment m.
+        squared = constant("mu_0") * (magnet[1] * constant("bohr_magneton")) ** 2
+        in_metres = (
+            squared * units.mass * units.system.mass / (12 * math.pi * constant("hbar") ** 2)
+        )
+        length = number(in_metres / units.system.length)
+    if length.variables or length.on():
+        if given and all(is_removed(each, "dipolar") for each in units.models):
+            units.doubt(
+                key,
+                f"it does nothing, as {units.key.removeprefix('ground_state.')}.dipolar is null",
+            )
+        factor = 3 / units.mass / (units.spin or 1) ** 2 * units.particles
+        lay_under(model, "dipolar", {"c_dd": combination([factor], [length]).text()})
+    if units.ndim < 3 and isinstance(block := model.get("dipolar"), dict):
+        block["tight_length"] = block.get("tight_length") or units.tight_lengths()
 
 
 KEY = Key(
@@ -184,6 +312,7 @@ KEY = Key(
         {"c_dd": 0.4, "cutoff": 2},
         {"c_dd": 0.2, "kernel": "longitudinal", "boundary": "isolated"},
         {"c_dd": 0.4, "polarization": [2, -3, 6]},
+        {"c_dd": "0.4 + t", "polarization": ["sin(1 + t)", 0, "cos(t)"]},
     ],
     derive=derive,
     derived=("c_dd",),

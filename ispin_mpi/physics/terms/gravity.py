@@ -1,13 +1,14 @@
 """Self-gravity: the potential energy μΦ, with ∇²Φ = 4πGμρ."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
+import numpy as np
 from pydantic import ConfigDict
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, weighted
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.green import Boundary, Green, green_function
 from ispin_mpi.physics.long_range import LongRangeField
@@ -38,8 +39,9 @@ class NewtonianPotential(LongRangeField):
     def strength(self, t: float) -> float:
         return -4 * math.pi * self._newton.over(t, t) * self.mass**2
 
-    def respond(self, strength: float, t: float, slab: Slab, modes: Array) -> None:
-        modes *= self.green(slab, strength)
+    def response(self, t: float) -> Multiplier:
+        strength = self.strength(t)
+        return lambda slab, modes: np.multiply(modes, self.green(slab, strength), out=modes)
 
 
 class Gravity(ScalarTerm):
@@ -52,19 +54,21 @@ class Gravity(ScalarTerm):
     def __init__(self, settings: GravitySettings, setup: Setup) -> None:
         super().__init__(setup)
         self._newton = self.coefficient(settings.G, ".G", dilution=1)
-        green = green_function(self.grid, settings.boundary)
-        self._well = NewtonianPotential(green, self._newton, self.species.mass)
-        setup.long_range[self.name] = self._well
-        self._well.sources.append(lambda at: at.of(self.species).rho)
+        if self.name not in setup.long_range:
+            green = green_function(self.grid, settings.boundary)
+            setup.long_range[self.name] = NewtonianPotential(green, self._newton, self.species.mass)
+        self._well = cast(NewtonianPotential, setup.long_range[self.name])
+        self._weight = self.species.mass / self._well.mass
+        self._well.sources.append(lambda at: weighted(self._weight, at.of(self.species).rho))
 
     def potential(self, at: Sample) -> Array:
-        return self._well.values[at.slab][0]
+        return weighted(self._weight, self._well.values[at.slab][0])
 
     def ripple_rate(self, gas: Gas) -> float:
-        """√(4πGμρ), with the density in physical space."""
-        t, mass = gas.t, self.species.mass
+        """√(4πG Σμρ), with the density in physical space."""
+        t, mass = gas.t, sum(species.mass * rho for species, rho in gas.densities.items())
         a = self.setup.scale_factor.over(t, t)
-        return math.sqrt(4 * math.pi * self._newton.over(t, t) * mass * gas.density) / a
+        return math.sqrt(4 * math.pi * self._newton.over(t, t) * mass) / a
 
     def repeats_along(self, axis: int) -> bool:
         return not self._well.green.is_isolated
@@ -83,6 +87,7 @@ KEY = Key(
     GravitySettings,
     Gravity,
     examples=[{"G": 0.05}, {"G": 0.05, "boundary": "isolated"}],
+    scope="all",
     derive=_derive,
     is_complete_with_units=True,
 )

@@ -7,12 +7,14 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.expressions.expression import Value, may_be_negative
+from ispin_mpi.expressions.tree import apply
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.physics.terms import dipolar
 from ispin_mpi.units.atoms import UnitsContext
 from ispin_mpi.units.dimensions import energy
-from ispin_mpi.values import Context, Real, choice, entry_of, real_number
+from ispin_mpi.values import Coupling, choice, entry_of
 
 
 class LeeHuangYang(ScalarTerm):
@@ -20,10 +22,10 @@ class LeeHuangYang(ScalarTerm):
     density_power = 1.5
     symmetry = Symmetry.POPULATIONS
 
-    def __init__(self, strength: float, setup: Setup) -> None:
+    def __init__(self, strength: Value, setup: Setup) -> None:
         super().__init__(setup)
         self._strength = self.coefficient(strength)
-        self.ripples = "the modulational instability of the lhy term" if strength < 0 else ""
+        self.ripples = "the modulational instability of the lhy term" * may_be_negative(strength)
 
     def potential(self, at: Sample) -> Array:
         return self._strength(at) * at.rho * np.sqrt(at.rho)
@@ -32,37 +34,40 @@ class LeeHuangYang(ScalarTerm):
         return self._strength.peak(at) * float(np.power(at.peaks.rho, 1.5))
 
     def ripple_rate(self, gas: Gas) -> float:
-        return GROWTH * 1.5 * self._strength.size(self.grid, gas.t) * gas.density**1.5
+        return GROWTH * 1.5 * self._strength.deepest(self.grid, gas.t) * gas.density**1.5
 
 
 def _derive(model: dict[str, Any], units: UnitsContext) -> None:
     """`auto` is (32/3) g √(a³/π) Re Q5(a_dd/a), after Lima and Pelster (2011)."""
-    from scipy.integrate import quad
-
     if choice(model.get("lhy")) != "auto":
         return
     dipolar.derive(model, units)
     model["lhy"] = 0.0
     try:  # The couplings that are in force in this model, whether derived or given.
         g, c_dd = (
-            real_number(entry_of(model.get(block), name) or 0, Context()) / units.particles
+            units.formula(entry_of(model.get(block), name) or 0)
             for block, name in (("interaction", "c0"), ("dipolar", "c_dd"))
         )
     except ValueError:
         return  # The check of that key says what is wrong.
-    if units.spin or units.ndim < 3 or g <= 0:
+    if units.spin or units.ndim < 3 or not (g.variables or g.on() > 0):
         problem = "auto needs spin 0, a 3D grid and a positive a0 or c0"
         raise BadValueError(f"{units.key}.lhy", problem)
-    a, ratio = g * units.mass / (4 * math.pi), 4 * math.pi * c_dd / (3 * g)
-    q5 = quad(lambda u: max(1 - ratio + 3 * ratio * u * u, 0) ** 2.5, 0, 1, epsabs=1e-12)[0]
-    model["lhy"] = 32 / 3 * g * math.sqrt(a**3 / math.pi) * q5 * units.particles**1.5
+    # With a = gμ/4π, and a_dd/a = 4π c_dd/3g.
+    factor = 32 / 3 * math.sqrt((units.mass / (4 * math.pi)) ** 3 / math.pi) / units.particles
+    strength = apply("*", factor, apply("**", g, 2.5))
+    if c_dd.variables or c_dd.on():
+        ratio = apply("/", apply("*", 4 * math.pi, c_dd), apply("*", 3, g))
+        strength = apply("*", strength, apply("lhy_q5", ratio))
+    model["lhy"] = strength.folded().text()
 
 
 KEY = Key(
     "lhy",
-    Annotated[Real, energy(per_density=1.5)],
+    Annotated[Coupling, energy(per_density=1.5)],
     LeeHuangYang,
-    examples=[0.3],
+    examples=[0.3, "0.3 * cos(x + t)"],
     default=0.0,
+    scope="one",
     derive=_derive,
 )

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Gas, Key, Setup, Sink
 from ispin_mpi.units.dimensions import rate
-from ispin_mpi.values import OfSpaceTime
+from ispin_mpi.values import Loss
 
 
 class OneBodyLoss(Sink):
@@ -16,7 +16,7 @@ class OneBodyLoss(Sink):
     tally = "lost"
     ripples = "the fall of the density by one_body_loss"
 
-    def __init__(self, k1: Expression, setup: Setup) -> None:
+    def __init__(self, k1: Value, setup: Setup) -> None:
         super().__init__(setup)
         self._k1 = self.coefficient(k1, signed=False)
         self.is_obstacle = not self._k1.is_uniform
@@ -34,7 +34,8 @@ class OneBodyLoss(Sink):
 
 KEY = Key(
     "one_body_loss",
-    Annotated[OfSpaceTime, rate()],
+    Annotated[Loss, rate()],
     OneBodyLoss,
     examples=["0.1 * exp(-r^2) * (2 + sin(t))", 0.2],
+    adds_up=True,
 )

@@ -58,4 +58,5 @@ KEY = Key(
     Potential,
     examples=["0.7*cos(x - 2*t) + 0.1*y*z", 0.4],
     derive=_add_the_trap,
+    adds_up=True,
 )

@@ -10,7 +10,7 @@ from pydantic import Field
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.expressions.evaluation import evaluate_direction, lies_along_z
 from ispin_mpi.expressions.tree import apply
-from ispin_mpi.physics.coefficient import Drive
+from ispin_mpi.physics.coefficient import Drive, turning_twice
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, MatrixTerm, OwnFlow, Setup, Symmetry
 from ispin_mpi.spin.algebra import turn_towards
@@ -69,12 +69,8 @@ class QuadraticZeeman(OwnFlow, MatrixTerm):
     def drives(self) -> Iterator[Drive]:
         size = apply("*", self.species.spin.s**2, self._q.tree)
         yield Drive(self._q.key, size, "spin")
-        x, y, z = (n.tree for n in self._n)
-        length = apply("hypot", apply("hypot", x, y), z)
-        for n in () if self._axis_is_static else (x, y, z):
-            along = apply("clip", apply("/", n, length), -2.0, 2.0)
-            twice = apply("*", size, apply("*", along, along))  # The term holds n twice.
-            yield Drive(f"{self.setup.key}.axis", twice, "spin")
+        for energy_of_axis in () if self._axis_is_static else turning_twice(size, self._n):
+            yield Drive(f"{self.setup.key}.axis", energy_of_axis, "spin")
 
     def symmetry_on(self, at: Sample) -> Symmetry:
         nx, ny, _ = self._axis(at)
@@ -83,7 +79,7 @@ class QuadraticZeeman(OwnFlow, MatrixTerm):
 
     def kept_arrays(self) -> int:
         """The axis is kept twice: as a direction, and as a rotation."""
-        return super().kept_arrays() + sum(n.is_kept_whole(self.grid.ndim) for n in self._n)
+        return super().kept_arrays() + sum(n.kept_arrays(self.grid.ndim) for n in self._n)
 
     def _axis(self, at: Sample) -> Vector:
         def direction() -> Vector:

@@ -1,14 +1,17 @@
 """A frame that rotates about z: −Ω L_z = Ω (y k_x − x k_y)."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
 from ispin_mpi.arrays import Array, largest
+from ispin_mpi.expressions.expression import Value
+from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.units.dimensions import energy
-from ispin_mpi.values import Real, context_of
+from ispin_mpi.values import Ramp, context_of
 
 
 class Rotation(ScalarTerm):
@@ -16,9 +19,10 @@ class Rotation(ScalarTerm):
     is_in_drift = mixes_x_and_k = True
     symmetry = Symmetry.POPULATIONS
 
-    def __init__(self, omega: float, setup: Setup) -> None:
+    def __init__(self, omega: Value, setup: Setup) -> None:
         super().__init__(setup)
-        self._omega = self.coefficient(omega)
+        self._given = self.coefficient(omega)
+        self._omega = Coefficient(1.0).times(self._given)  # So a drift takes its mean.
         (x, y), (kx, ky) = map(largest, self.grid.x[:2]), map(largest, self.grid.k[:2])
         self._largest_lz = y * kx + x * ky
 
@@ -28,11 +32,14 @@ class Rotation(ScalarTerm):
     def rate(self, at: Sample) -> float:
         return abs(self._omega(at)) * self._largest_lz / 2  # Each drift lasts half a step.
 
+    def drives(self) -> Iterator[Drive]:
+        yield self.drive(self._given, self._largest_lz / 2)._replace(is_integrated=True)
+
     def repeats_along(self, axis: int) -> bool:
         return axis == 2
 
 
-def _has_a_plane(omega: float, info: ValidationInfo) -> float:
+def _has_a_plane(omega: Value, info: ValidationInfo) -> Value:
     if omega and context_of(info).ndim == 1:
         raise ValueError("rotation about z needs a 2D or 3D grid")
     return omega
@@ -40,8 +47,8 @@ def _has_a_plane(omega: float, info: ValidationInfo) -> float:
 
 KEY = Key(
     "rotation",
-    Annotated[Real, AfterValidator(_has_a_plane), energy()],
+    Annotated[Ramp, AfterValidator(_has_a_plane), energy()],
     Rotation,
-    examples=[0.6],
+    examples=[0.6, "0.6 * cos(t)"],
     default=0.0,
 )

@@ -1,18 +1,20 @@
 """Spin-orbit coupling, −i g_ij Ŝ_i ∂_j, which on a plane wave is g_ij Ŝ_i k_j."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from itertools import product
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
-from ispin_mpi.arrays import Vector, largest_norm
+from ispin_mpi.arrays import Array, Vector, largest_norm
+from ispin_mpi.expressions.expression import Expression, Value
+from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, Setup, Symmetry, VectorTerm
-from ispin_mpi.units.dimensions import SPEED
-from ispin_mpi.values import CHOICE, NEEDS_SPIN, THREE, Block, Real
+from ispin_mpi.units.dimensions import NONE, SPEED
+from ispin_mpi.values import CHOICE, NEEDS_SPIN, THREE, Block, Ramp, Real
 
 _PRESETS = {
     "rashba": ((0, 1, 0), (-1, 0, 0), (0, 0, 0)),
@@ -23,25 +25,43 @@ _PRESETS = {
 Matrix = Annotated[tuple[Annotated[tuple[Real, ...], THREE], ...], THREE]
 
 
-class SpinOrbitPreset(Block):
-    type: Annotated[Literal["rashba", "dresselhaus", "helical"], CHOICE]
-    strength: Annotated[Real, SPEED]
+class SpinOrbitForm(Block):
+    type: Annotated[Literal["rashba", "dresselhaus", "helical"], CHOICE] | None = None
+    matrix: Annotated[Matrix, NONE] | None = None
+    strength: Annotated[Ramp, SPEED]
+
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> "SpinOrbitForm":
+        if (self.type is None) == (self.matrix is None):
+            raise ValueError("with strength, give one of type and matrix")
+        return self
+
+    @property
+    def shape(self) -> Array:
+        return np.array(_PRESETS[self.type] if self.type else self.matrix)
 
 
-def _as_matrix(value: Any, info: ValidationInfo) -> Any:
-    if not isinstance(value, dict):
-        return value
-    preset = SpinOrbitPreset.model_validate(value, context=info.context)
-    return [[preset.strength * g for g in row] for row in _PRESETS[preset.type]]
+_MATRIX: TypeAdapter[Any] = TypeAdapter(Matrix)
+
+
+def _read(value: Any, info: ValidationInfo) -> Any:
+    """The matrix g, unless its strength holds t."""
+    if isinstance(value, dict):
+        form = SpinOrbitForm.model_validate(value, context=info.context)
+        if isinstance(form.strength, Expression):
+            return form
+        value = (form.strength * form.shape).tolist()
+    return _MATRIX.validate_python(value, context=info.context)
 
 
 class SpinOrbit(VectorTerm):
     name = "spin_orbit"
     is_in_drift = True
 
-    def __init__(self, g: Sequence[Sequence[float]], setup: Setup) -> None:
+    def __init__(self, g: Array, strength: Value, setup: Setup) -> None:
         super().__init__(setup)
-        self._g, self._strength = np.array(g), self.coefficient(1.0, dilution=1)
+        self._g, self._given = g, Coefficient(strength, f"{setup.key}.strength")
+        self._strength = self.coefficient(1.0, dilution=1).times(self._given)
         in_use = self._g[:, : self.grid.ndim]
         # |g·k| is convex, so it peaks at a corner of the box of wave vectors.
         reach = [np.sqrt(k_squared.max()) for k_squared in self.grid.k_squared]
@@ -60,18 +80,28 @@ class SpinOrbit(VectorTerm):
     def rate(self, at: Sample) -> float:
         return at.spin.s * self._strongest * self._strength.peak(at) / 2  # For half a step.
 
+    def drives(self) -> Iterator[Drive]:
+        size = self.species.spin.s * self._strongest / 2
+        yield self.drive(self._given, size)._replace(is_integrated=True)
+
     def beat(self, own: float, other: float) -> float:
         return math.sqrt(own * other)
+
+
+def _build(given: Any, setup: Setup) -> list[SpinOrbit]:
+    is_a_form = isinstance(given, SpinOrbitForm)
+    g, strength = (given.shape, given.strength) if is_a_form else (np.array(given), 1.0)
+    return [SpinOrbit(g, strength, setup)] if g.any() else []
 
 
 KEY = Key(
     "spin_orbit",
     Annotated[
-        Matrix,
-        BeforeValidator(_as_matrix, json_schema_input_type=Matrix | SpinOrbitPreset),
-        NEEDS_SPIN,
-        SPEED,
+        Any, PlainValidator(_read, json_schema_input_type=Matrix | SpinOrbitForm), NEEDS_SPIN, SPEED
     ],
-    lambda g, setup: [SpinOrbit(g, setup)] if np.any(g) else [],
-    examples=[{"type": "rashba", "strength": 0.4}, [[0, 0, 0], [0, 0, 0], [0.3, -0.5, 0.2]]],
+    _build,
+    examples=[
+        {"type": "rashba", "strength": "0.4 * cos(t)"},
+        [[0, 0, 0], [0, 0, 0], [0.3, -0.5, 0.2]],
+    ],
 )

@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Sink
 from ispin_mpi.units.dimensions import rate
-from ispin_mpi.values import NonNegative
+from ispin_mpi.values import Loss
 
 
 class ThreeBodyLoss(Sink):
@@ -17,9 +18,9 @@ class ThreeBodyLoss(Sink):
     density_power = 2
     ripples = "the fall of the density by three_body_loss"
 
-    def __init__(self, k3: float, setup: Setup) -> None:
+    def __init__(self, k3: Value, setup: Setup) -> None:
         super().__init__(setup)
-        self._k3 = self.coefficient(k3)
+        self._k3 = self.coefficient(k3, signed=False)
 
     def decay_rate(self, at: Sample) -> Array:
         return self._k3(at) * at.rho**2
@@ -37,8 +38,9 @@ class ThreeBodyLoss(Sink):
 
 KEY = Key(
     "three_body_loss",
-    Annotated[NonNegative, rate(per_density=2)],
+    Annotated[Loss, rate(per_density=2)],
     ThreeBodyLoss,
-    examples=[0.05],
+    examples=[0.05, "0.05 * (2 + sin(x + t))"],
     default=0.0,
+    adds_up=True,
 )

@@ -5,11 +5,11 @@ from typing import Annotated
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Sink
 from ispin_mpi.units.dimensions import rate
-from ispin_mpi.values import OfSpaceTime
+from ispin_mpi.values import Loss
 
 
 class TwoBodyLoss(Sink):
@@ -18,10 +18,9 @@ class TwoBodyLoss(Sink):
     density_power = 1
     ripples = "the fall of the density by two_body_loss"
 
-    def __init__(self, k2: Expression, setup: Setup) -> None:
+    def __init__(self, k2: Value, setup: Setup) -> None:
         super().__init__(setup)
         self._k2 = self.coefficient(k2, signed=False)
-        self.is_obstacle = not self._k2.is_uniform
 
     def decay_rate(self, at: Sample) -> Array:
         return self._k2(at) * at.rho
@@ -39,7 +38,8 @@ class TwoBodyLoss(Sink):
 
 KEY = Key(
     "two_body_loss",
-    Annotated[OfSpaceTime, rate(per_density=1)],
+    Annotated[Loss, rate(per_density=1)],
     TwoBodyLoss,
     examples=["0.1 * (2 + cos(x - t))", 0.1],
+    adds_up=True,
 )

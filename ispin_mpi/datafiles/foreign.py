@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ispin_mpi.io.state import open_state
+from ispin_mpi.datafiles.versions import open_state
 
 _COMPLEX_PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
@@ -53,6 +53,17 @@ class Contents:
     #: MATLAB or Julia, if the file says so.
     writer: str = ""
 
+    @classmethod
+    def of(cls, values: Any) -> "Contents":
+        return cls({"psi": Stored(values)})
+
+
+def is_an_array_file(path: Path) -> bool:
+    """As opposed to text."""
+    with open(path, "rb") as file:
+        header = file.read(128)
+    return header.startswith((b"\x93NUMPY", b"PK\x03", b"MATLAB ")) or bool(h5py.is_hdf5(path))
+
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[Contents]:
@@ -60,7 +71,7 @@ def open_arrays(path: Path) -> Iterator[Contents]:
     with open(path, "rb") as file:
         header = file.read(128)
     if header.startswith(b"\x93NUMPY"):
-        yield Contents({"psi": Stored(np.load(path, mmap_mode="r"))})
+        yield Contents.of(np.load(path, mmap_mode="r"))
     elif header.startswith(b"PK"):
         try:
             with np.load(path) as archive:

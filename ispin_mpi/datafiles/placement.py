@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.initial import FilePart
+from ispin_mpi.datafiles.foreign import Contents, Stored
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.io.foreign import Contents, Stored
 
 
 @dataclass(frozen=True)
@@ -35,24 +35,32 @@ class Placement:
 BY_DEFAULT = "as the file does not say"
 
 
-def place(contents: Contents, part: FilePart, grid: Grid, count: int) -> Placement:
+class Hints(NamedTuple):
+    """What the input says of the file."""
+
+    dataset: str | None = None
+    axes: Sequence[str] | None = None
+    resample: bool | None = None
+
+
+def place(contents: Contents, hints: Hints, grid: Grid, count: int) -> Placement:
     """For a field of `count` components. Raises ValueError if the file does not suit the grid."""
-    name = _dataset(contents, part.dataset)
+    name = dataset_in(contents, hints.dataset)
     values, names = contents.arrays[name], AXES[: grid.ndim]
     if not values.holds_numbers:
         raise ValueError(f"{name} does not hold real or complex numbers")
     coordinates = _coordinates(contents, name, names)
     labels = [label for label, _ in values.labels()]
-    spatial = _spatial_axes(values.shape, grid, count, part.axes or labels)
+    spatial = _spatial_axes(values.shape, grid, count, hints.axes or labels)
     sizes = [values.shape[axis] for axis in spatial]
     order, reason = _order([labels[a] for a in spatial if labels], coordinates, sizes)
-    if given := [a for a in part.axes or () if a != "m"]:
+    if given := [a for a in hints.axes or () if a != "m"]:
         if given != order and reason != BY_DEFAULT:
             raise ValueError(f"{reason} its order is [{', '.join(order)}], and axes says otherwise")
         order, reason = list(map(str, given)), "as axes says"
     axes = [spatial[order.index(a)] for a in names]
     held = tuple(values.shape[axis] for axis in axes)
-    may_resample = len(coordinates) == grid.ndim if part.resample is None else part.resample
+    may_resample = len(coordinates) == grid.ndim if hints.resample is None else hints.resample
     if held != grid.shape and not may_resample:
         is_turned = sorted(held) == sorted(grid.shape)
         remedy = "Give the order of its axes" if is_turned else "To interpolate it, add resample"
@@ -69,7 +77,30 @@ def place(contents: Contents, part: FilePart, grid: Grid, count: int) -> Placeme
     return Placement(name, axes, reason, indices, offsets, f"[{', '.join(letters)}]")
 
 
-def _dataset(contents: Contents, wanted: str | None) -> str:
+def doubts_about(placement: Placement, writer: str, grid: Grid) -> list[str]:
+    """As to the order of its axes."""
+    points, names = placement.points, ", ".join(AXES[: grid.ndim])
+    is_turned = points != grid.shape and sorted(points) == sorted(grid.shape)
+    if placement.reason != BY_DEFAULT or grid.ndim == 1 or not (writer or is_turned):
+        return []
+    return [
+        f"the file does not say which axis is which, so it is read as {placement.order}, as "
+        f"{writer or 'numpy'} indexes it. An array from meshgrid has y first. Say which with "
+        f"axes: [{names}] or [{names.replace('x, y', 'y, x')}]"
+    ]
+
+
+def read_points(values: Stored, placement: Placement, wanted: Sequence[Array]) -> Array:
+    """The block with these of the file's indices along each axis of the grid. Components lead."""
+    axes = placement.axes
+    spans = {a: slice(i.min(), i.max() + 1) for a, i in zip(axes, wanted, strict=True)}
+    piece = values[tuple(spans.get(axis, slice(None)) for axis in range(len(values.shape)))]
+    piece = np.moveaxis(piece, axes, range(-len(axes), 0))
+    piece = piece[(..., *np.ix_(*(indices - indices.min() for indices in wanted)))]
+    return np.asarray(piece.reshape(-1, *(indices.size for indices in wanted)))
+
+
+def dataset_in(contents: Contents, wanted: str | None) -> str:
     """Unless one is named: psi, or else the only array that is no coordinate."""
     if (name := (wanted or "psi").strip("/")) in contents.arrays:
         return name

@@ -1,4 +1,4 @@
-"""Hψ and the energy, at t = 0."""
+"""Hψ and the energy."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def add_action(terms: Sequence[EnergyTerm], at: Sample, psi: Array, out: Array) 
         species.spin.add_action(psi[rows], potential, field, out[rows])
         for term in its:
             if isinstance(term, MatrixTerm):
-                out[rows] += term.apply(own, psi[rows])
+                out[rows] += term.apply(own, psi[term.partner.rows])
     return out
 
 
@@ -62,8 +62,21 @@ class Action:
         return []
 
     def _drift_along(self, axis: int, slab: Slab, out: Array) -> list[float]:
-        terms, modes = self._hamiltonian.drift_terms, modes_along(self._psi[slab], axis)
-        at = self._hamiltonian.sample(slab, modes, 0.0, (axis,))
-        result = add_action(terms, at, modes, np.zeros_like(modes))
-        transform(result, (axis + 1,), False, out, unitary=True)
+        terms = self._hamiltonian.drift_terms
+        at = act_along(self._hamiltonian, terms, 0.0, self._psi, axis, slab, out)
         return [term.energy(at.of(term.species)) for term in terms]
+
+
+def act_along(
+    hamiltonian: Hamiltonian,
+    terms: Sequence[EnergyTerm],
+    t: float,
+    psi: Field,
+    axis: int,
+    slab: Slab,
+    out: Array,
+) -> Sample:
+    """Set `out` to the part of some drift terms that belongs to one axis, acting on ψ."""
+    at = hamiltonian.sample(slab, modes := modes_along(psi[slab], axis), t, (axis,))
+    transform(add_action(terms, at, modes, np.zeros_like(modes)), (axis + 1,), False, out, True)
+    return at

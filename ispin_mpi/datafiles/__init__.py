@@ -1,0 +1,1 @@
+"""Reading the tables and arrays that other programs wrote."""

@@ -1,0 +1,91 @@
+"""A thermal cloud at rest, which damps the gas and heats it: the stochastic projected equation,
+
+dψ = P{ −(i + γ)(H − μ) ψ dt + dW },      ⟨dW*(x) dW(x′)⟩ = 2γT δ(x − x′) dt.
+"""
+
+import math
+from typing import Annotated
+
+from pydantic import model_validator
+
+from ispin_mpi.errors import BadValueError
+from ispin_mpi.physics.coefficient import Coefficient
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.term import Bath, Key, Setup
+from ispin_mpi.units.dimensions import Measure, energy
+from ispin_mpi.values import Block, NonNegative, NonNegativeRamp, Positive, Ramp, Seed
+
+
+class ReservoirSettings(Block):
+    damping: NonNegative
+    chemical_potential: Annotated[Ramp, energy()] | None = None
+    temperature: Annotated[NonNegativeRamp, Measure(is_an_energy=True, per_number=-1)] = 0.0
+    cutoff: Annotated[Positive, energy()] | None = None
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _has_a_meaning(self) -> "ReservoirSettings":
+        if self.temperature and not self.cutoff:
+            raise ValueError(
+                "a temperature needs a cutoff. Without one the result would depend on the grid, as "
+                "each mode takes the energy T"
+            )
+        if not self.damping and (self.temperature or not self.cutoff):
+            raise ValueError(
+                "with no damping there is no noise either. Give only a cutoff, or damp"
+            )
+        if self.damping and self.chemical_potential is None:
+            raise ValueError("give the chemical_potential, towards which damping leads the gas")
+        return self
+
+
+class Reservoir(Bath):
+    name = "reservoir"
+
+    def __init__(self, settings: ReservoirSettings, setup: Setup) -> None:
+        super().__init__(setup)
+        self.damping, self.seed = settings.damping, settings.seed
+        self.cutoff, self.is_noisy = settings.cutoff or math.inf, bool(settings.temperature)
+        mu = settings.chemical_potential or 0.0
+        self.chemical_potential = self.coefficient(mu, ".chemical_potential")
+        self.temperature = Coefficient(settings.temperature, f"{setup.key}.temperature", False)
+        self._rate_of_noise = self.temperature.times(self.damping)
+        self.coefficients.append(self._rate_of_noise)
+        model = setup.models[self.species]
+        if model.expansion:
+            raise BadValueError(setup.key, "a reservoir at rest has no meaning in an expanding box")
+        if settings.cutoff:
+            self._require_room_above_the_cutoff()
+        for pair in model.between or ():
+            joined = (m for species, m in setup.models.items() if species.name in pair.species)
+            levels = {repr(m.reservoir and m.reservoir.chemical_potential) for m in joined}
+            if pair.rabi and self.species.name in pair.species and len(levels) > 1:
+                problem = "species that rabi joins need a reservoir of one chemical_potential"
+                raise BadValueError(setup.key, problem)
+
+    def rate(self, at: Sample) -> float:
+        return self.chemical_potential.peak(at)
+
+    def _require_room_above_the_cutoff(self) -> None:
+        grid, key = self.grid, f"{self.setup.key}.cutoff"
+        coarsest = max(
+            (dx for dx, n in zip(grid.spacing, grid.shape, strict=True) if n > 1), default=0
+        )
+        share = math.sqrt(2 * self.species.mass * self.cutoff) * coarsest / math.pi
+        remedy = f"Use {2 * share:.3g} times as many points along the coarsest axis, or lower it"
+        if share >= 1:
+            raise BadValueError(key, f"it lies beyond the waves that the grid carries. {remedy}")
+        if share > 0.5 + 1e-9:
+            self.setup.doubt(
+                key,
+                f"it keeps waves up to {share:.2g} of the grid's highest k. Above a half, their "
+                f"collisions alias. {remedy}",
+            )
+
+
+KEY = Key(
+    "reservoir",
+    ReservoirSettings,
+    Reservoir,
+    examples=[{"damping": 0.1, "chemical_potential": "0.7 + t"}],
+)

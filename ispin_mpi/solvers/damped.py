@@ -1,0 +1,187 @@
+"""A step of the damped equation,  dψ = P{ −(i + γ)(H − μ) ψ dt + dW }.
+
+Splitting would not do. The projector P would cut off what each kick scatters past the cutoff, and
+that loss would compete with a weak damping. So the kinetic term is taken exactly, on the modes that
+P keeps, and the rest by a Runge-Kutta method (Lawson 1967). Half of a step's noise comes before
+that, and half after.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.arrays import Array, weighted_sum
+from ispin_mpi.hashing import gaussian_noise, stream_of
+from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.transforms import multiply, sum_over_axes
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.state import State
+from ispin_mpi.solvers.action import act_along, add_action
+from ispin_mpi.solvers.kick import Span
+from ispin_mpi.solvers.stepper import Stepper
+
+#: For each order, the weights of the slopes so far in each next stage. The last row is the step.
+#: At order 2 a third stage keeps oscillations stable. Order 6 is Butcher's (1964).
+_TABLEAUS: dict[int, list[list[float]]] = {
+    2: [[1 / 2], [0, 1 / 2], [0, 0, 1]],
+    4: [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]],
+    6: [
+        [1 / 3],
+        [0, 2 / 3],
+        [1 / 12, 1 / 3, -1 / 12],
+        [-1 / 16, 9 / 8, -3 / 16, -3 / 8],
+        [0, 9 / 8, -3 / 8, -3 / 4, 1 / 2],
+        [9 / 44, -9 / 11, 63 / 44, 18 / 11, 0, -16 / 11],
+        [11 / 120, 0, 27 / 40, 27 / 40, -4 / 15, -4 / 15, 11 / 120],
+    ],
+}
+#: These methods are stable while all terms together turn the phase by less than this in a step.
+STABLE_TURN = 1.7
+
+
+def shortening(damping: Sequence[float], order: int) -> float:
+    """The share of the CFL step at which the method's own damping is 0.1% of the physical one."""
+    weakest = max(min(damping), 1e-5)
+    share = (weakest / 3) ** (1 / 3) if order == 2 else (weakest / 0.07) ** (1 / 5)
+    return min(share, 1.0) * (0.4 if order == 2 else 0.6) / math.hypot(1, max(damping))
+
+
+class _Modes:
+    """Those of one species on one slab that P keeps, and their values during a step."""
+
+    def __init__(self, hamiltonian: Hamiltonian, species: Species, slab: Slab) -> None:
+        grid, self._rows, self._bath = (
+            hamiltonian.grid,
+            species.rows,
+            hamiltonian.baths.get(species),
+        )
+        energies = grid.total_k_squared(slab.window) / (2 * species.mass)
+        self._is_kept = energies <= (self._bath.cutoff if self._bath else math.inf) * (1 + 1e-12)
+        self._exponents = (
+            -(1j + (self._bath.damping if self._bath else 0)) * energies[self._is_kept]
+        )
+        self._grid = grid
+        # A mode's noise goes by its wave numbers, so a finer grid gets the same.
+        bits, place = 58 // grid.ndim, np.zeros(slab.shape, np.uint64)
+        for numbers in grid.spread(grid.modes, slab.window)[: grid.ndim]:
+            place = (place << np.uint64(bits)) + (numbers % 2**bits).astype(np.uint64)
+        self._places = place[self._is_kept] if self._bath and self._bath.is_noisy else None
+        self._start, self._slopes = np.zeros(0), list[Array]()
+        self._dt, self._factors = math.nan, dict[float, Array]()
+
+    def begin(self, modes: Array, noise: Any) -> None:
+        self._start, self._slopes = modes[self._rows][:, self._is_kept] + noise, []
+        self._put(self._start, modes)
+
+    def go_on(
+        self, modes: Array, dt: float, weights: list[float], times: list[float], noise: Any
+    ) -> None:
+        """`modes` holds the last stage's slope, and gets the next stage, at the last of `times`."""
+        self._slopes.append(modes[self._rows][:, self._is_kept])
+        total = self._factor(dt, times[-1]) * self._start + noise
+        for weight, then, slope in zip(weights, times, self._slopes, strict=False):
+            if weight:
+                total += dt * weight * self._factor(dt, times[-1] - then) * slope
+        self._put(total, modes)
+
+    def noise(self, t: float, duration: float, draw: int) -> Any:
+        """That of a stretch of time from t on, in the units of an FFT without normalisation."""
+        if self._places is None or self._bath is None:
+            return 0.0
+        bath, rows = self._bath, np.arange(self._rows.start, self._rows.stop)[:, None]
+        variance = 2 * bath.damping * bath.temperature.over(t, t + duration) * abs(duration)
+        draws = gaussian_noise(stream_of(bath.seed, draw, rows), self._places)
+        return math.sqrt(variance * self._grid.size / self._grid.cell_volume) * draws
+
+    def _factor(self, dt: float, share: float) -> Array:
+        if dt != self._dt:
+            self._dt, self._factors = dt, {}
+        if (share := round(share, 15)) not in self._factors:
+            self._factors[share] = np.exp(dt * share * self._exponents)
+        return self._factors[share]
+
+    def _put(self, values: Array, modes: Array) -> None:
+        modes[self._rows] = 0
+        modes[self._rows][:, self._is_kept] = values
+
+
+class DampedStepper(Stepper):
+    def __init__(self, state: State, hamiltonian: Hamiltonian) -> None:
+        super().__init__(state, hamiltonian)
+        self._hamiltonian = hamiltonian
+        self._drift_terms = hamiltonian.drift_terms[len(hamiltonian.species) :]
+        self._work = state.psi.like() if self._drift_terms else state.psi
+        self._modes: dict[Slab, list[_Modes]] = {}
+
+    @staticmethod
+    def components_held(hamiltonian: Hamiltonian, spare: int) -> float:
+        """Besides ψ: a copy, and up to a dozen numbers for each mode that is kept."""
+        grid, total = hamiltonian.grid, float(spare)
+        for species in hamiltonian.species:
+            bath = hamiltonian.baths.get(species)
+            reach = math.sqrt(2 * species.mass * bath.cutoff) if bath else math.inf
+            share = math.prod(min(reach * dx / math.pi, 1) for dx in grid.spacing)
+            total += species.spin.components + share * (8 * species.spin.components + 4)
+        return total
+
+    def project(self) -> None:
+        self._on_modes(lambda kept, modes: kept.begin(modes, 0.0))
+
+    def step(self, t: float, dt: float, order: int, sink_rate: float) -> Array:
+        tableau, draw = _TABLEAUS[order], 2 * self.state.steps
+        times = [0.0, *map(sum, tableau)]
+        # A jump of the model at either end belongs to the neighbouring step.
+        hair = min(max(1e-11, 1e-14 * abs(t / dt)), 1e-3) if dt else 0.0
+        self._on_modes(lambda kept, modes: kept.begin(modes, kept.noise(t, dt / 2, draw)))
+
+        def go_on(stage: int, kept: _Modes, modes: Array) -> None:
+            noise = kept.noise(t + dt / 2, dt / 2, draw + 1) if stage == len(tableau) - 1 else 0.0
+            kept.go_on(modes, dt, tableau[stage], times[: stage + 2], noise)
+
+        for stage, weight in enumerate(tableau[-1]):
+            self._take_the_slope(t + dt * min(max(times[stage], hair), 1 - hair), dt * weight)
+            self._on_modes(partial(go_on, stage))
+        self.kicks += len(tableau)
+        return self.kick(Span(t + dt * (1 - hair)), self.psi.sweep)
+
+    def _on_modes(self, action: Any) -> None:
+        def on_a_slab(slab: Slab, modes: Array) -> None:
+            if slab not in self._modes:
+                everyone = self._hamiltonian.species
+                self._modes[slab] = [_Modes(self._hamiltonian, one, slab) for one in everyone]
+            for kept in self._modes[slab]:
+                self.kick.guarded(partial(action, kept, modes))
+
+        with self._stopwatch.section("transforms"):
+            multiply(self.psi, on_a_slab)
+
+    def _take_the_slope(self, t: float, weight: float) -> None:
+        """Replace ψ by dψ/dt, without the kinetic term. Losses count for the time `weight`."""
+        hamiltonian, psi, work = self._hamiltonian, self.psi, self._work
+
+        def local(slab: Slab) -> None:
+            at = hamiltonian.sample(slab, psi[slab], t)
+            slope = work[slab] if self._drift_terms else np.zeros_like(at.whole)
+            add_action(hamiltonian.local_terms, at, at.whole, slope)
+            for species in hamiltonian.species:
+                if bath := hamiltonian.baths.get(species):
+                    slope[species.rows] -= bath.chemical_potential(at) * at.of(species).psi
+                slope[species.rows] *= -(1j + (bath.damping if bath else 0))
+            for sink in hamiltonian.sinks:
+                own = at.of(sink.species)
+                rate = sink.decay_rate(own)
+                taken = weight * at.grid.cell_volume * weighted_sum(rate, own.rho)
+                self.state.count(sink.species.label(sink.tally), slab, taken)
+                slope[sink.species.rows] -= rate / 2 * own.psi
+            psi[slab] = slope
+
+        with self._stopwatch.section("long_range"):
+            self.kick.guarded(lambda: hamiltonian.update(psi, t))
+        with self._stopwatch.section("kick"):
+            if self._drift_terms:
+                sum_over_axes(psi, work, partial(act_along, hamiltonian, self._drift_terms, t, psi))
+            psi.sweep(lambda slab: self.kick.guarded(partial(local, slab)))
