@@ -247,7 +247,6 @@ _RISING: dict[str, tuple[float, float, Callable[[Bounds], Any], Callable[[Any], 
     "erf": (-np.inf, np.inf, lambda u: 2 / np.sqrt(np.pi) * np.exp(-(u.smallest**2)), np.sqrt),
     "atan": (-np.inf, np.inf, lambda u: 1 / (1 + u.smallest**2), np.sqrt),
     "asinh": (-np.inf, np.inf, lambda u: 1 / np.hypot(1, u.smallest), lambda d: d),
-    "lhy_q5": (0, np.inf, lambda u: 3 * u.largest * np.sqrt(1 + u.largest), None),
     "asin": (-1, 1, lambda u: np.maximum(1 - u.largest**2, 0) ** -0.5, None),
     "atanh": (-1, 1, lambda u: 1 / np.maximum(1 - u.largest**2, 0), None),
     "acosh": (1, np.inf, lambda u: np.maximum(u.smallest**2 - 1, 0) ** -0.5, None),
@@ -262,6 +261,13 @@ def _monotonic(name: str, u: Bounds) -> Bounds:
     if name == "log":
         return _bending(replace(result, slope=u.log_slope), u.log_slope)
     return _bending(result, u.slope, weight_of(derivative)) if weight_of else _bending(result, None)
+
+
+def _q5(u: Bounds) -> Bounds:
+    """It is convex, and lowest at 0."""
+    q5 = OPERATIONS["lhy_q5"]
+    low, high = q5(np.clip(0, u.low, u.high)), np.maximum(q5(u.low), q5(u.high))
+    return _bending(_following(low, high, (u, 4 * u.largest * np.sqrt(1 + u.largest))), None)
 
 
 def _abs(u: Bounds) -> Bounds:
@@ -356,6 +362,7 @@ RULES: dict[str, Callable[..., Bounds]] = {
     "exp": _exp,
     "cosh": _cosh,
     "sin": _sin,
+    "lhy_q5": _q5,
     "abs": _abs,
     "min": _min,
     "positive": lambda u: _stepping(u, 1.0 * (u.low > 0), 1.0 * (u.high > 0)),

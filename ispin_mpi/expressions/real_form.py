@@ -82,8 +82,6 @@ def _simplified(operation: str, *operands: Node) -> Node:
             return apply("reciprocal", apply("cosh", u))
         case "acos":
             return _simplified("-", number(math.pi / 2), _simplified("asin", u))
-        case "lhy_q5":  # It is nearly even.
-            return apply("lhy_q5", apply("abs", u))
         case "erfc":
             return _simplified("-", number(1.0), apply("erf", u))
         case "log2" | "log10":
