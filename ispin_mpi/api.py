@@ -15,9 +15,11 @@ from ispin_mpi.config.validation import validate
 from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.io.particles import DATASETS
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 from ispin_mpi.parallel.threads import silence_blas
+from ispin_mpi.physics.particles.swarm import ID
 from ispin_mpi.review import reviewed
 from ispin_mpi.run import relax
 from ispin_mpi.run.guards import Guards
@@ -112,6 +114,13 @@ class Simulation:
         """The components of each, as in `psi[species["rb"]]`. Empty for a single gas."""
         return {one.name: one.rows for one in self._engine.state.species if one.name}
 
+    @property
+    def particles(self) -> dict[str, Array]:
+        """The id, mass, position and velocity of the listed bodies, then of this rank's others."""
+        held = self._ready().particles
+        table = np.vstack([held.bodies, held.swarm])
+        return {"id": table[:, ID].astype(int), **{n: table[:, c] for n, c in DATASETS.items()}}
+
     def set_field(self, field: Callable[..., Sequence[ArrayLike] | Array] | ArrayLike) -> None:
         """Replace the field.
 
@@ -133,6 +142,7 @@ class Simulation:
                 raise InputError("set_field: the field is not finite everywhere")
         engine.has_field = True
         with self._document.locating():
+            engine.place_particles()
             engine.survey()
 
     def relax(self, **settings: Any) -> dict[str, float]:
@@ -170,7 +180,7 @@ class Simulation:
         engine = self._ready()
         require_number("step: dt", dt or 0)
         controller = engine.steps_of(dt) if dt else engine.controller
-        evolve(engine, controller, [*self._callbacks, self._guards.face_watch], steps=count)
+        evolve(engine, controller, [*self._callbacks, self._guards.watch], steps=count)
 
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
@@ -178,7 +188,7 @@ class Simulation:
         require_number("evolve: until", until)
         if not engine.t * (1 - SAME_TIME) <= until < np.inf:
             raise InputError(f"evolve: until = {until} is not a time at or after t = {engine.t}")
-        evolve(engine, engine.controller, [*self._callbacks, self._guards.face_watch], until)
+        evolve(engine, engine.controller, [*self._callbacks, self._guards.watch], until)
         self._guards.watch_faces()
         self._guards.check_error()
 
@@ -186,7 +196,7 @@ class Simulation:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
         found = self._ready().measure()
         self._guards.check_resolution(found["high_k_share"])
-        self._guards.watch_faces(found)
+        self._guards.check_row(found)
         return {"step": self.steps, "t": self.t, **found}
 
     def integrate(self, values: ArrayLike) -> float:

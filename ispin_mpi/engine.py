@@ -18,6 +18,7 @@ from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.imaginary_time import ImaginaryTime
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.initial.from_file import start_time
+from ispin_mpi.initial.particles import first_particles
 from ispin_mpi.initial.parts import fill
 from ispin_mpi.initial.perturb import check_winding, perturb
 from ispin_mpi.io.state import psi_path
@@ -29,9 +30,11 @@ from ispin_mpi.parallel.team import Team
 from ispin_mpi.parallel.threads import available_cores
 from ispin_mpi.parallel.vectors import overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import Copy, State
 from ispin_mpi.solvers.damped import DampedStepper
+from ispin_mpi.solvers.kick import WORK
 from ispin_mpi.solvers.stepper import Stepper
 from ispin_mpi.timing.controllers import Controller, FixedStep, Step
 from ispin_mpi.timing.landing import SAME_TIME
@@ -39,6 +42,9 @@ from ispin_mpi.timing.limits import FieldLimits
 from ispin_mpi.timing.tolerance import ToleranceStep, order_of
 
 log = logging.getLogger(__name__)
+
+#: Particles move less than a cell in a step, so they stay near their rank for this long.
+_STEPS_BETWEEN_SORTS = 32
 
 
 class Engine:
@@ -57,9 +63,11 @@ class Engine:
         self.pencils = Pencils(Team(self.comm, processes, threads, box.precision), box.points)
         # With nothing to evolve, the diagnostics are those of the model that was relaxed in.
         mixture = settings.mixture if settings.evolve else settings.first_mixture
-        self.hamiltonian = Hamiltonian(mixture, self.grid).allocate(self.pencils)
-        tallies = (sink.species.label(sink.tally) for sink in self.hamiltonian.sinks)
+        self.hamiltonian = Hamiltonian(mixture, self.grid)
+        tallies = [sink.species.label(sink.tally) for sink in self.hamiltonian.sinks]
+        tallies += [WORK] * self.hamiltonian.has_a_balance
         self.state = State(self.hamiltonian.species, self.pencils, tallies)
+        self.hamiltonian.allocate(self.pencils, self.state.particles)
         self.stepper = (DampedStepper if self.hamiltonian.baths else Stepper)(
             self.state, self.hamiltonian
         )
@@ -99,6 +107,27 @@ class Engine:
         self.stepper.synchronize(self.t)
         return self.state.psi
 
+    @property
+    def particles(self) -> Particles:
+        """At time t."""
+        self._wrap()
+        return self.state.particles
+
+    def _wrap(self) -> None:
+        self.stepper.synchronize(self.t)
+        if (motion := self.hamiltonian.motion) and motion.is_periodic:
+            self.state.particles.wrap(self.grid)
+
+    def place_particles(self) -> None:
+        """Those of the input, unless there are some already."""
+        held = self.state.particles
+        if self.settings.particles and not (len(held.bodies) or held.swarm_size):
+            self.set_particles(first_particles(self.settings, self.comm))
+
+    def set_particles(self, particles: Particles) -> None:
+        self.state.particles.become(particles)
+        self.state.particles.share_by_place(self.grid, self.pencils)
+
     def initialize(self) -> None:
         """Build the starting field, and find now the mistakes that would otherwise show later."""
         if not self.has_field:
@@ -106,8 +135,9 @@ class Engine:
             self.state.t, doubts = self.comm.from_root(lambda: start_time(settings))
             for key, text in doubts:
                 self.doubt(key, text)
-            fill(self.psi, settings.beginnings, self.grid, self.t, self.doubt)
+            fill(self.psi, settings, self.grid, self.t, self.doubt)
             self.has_field = True
+        self.place_particles()
         self.perturb(dry_run=True)
         self.survey()
 
@@ -143,7 +173,7 @@ class Engine:
         hamiltonian = self.hamiltonian
         if self.settings.evolve and self.settings.is_quenched_in(settings):
             hamiltonian = Hamiltonian(self.settings.mixture_in(settings), self.grid)
-            hamiltonian.allocate(self.pencils)
+            hamiltonian.allocate(self.pencils, self.state.particles)
         constraint = Constraint(hamiltonian, settings, norms or self._numbers())
         method = ConjugateGradient if settings.method == "cg" else ImaginaryTime
         return method(self.psi, hamiltonian, constraint)
@@ -182,6 +212,8 @@ class Engine:
             controller.account_for(state.t, step.dt)
             state.t, state.steps, state.dt = step.end, state.steps + 1, step.dt
             self.verdicts = self._share(found, votes)
+            if state.particles.swarm_size and not state.steps % _STEPS_BETWEEN_SORTS:
+                state.particles.share_by_place(self.grid, self.pencils)
         self.cause = step.cause
         self.causes[step.cause] += 1
         if step.ends_on_a_switch:
@@ -226,7 +258,7 @@ class Engine:
 
     def restore(self, record: Mapping[str, Any]) -> None:
         """Go on from a field that was read into `psi`. An empty record starts the clock anew."""
-        self.stepper.go_back(Copy(self.state.psi, record))
+        self.stepper.go_back(Copy(self.state.psi, record, self.state.particles))
         self.has_field, self.controller = True, self._choose_controller()
         self.causes = Counter(record.get("causes", {}))
         if not record:
@@ -241,12 +273,21 @@ class Engine:
         self.controller.restore(record.get("controller", {}))
 
     def measure(self) -> dict[str, float]:
-        found, tallies = measure(self.psi, self.hamiltonian, self.t), self.state.tallies()
+        hamiltonian = self.hamiltonian
+        self._wrap()
+        found, tallies = measure(self.psi, hamiltonian, self.t), self.state.tallies()
+        work = tallies.pop(WORK, 0.0)
         for label, count in tallies.items():
             total = label.rpartition(".")[2]
             found |= {total: found.get(total, 0.0) + count, label: count}
         if self.hamiltonian.is_expanding:
             found["a"] = self.hamiltonian.scale_factor.over(self.t, self.t)
+        if hamiltonian.has_a_balance:
+            found["layzer_irvine"] = found["a"] ** 2 * found["E"] - work
+        if (factors := self.settings.scale_factors) and factors.particles_per_number != 1:
+            for species in (one for one in self.state.species if one.name):
+                ratio = species.mass / self.state.species[0].mass
+                found[species.label("Msun")] = ratio * found[species.label("N")]
         if not math.isfinite(found["N"] + found["E"]):
             raise self.not_finite()
         for name, compute in self.diagnostics.items():

@@ -63,3 +63,10 @@ class Grid:
         strides = [math.prod(self.shape[axis + 1 :]) for axis in range(self.ndim)]
         lines = np.ix_(*(np.arange(part.start, part.stop, dtype=np.uint64) for part in window))
         return np.asarray(sum(i * np.uint64(n) for i, n in zip(lines, strides, strict=True)))
+
+    def mode_places(self, window: Window, sign: int = 1) -> Array:
+        """A number for each mode, or its opposite, that is the same on a grid of any size."""
+        bits, place = 58 // self.ndim, np.zeros((), np.uint64)
+        for numbers in self.spread(self.modes, window)[: self.ndim]:
+            place = place * np.uint64(2**bits) + (sign * numbers % 2**bits).astype(np.uint64)
+        return place

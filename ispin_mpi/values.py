@@ -293,6 +293,7 @@ OutputPath = Annotated[Path, BeforeValidator(path_of)]
 OfSpace = Annotated[Expression, _formula(space=True, time=False), NONE]
 OfTime = Annotated[Expression, _formula(space=False, time=True), NONE]
 OfWaveNumber = Annotated[Expression, _formula(False, False, ("k", "kx", "ky", "kz")), NONE]
+OfRadius = Annotated[Expression, _formula(False, False, ("r",)), NONE]
 OfSpaceTime = Annotated[Expression, _formula(space=True, time=True), NONE]
 
 # These are plain numbers unless they vary. Couplings and losses may hold x and t, and the others t.

@@ -25,8 +25,13 @@ def shrunk(path):
     """Options that make an input small and short."""
     tree = yaml.safe_load(Path(path).read_text())
     changes = [f"grid.points={[20] * len(tree['grid']['points'])}"]
-    if "evolve" in tree:
+    if "until_redshift" in tree.get("evolve", ()):
+        changes += ["evolve.until_redshift=100", "output.snapshots.at_redshift=127"]
+        changes += ["grid.length=0.5 Mpc"]
+    elif "evolve" in tree:
         changes += [f"evolve.until=({tree['evolve']['until']})/100"]
+    if "particles" in tree:
+        changes += ["grid.points=[40, 40, 40]"]
     if "reservoir" in tree.get("model", ()):
         changes += ["grid.length=8 um"]
     if "ground_state" in tree:

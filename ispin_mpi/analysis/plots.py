@@ -99,6 +99,8 @@ def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
             yield "conservation", table_figures.conservation(table, units)
         yield "energies", table_figures.energies(table, units)
         yield "populations", table_figures.populations(table, units)
+    if bodies := run.particles:
+        yield "orbits", table_figures.orbits(bodies, units)
     if history:
         yield "ground_state_search", table_figures.search(history, units)
 

@@ -50,6 +50,11 @@ class RunOutput:
         return _columns(self._files.history)
 
     @property
+    def particles(self) -> dict[str, Array]:
+        """The columns of particles.csv, which has a line for each listed body at each time."""
+        return _columns(self._files.particles)
+
+    @property
     def snapshots(self) -> list[SavedState]:
         """The snapshots that are completely written, in time order."""
         return [SavedState(path) for path in self._files.numbered("snapshot_")]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ispin_mpi.analysis.stored import SavedFile, StoredBox, modes_of
+from ispin_mpi.analysis.stored import SavedFile, StoredBox, modes_of, reading
 from ispin_mpi.arrays import Array
 from ispin_mpi.diagnostics import shells
 from ispin_mpi.diagnostics.quantities import QUANTITIES
@@ -57,6 +57,12 @@ class SavedState:
         """Each on its own, by name. Of them all together there is only the total density."""
         names = () if self._species else self._contents.species
         return {name: SavedState(self.path, name) for name in names}
+
+    @property
+    def particles(self) -> dict[str, Array]:
+        """Their mass, position and velocity, in the order of their ids. Empty if there are none."""
+        with reading(self.path) as file:
+            return {name: values[...] for name, values in file.get("particles", {}).items()}
 
     @property
     def t(self) -> float:

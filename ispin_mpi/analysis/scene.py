@@ -7,7 +7,8 @@ import numpy as np
 
 from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.saved_state import Map, SavedState
-from ispin_mpi.analysis.stored import NotStoredError
+from ispin_mpi.analysis.stored import NotStoredError, reading
+from ispin_mpi.arrays import Array
 from ispin_mpi.grid import AXES
 from ispin_mpi.spin.algebra import Spin
 
@@ -35,6 +36,8 @@ class Scene:
     spin_density: Layer | None
     #: The density of each species, where `density` is their sum.
     parts: dict[str, Layer] = field(default_factory=dict)
+    #: The positions of the bodies, and of a sample of the other particles.
+    points: tuple[Array, Array] | None = None
 
     @property
     def layers(self) -> list[Layer]:
@@ -53,6 +56,7 @@ class ColorScales:
     weights: tuple[float, ...]
     #: The largest density of each of a scene's parts.
     parts: tuple[float, ...] = ()
+    lowest_density: float = 0.0
 
     @classmethod
     def of(cls, scene: Scene) -> "ColorScales":
@@ -70,6 +74,7 @@ class ColorScales:
             tuple(parts.max(axis=1)),
             tuple(parts.sum(axis=1)),
             tuple(float(layer.map.values.max()) for layer in scene.parts.values()),
+            float(rho.min()),
         )
 
     def __or__(self, other: "ColorScales") -> "ColorScales":
@@ -80,6 +85,7 @@ class ColorScales:
             tuple(np.maximum(self.peaks, other.peaks)),
             tuple(np.add(self.weights, other.weights)),
             tuple(np.maximum(self.parts, other.parts)),
+            min(self.lowest_density, other.lowest_density),
         )
 
     @property
@@ -121,6 +127,25 @@ def read_scene(state: SavedState, axis: str, project: bool) -> Scene:
     if len(state.species) > 1:
         scenes = {name: read_scene(own, axis, project) for name, own in state.species.items()}
         parts = {name: scene.density for name, scene in scenes.items() if scene.density}
-        return Scene(title, contents.spin, units, layer("density"), None, None, parts)
+        return Scene(
+            title, contents.spin, units, layer("density"), None, None, parts, _points(state)
+        )
     spin_density = layer("spin_density") if state.spin else None
-    return Scene(title, contents.spin, units, layer("density"), layer("psi"), spin_density)
+    return Scene(
+        title,
+        contents.spin,
+        units,
+        layer("density"),
+        layer("psi"),
+        spin_density,
+        {},
+        _points(state),
+    )
+
+
+def _points(state: SavedState) -> tuple[Array, Array] | None:
+    with reading(state.path) as file:
+        if "particles" not in file:
+            return None
+        positions, few = file["particles/position"], int(file["particles"].attrs["bodies"])
+        return positions[:few], positions[few :: len(positions) // 3000 + 1]

@@ -111,15 +111,23 @@ def _sheet(
 
 def _density(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
     norm = _density_norm(scales.density, scales)
+    if scales.is_logarithmic:  # A cosmological box has no empty parts.
+        norm.vmin = max(LOG_FLOOR * scales.density, scales.lowest_density)
     _image(ax, layer, layer.map.values, cmap=colors.SEQUENTIAL, norm=norm)
     _color_bar(ax, norm, colors.SEQUENTIAL, _density_label(layer, scene))
     ax.set_title(_titled("Density", layer))
+    if scene.points:  # They are seen in projection, even over a slice.
+        bodies, swarm = (
+            x[:, [AXES.index(a) for a in layer.map.coordinates]].T for x in scene.points
+        )
+        ax.scatter(*swarm, s=1, c="cyan", alpha=0.5, linewidths=0)
+        ax.scatter(*bodies, s=30, c="k", edgecolors="cyan")
 
 
 def _density_of_a_part(
     name: str, peak: float, ax: Any, layer: Layer, scene: Scene, scales: ColorScales
 ) -> None:
-    _density(ax, layer, scene, replace(scales, density=peak))
+    _density(ax, layer, scene, replace(scales, density=peak, lowest_density=0.0))
     ax.set_title(_titled(f"Density of {name}", layer))
 
 

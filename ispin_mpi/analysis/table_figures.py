@@ -38,6 +38,10 @@ def conservation(table: Table, units: UnitLabels) -> Figure:
             {"": _change(energy) / (scale or 1.0)},
         ),
     ]
+    if "layzer_irvine" in table:  # E itself changes as the box expands.
+        size = table["a"] ** 2 * sum(map(abs, _terms(table).values()))
+        drift = _change(table["layzer_irvine"]) / np.where(size, size, 1)
+        panels[1] = ("Energy balance (Layzer-Irvine)", "|change| / a²Σ|terms|", {"": drift})
     for title, vector, unit in (
         ("Spin", "S", units.hbar),
         ("Momentum", "P", units.momentum_per_particle),
@@ -91,6 +95,24 @@ def populations(table: Table, units: UnitLabels) -> Figure:
     top = 1.05 * ax.dataLim.y1
     ax.set(title="Populations", xlabel=label("t", units.time), ylabel=name, ylim=(-top / 50, top))
     _legend_beside(ax)
+    return figure
+
+
+def orbits(table: Table, units: UnitLabels) -> Figure:
+    figure, axes = _panels(3)
+    for body in np.unique(table["id"])[:20].astype(int):
+        t, x, y, z = (table[name][table["id"] == body] for name in "txyz")
+        for ax, line in zip(
+            axes, ((x, y), (x, z), (t, np.sqrt(x * x + y * y + z * z))), strict=True
+        ):
+            ax.plot(*line, ".-", markersize=3, linewidth=0.6, label=f"body {body}")
+    for ax, name in zip(axes, "yz", strict=False):
+        ax.set(title="Orbits", xlabel=label("x", units.length), ylabel=label(name, units.length))
+        ax.set_aspect("equal", "datalim")
+        ax.margins(0.05)
+    axes[2].set(title="Distance from the origin", xlabel=label("t", units.time))
+    axes[2].set(ylabel=label("r", units.length), ylim=(0, None))
+    _legend_beside(axes[2])
     return figure
 
 

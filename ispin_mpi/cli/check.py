@@ -13,7 +13,11 @@ from ispin_mpi.diagnostics.quantities import map_names
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.initial.cosmological import cosmology_of
 from ispin_mpi.initial.from_file import examine, start_time
+from ispin_mpi.initial.halo import WantedHalo
+from ispin_mpi.initial.noise import power_on
+from ispin_mpi.initial.particles import particle_file
 from ispin_mpi.initial.parts import check_fits, offsets
 from ispin_mpi.initial.shapes import soliton_of
 from ispin_mpi.io.views import flat_views, volume_view
@@ -21,8 +25,16 @@ from ispin_mpi.parallel.pencils import Layout, Slab
 from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid, imbalance
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.model import Mixture, Model
+from ispin_mpi.physics.soliton import half_density_radius
 from ispin_mpi.run.description import describe_settings
-from ispin_mpi.run.resources import PROGRAM_BYTES, array_bytes, field_bytes, memory_limit, size_text
+from ispin_mpi.run.resources import (
+    PROGRAM_BYTES,
+    array_bytes,
+    field_bytes,
+    memory_limit,
+    particle_bytes,
+    size_text,
+)
 from ispin_mpi.timing.controllers import Controller, FixedStep
 from ispin_mpi.timing.forecast import forecast
 from ispin_mpi.timing.limits import FieldLimits
@@ -48,6 +60,9 @@ def check(settings: Settings, ranks: int) -> list[str]:
     if settings.has_quench:
         _known_rates(settings.first_mixture, grid, slabs)
     rates = _known_rates(settings.mixture, grid, slabs)
+    if settings.particles and settings.particles.path:
+        with particle_file(settings) as (_, _, read):
+            read(slice(2**20))
     _warn_of_slow_sizes(grid)
     limit, source = memory_limit()
     if memory > limit:
@@ -154,6 +169,12 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) ->
                 log.warning("%s: %s", key, doubt)
         elif isinstance(part, initial.SolitonPart):
             _check_soliton(part, key, model, grid, t)
+        elif isinstance(part, initial.HaloPart):
+            WantedHalo(part, key, model, settings, t)
+        elif isinstance(part, initial.CosmologicalPart):
+            cosmology_of(part, key, model, settings)
+            for slab in slabs:
+                power_on(slab, grid, part.spectrum, f"{key}.spectrum")
         elif isinstance(part, initial.ExpressionPart):
             lines = offsets(part, grid)
             for i, expression in enumerate(part.components):
@@ -165,10 +186,7 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) ->
 
 
 def _check_soliton(part: initial.SolitonPart, key: str, model: Model, grid: Grid, t: float) -> None:
-    profile, dx = soliton_of(part, key, model, grid.ndim, t), max(grid.spacing)
-    r = np.geomspace(1e-6 * dx, 1e6 * dx, 4000)
-    density = profile(r) ** 2
-    core = r[np.argmax(density < density[0] / 2)]
+    core, dx = half_density_radius(soliton_of(part, key, model, grid.ndim, t)), max(grid.spacing)
     if core < 1.5 * dx:
         log.warning(
             "%s: the soliton is too narrow for the grid. Its density halves at r = %.3g, and the "
@@ -199,7 +217,7 @@ def _warn_of_slow_sizes(grid: Grid) -> None:
 
 
 def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:
-    output, state = settings.output, field_bytes(settings)
+    output, state = settings.output, field_bytes(settings) + particle_bytes(settings)
     # One more checkpoint than is kept exists for a moment, and those of CG hold three fields.
     searches = bool(settings.ground_state and settings.ground_state.method == "cg")
     checkpoints = (output.checkpoints.keep + 1) * (3 if searches else 1)
@@ -219,6 +237,7 @@ def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:
         each = (
             points * reals * (4 if (shots.precision or settings.grid.precision) == "single" else 8)
         )
+        each += particle_bytes(settings)
         total += count * each
         text += f", {count} snapshots of {size_text(each)}"
     return f"disk: up to {size_text(total)} ({text})"

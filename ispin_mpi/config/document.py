@@ -104,7 +104,11 @@ def _without_needless_indices(node: Any, path: KeyPath) -> KeyPath:
         return path
     name, rest = path[0], path[1:]
     below = next((value for key, value in node.items() if key.lower() == str(name).lower()), None)
-    if name in ("initial", "perturb", "between") and rest[:1] == (0,) and isinstance(below, dict):
+    if (
+        name in ("initial", "perturb", "between", "bodies")
+        and rest[:1] == (0,)
+        and isinstance(below, dict)
+    ):
         rest = rest[1:]
     return (name, *_without_needless_indices(below, rest))
 

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from ispin_mpi.units.dimensions import LENGTH, NUMBER, SPEED, Measure
+from ispin_mpi.units.dimensions import LENGTH, MASS, NUMBER, SPEED, Measure
 from ispin_mpi.values import (
     CHOICE,
     AxisOrder,
@@ -24,11 +24,13 @@ from ispin_mpi.values import (
     Direction,
     InputPath,
     NonNegative,
+    OfRadius,
     OfSpace,
     OfWaveNumber,
     Point,
     Positive,
     Real,
+    Redshift,
     Seed,
     Sizes,
     choice,
@@ -142,8 +144,14 @@ class GaussianPart(Part):
 
 class SolitonPart(Part):
     type: Annotated[Literal["soliton"], CHOICE]
-    norm: Norm
+    radius: Annotated[Positive, LENGTH] | None = None
     self_interaction: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> "SolitonPart":
+        if (self.norm is None) == (self.radius is None):
+            raise ValueError("one of norm and radius is required, not both")
+        return self
 
     @field_validator("self_interaction")
     @classmethod
@@ -211,6 +219,30 @@ class RandomPart(DrawnPart):
     spectrum: Annotated[OfWaveNumber, Measure(amount=1, free_with="norm", holds_k=True)]
 
 
+class CosmologicalPart(DrawnPart):
+    type: Annotated[Literal["cosmological"], CHOICE]
+    spectrum: Annotated[OfWaveNumber, Measure(per_density=1, per_number=-1, holds_k=True)]
+    redshift: Redshift | None = None
+    fuzzy_cutoff: bool = False
+    share: Positive | None = None
+
+
+class HaloPart(Part):
+    type: Annotated[Literal["halo"], CHOICE]
+    density: Annotated[OfRadius, Measure(MASS, per_density=-1)]
+    radius: Annotated[Positive, LENGTH]
+    core_radius: Annotated[Positive, LENGTH] | None = None
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _is_in_space(self, info: ValidationInfo) -> "HaloPart":
+        if context_of(info).ndim in (1, 2):
+            raise ValueError("a halo needs a 3D grid")
+        if self.norm:
+            raise ValueError("its density sets its mass, and a norm would upset its balance")
+        return self
+
+
 _PARTS: dict[str, type[Part]] = {
     "gaussian": GaussianPart,
     "soliton": SolitonPart,
@@ -220,6 +252,8 @@ _PARTS: dict[str, type[Part]] = {
     "noise": NoisePart,
     "wigner": WignerPart,
     "random": RandomPart,
+    "cosmological": CosmologicalPart,
+    "halo": HaloPart,
 }
 
 

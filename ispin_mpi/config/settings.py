@@ -21,6 +21,7 @@ from ispin_mpi.config.output import Output
 from ispin_mpi.config.with_units.block import ScaleFactors
 from ispin_mpi.grid import Grid
 from ispin_mpi.physics.model import GasModel, Mixture, Model, spin_number
+from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.species import Species
 from ispin_mpi.units.dimensions import AS_WRITTEN, NONE, NUMBER, TIME
 from ispin_mpi.values import (
@@ -223,6 +224,7 @@ class Settings(Block):
     model: Model = Model()
     species: _AllSpecies | None = None  # type: ignore[valid-type]
     initial: Parts | None = None
+    particles: ParticleSettings | None = None
     ground_state: GroundState | None = None
     perturb: Perturbations = ()
     evolve: Evolve | None = None
@@ -245,7 +247,7 @@ class Settings(Block):
 
     @property
     def mixture(self) -> Mixture:
-        return Mixture(self.model, self.species)
+        return Mixture(self.model, self.species, "", self.particles)
 
     @property
     def first_mixture(self) -> Mixture:
@@ -255,7 +257,7 @@ class Settings(Block):
         return self.mixture_in(self.ground_state)
 
     def mixture_in(self, search: GroundState) -> Mixture:
-        return Mixture(search.model or self.model, search.species, "ground_state.")
+        return Mixture(search.model or self.model, search.species, "ground_state.", self.particles)
 
     @property
     def has_quench(self) -> bool:

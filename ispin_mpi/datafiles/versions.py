@@ -10,7 +10,7 @@ import h5py
 from ispin_mpi.errors import InputError
 from ispin_mpi.version import __version__
 
-#: A file has the lowest version that can hold it: 2 with several species, and otherwise 1.
+#: A file has the lowest version that can hold it: 2 with species or particles, and otherwise 1.
 FORMAT_VERSION = 2
 
 

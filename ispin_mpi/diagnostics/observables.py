@@ -23,6 +23,13 @@ Sums = dict[Hashable, Any]
 
 def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
     """Every diagnostic, by column name. All ranks get the same values."""
+    found = _of_the_field(psi, hamiltonian, t)
+    for name, value in hamiltonian.motion.columns(t).items() if hamiltonian.motion else ():
+        found[name] = found.get(name, 0.0) + value
+    return found
+
+
+def _of_the_field(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
     grid = hamiltonian.grid
     local, peaks = _in_position_space(psi, hamiltonian, t)
     sums = _integrated([*local, *_with_each_axis_transformed(psi, hamiltonian, t)], psi, grid)

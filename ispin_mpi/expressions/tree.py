@@ -150,7 +150,7 @@ class Node:
     def on(self, **values: Any) -> Array:
         """Evaluate on x, y, z and t, which broadcast."""
         with np.errstate(all="ignore"):
-            if "r" in self.variables:
+            if "r" in self.variables and "r" not in values:
                 values["r"] = np.sqrt(sum(values[axis] ** 2 for axis in "xyz"))
             if "t" in values:
                 values["t"] = np.asarray(values["t"], dtype=float)

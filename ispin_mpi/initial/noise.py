@@ -8,6 +8,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array, Window
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.expressions.evaluation import require_covered
 from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.expressions.syntax import ExpressionError
 from ispin_mpi.grid import Grid
@@ -29,27 +30,32 @@ def vacuum_amplitude(grid: Grid) -> float:
     return (2 * grid.cell_volume) ** -0.5
 
 
+def power_on(slab: Slab, grid: Grid, spectrum: Expression, key: str) -> Array:
+    kx, ky, kz = grid.spread(grid.k, slab.window)
+    k = np.sqrt(grid.total_k_squared(slab.window))
+    try:
+        power = np.broadcast_to(spectrum(k=k, kx=kx, ky=ky, kz=kz), k.shape)
+    except ExpressionError as error:
+        raise BadValueError(key, str(error)) from None
+    power = np.where((k == 0) & ~np.isfinite(power), 0, power)  # As for a power law.
+    if not np.all(np.isfinite(power) & np.isreal(power) & (power.real >= 0)):
+        require_covered(spectrum, key, np.isnan(power), k=k, kx=kx, ky=ky, kz=kz)
+        raise BadValueError(key, "the spectrum must be finite, real and not negative")
+    return np.asarray(power.real)
+
+
 def random_field(
     field: Field, rows: slice, grid: Grid, spectrum: Expression, seed: int, key: str
 ) -> None:
     """Fill each component with a Gaussian random field: ⟨|ψ|²⟩ = ∫ P(k) dᵈk/(2π)ᵈ. Collective."""
 
     def amplitudes(slab: Slab) -> Array:
-        kx, ky, kz = grid.spread(grid.k, slab.window)
-        k = np.sqrt(grid.total_k_squared(slab.window))
-        power = np.broadcast_to(spectrum(k=k, kx=kx, ky=ky, kz=kz), k.shape)
-        power = np.where((k == 0) & ~np.isfinite(power), 0, power)  # As for a power law.
-        if not np.all(np.isfinite(power) & np.isreal(power) & (power.real >= 0)):
-            raise BadValueError(key, "the spectrum must be finite, real and not negative")
-        return np.sqrt(power.real / grid.cell_volume)
+        return np.sqrt(power_on(slab, grid, spectrum, key) / grid.cell_volume)
 
     def draw(slab: Slab) -> None:
         amplitudes(slab)  # Mistakes show here, before any rank is in a transform.
         field[slab] = white_noise(grid, slab.window, rows, seed)
 
     with field.comm.together():
-        try:
-            field.sweep(draw)
-        except ExpressionError as error:
-            raise BadValueError(key, str(error)) from None
+        field.sweep(draw)
     multiply(field, lambda slab, modes: np.multiply(modes, amplitudes(slab), out=modes))

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.config.initial import Part, SolitonPart
-from ispin_mpi.config.settings import Beginning
+from ispin_mpi.config.initial import HaloPart, Part, SolitonPart
+from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError, Doubt
 from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.initial.shapes import Shape, Site, shape_of
+from ispin_mpi.initial.shapes import shape_of
+from ispin_mpi.initial.site import Shape, Site
 from ispin_mpi.initial.spinor import spinor_at
 from ispin_mpi.initial.winding import winding_fault
 from ispin_mpi.parallel.field import Field
@@ -19,23 +20,25 @@ from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.model import Model
 
 
-def fill(psi: Field, starts: Sequence[Beginning], grid: Grid, t: float, doubt: Doubt) -> None:
+def fill(psi: Field, settings: Settings, grid: Grid, t: float, doubt: Doubt) -> None:
     """Set each species to the sum of its parts at time t. Collective."""
     psi.data[...] = 0
-    for species, model, parts, _ in starts:
+    for species, model, parts, _ in settings.beginnings:
         own = psi.part(species.rows)
         for key, part in parts.items():
             check_fits(part, key, grid, model)
-            _add(part, Site(key, grid, species, model, own, offsets(part, grid), t, doubt))
+            _add(
+                part, Site(key, grid, species, model, own, offsets(part, grid), t, doubt, settings)
+            )
     if not 0 < _number(psi, grid, psi.__getitem__) < np.inf:
-        key = "species" if starts[0].species.name else "initial"
+        key = "species" if settings.species else "initial"
         raise BadValueError(key, "the starting field is zero everywhere, or overflows")
 
 
 def offsets(part: Part, grid: Grid) -> list[Array]:
     """The points of each axis, measured from the part's centre."""
     lines = [x - center for x, center in zip(grid.x, part.center or (0, 0, 0), strict=False)]
-    if isinstance(part, SolitonPart):  # A soliton near one face continues from the other.
+    if isinstance(part, SolitonPart | HaloPart):  # One near one face continues from the other.
         return [x - box * np.round(x / box) for x, box in zip(lines, grid.lengths, strict=True)]
     return lines
 

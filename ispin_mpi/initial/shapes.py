@@ -1,53 +1,30 @@
 """What each type of part looks like, before its spinor, velocity, phase and norm."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, singledispatch
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config import initial
-from ispin_mpi.errors import BadValueError, Doubt
+from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.evaluation import evaluate
-from ispin_mpi.grid import Grid
+from ispin_mpi.initial.cosmological import cosmological_field
 from ispin_mpi.initial.from_file import field_from_file
+from ispin_mpi.initial.halo import halo_field
 from ispin_mpi.initial.noise import random_field, vacuum_amplitude, white_noise
+from ispin_mpi.initial.site import Shape, Site
 from ispin_mpi.initial.spinor import in_standard_basis, upright
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.physics.equilibria import NO_THOMAS_FERMI, soliton, trap_and_repulsion
+from ispin_mpi.physics.equilibria import (
+    NO_THOMAS_FERMI,
+    soliton,
+    soliton_of_radius,
+    trap_and_repulsion,
+)
 from ispin_mpi.physics.model import Model
-from ispin_mpi.physics.species import Species
 from ispin_mpi.spin.algebra import Spin
-
-#: A part's values on a slab. The first axis holds every component, or a single profile that the
-#: part's spinor multiplies.
-Shape = Callable[[Slab], Array]
-
-
-@dataclass(frozen=True)
-class Site:
-    """Where a part is built."""
-
-    key: str
-    grid: Grid
-    species: Species
-    #: Those of that species.
-    model: Model
-    psi: Field
-    #: The coordinates along each axis, measured from the part's centre.
-    lines: list[Array]
-    t: float
-    doubt: Doubt
-
-    def x(self, slab: Slab) -> list[Array]:
-        return self.grid.spread(self.lines, slab.window)
-
-    def rows(self, part: initial.Part) -> slice:
-        """Noise fills every component, unless it is given a spinor. Each species has its own."""
-        rows = self.species.rows
-        return slice(rows.start, rows.start + 1) if part.spinor else rows
 
 
 @singledispatch
@@ -121,7 +98,14 @@ def soliton_of(
     part: initial.SolitonPart, key: str, model: Model, ndim: int, t: float
 ) -> Callable[[Array], Array]:
     chi = upright(part, key, Spin(model.spin)) if part.self_interaction else None
+    if part.radius:
+        return soliton_of_radius(model, ndim, t, part.radius, chi, key)
+    assert part.norm
     return soliton(model, ndim, t, part.norm, chi, key)
+
+
+shape_of.register(initial.CosmologicalPart, cosmological_field)
+shape_of.register(initial.HaloPart, halo_field)
 
 
 @shape_of.register

@@ -13,13 +13,13 @@ from ispin_mpi.io.durable import UNFINISHED
 DAMAGED = ".damaged"
 
 _OWN = re.compile(
-    r"(diagnostics\.csv|summary\.json|final\.h5|ground_state\.(h5|csv)|resolved_input\.yaml"
-    r"|(volume|(slice|projection)_[xyz]\w*)\.xdmf"
+    r"((diagnostics|particles)\.csv|summary\.json|final\.h5|ground_state\.(h5|csv)|resolved_input\.yaml"
+    r"|(volume|particles|(slice|projection)_[xyz]\w*)\.xdmf"
     r"|snapshots/snapshot_\d+\.h5|checkpoints/(relax|step)_\d+\.h5)"
     rf"({re.escape(UNFINISHED)})?"
 )
 _PICTURE = re.compile(
-    r"(conservation|energies|populations|ground_state_search)\.png"
+    r"(conservation|energies|populations|orbits|ground_state_search)\.png"
     r"|((\w+\.)?(final|ground_state)|snapshot_\d+|movie)"
     r"(_(slice|projection)_[xyz])?(_components)?\.(png|gif)"
 )
@@ -29,11 +29,13 @@ class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.diagnostics = path / "diagnostics.csv"
+        self.particles = path / "particles.csv"
         self.summary = path / "summary.json"
         self.input = path / "resolved_input.yaml"
         self.final = path / "final.h5"
         self.ground_state = path / "ground_state.h5"
         self.history = path / "ground_state.csv"
+        self.tables = (self.diagnostics, self.history, self.particles)
         self.plots = path / "plots"
         self.stop = path / "STOP"
 

@@ -42,7 +42,7 @@ def describe(file: Any, input_text: str, x: list[Array], attributes: Mapping[str
     spins = attributes["spin"]
     names = [psi_path(name) for name in spins]
     if "" in spins:
-        attributes = {**attributes, "format_version": 1, "spin": spins[""]}
+        attributes = {**attributes, "format_version": 1 + ("particles" in file), "spin": spins[""]}
     else:
         more = {f"{name}.spin": s for name, s in spins.items()} | {"species": " ".join(spins)}
         attributes = (
@@ -58,10 +58,14 @@ def describe(file: Any, input_text: str, x: list[Array], attributes: Mapping[str
 
 
 def store_fields(
-    writer: Writer, fields: Mapping[str, Field], grid: Grid, record: Mapping[str, Any]
+    writer: Writer,
+    fields: Mapping[str, Field],
+    grid: Grid,
+    record: Mapping[str, Any],
+    other_checksums: Mapping[str, int],
 ) -> None:
     """Write the fields of a file that is laid out and described, and seal it. Collective."""
-    sums = {}
+    sums = dict(other_checksums)
     for name, field in fields.items():
         start = (0, *(part.start for part in field.layout.window))
         writer.write(name, field.data, start, lead=1)

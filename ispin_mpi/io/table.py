@@ -1,20 +1,23 @@
 """CSV tables, with every digit of each number. The first column counts steps or iterations."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from ispin_mpi.io.durable import cannot_write, write_text
 
 
-def append_row(path: Path, row: Mapping[str, float]) -> None:
-    """Add one line in a single write. A table that has begun keeps its columns."""
+def append_rows(path: Path, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
+    """Add lines in a single write. A table that has begun keeps its columns."""
     try:
         with open(path, "a+", encoding="utf-8") as file:
             file.seek(0)
             header = file.readline().strip()
-            names = header.split(",") if header else list(row)
-            line = ",".join(repr(row.get(name, math.nan)) for name in names) + "\n"
+            names = header.split(",") if header else list(columns or rows[0])
+            line = "".join(
+                ",".join(str(row.get(name, math.nan)) for name in names) + "\n" for row in rows
+            )
             file.write(line if header else ",".join(names) + "\n" + line)
     except OSError as error:
         raise cannot_write(path, error) from None

@@ -61,8 +61,9 @@ class XdmfIndex:
         source, found = snapshot.relative_to(self._directory).as_posix(), {}
         with open_state(snapshot) as file:
             for name, group in file.items():
-                if isinstance(group, h5py.Group) and "x" in group:
-                    indent(grid := _grid(group, source, float(file.attrs["t"])), level=4)
+                if isinstance(group, h5py.Group) and ("x" in group or "position" in group):
+                    describe = _grid if "x" in group else _points
+                    indent(grid := describe(group, source, float(file.attrs["t"])), level=4)
                     text = _aligned(_BLANK + tostring(grid, encoding="unicode") + "\n")
                     found[self._directory / f"{name}.xdmf"] = text
         return found
@@ -118,4 +119,23 @@ def _grid(group: Any, source: str, t: float) -> Element:
                 attribute, "DataItem", Dimensions=dimensions, Precision=precision, Format="HDF"
             )
             item.text = f"{source}:{array.name}"
+    return grid
+
+
+def _points(group: Any, source: str, t: float) -> Element:
+    def item(parent: Element, array: Any) -> None:
+        dimensions = " ".join(map(str, array.shape))
+        entry = SubElement(parent, "DataItem", Dimensions=dimensions, Precision="8", Format="HDF")
+        entry.text = f"{source}:{array.name}"
+
+    grid, count = Element("Grid", Name="particles", GridType="Uniform"), str(len(group["mass"]))
+    SubElement(grid, "Time", Value=repr(t))
+    SubElement(
+        grid, "Topology", TopologyType="Polyvertex", NumberOfElements=count, NodesPerElement="1"
+    )
+    item(SubElement(grid, "Geometry", GeometryType="XYZ"), group["position"])
+    for name, kind in (("mass", "Scalar"), ("velocity", "Vector")):
+        item(
+            SubElement(grid, "Attribute", Name=name, Center="Node", AttributeType=kind), group[name]
+        )
     return grid

@@ -57,6 +57,10 @@ class Communicator:
     def gather_all(self, value: T) -> list[T]:
         return self.mpi.allgather(value) if self.mpi else [value]
 
+    def exchange(self, values: list[T]) -> list[T]:
+        """Send one to each rank, and get one from each."""
+        return self.mpi.alltoall(values) if self.mpi else values
+
     def send(self, array: Array, rank: int) -> None:
         """Not collective: `rank` must call `receive`. Returns once it has."""
         self.mpi.Ssend(np.ascontiguousarray(array), rank)

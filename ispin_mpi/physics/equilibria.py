@@ -1,5 +1,6 @@
 """Clouds at rest whose shape follows from the model, for starting fields."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from ispin_mpi.expressions.tree import combination
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.model import Model
-from ispin_mpi.physics.soliton import TooHeavyError, soliton_profile
+from ispin_mpi.physics.soliton import TooHeavyError, half_density_radius, soliton_profile
 from ispin_mpi.spin.algebra import Spin
 from ispin_mpi.spin.channels import Pairs
 
@@ -33,12 +34,48 @@ def _contact_coupling(model: Model, chi: Array, key: str) -> Coefficient:
     return Coefficient(value_of(combination(weights, map(tree_of, values))), key)
 
 
+def gravitational_constant(model: Model, key: str) -> float:
+    if model.gravity is None:
+        raise BadValueError(key, "this start is bound by gravity. Set model.gravity")
+    return float(model.gravity.G)
+
+
+def comoving_gravity(model: Model, t: float, key: str) -> float:
+    return gravitational_constant(model, key) * ScaleFactor(model.expansion).over(t, t)
+
+
+def soliton_of_radius(
+    model: Model, ndim: int, t: float, radius: float, chi: Array | None, key: str
+) -> Callable[[Array], Array]:
+    """The one whose density halves there. Without contact terms, N goes as radius^(ndim − 4)."""
+    from scipy.optimize import brentq
+
+    free = half_density_radius(soliton(model, ndim, t, 1.0, None, key))
+    norm = (radius / free) ** (ndim - 4)
+
+    def excess(log_norm: float) -> float:
+        try:
+            found = half_density_radius(soliton(model, ndim, t, math.exp(log_norm), chi, key))
+        except BadValueError:  # It is too heavy.
+            return -1.0
+        return math.log(found / radius)
+
+    if chi is not None:
+        low, high = math.log(norm) - 5, math.log(norm) + 5
+        root = brentq(excess, low, high, xtol=1e-8) if excess(low) * excess(high) < 0 else low
+        if abs(excess(root)) > 1e-5:
+            raise BadValueError(
+                f"{key}.radius", "with this contact interaction no soliton is so small"
+            )
+        norm = math.exp(root)
+    return soliton(model, ndim, t, norm, chi, key)
+
+
 def soliton(
     model: Model, ndim: int, t: float, norm: float, chi: Array | None, key: str
 ) -> Callable[[Array], Array]:
     """ψ(r) of a self-gravitating soliton, with the contact interaction of the spinor χ, if any."""
-    if model.gravity is None:
-        raise BadValueError(key, "a soliton is bound by gravity. Set model.gravity")
+    newton = comoving_gravity(model, t, key)
     # In comoving coordinates, gravity is a times stronger and contact a times weaker, each
     # beside the kinetic term.
     a = ScaleFactor(model.expansion).over(t, t)
@@ -47,7 +84,7 @@ def soliton(
         raise BadValueError(key, "self_interaction needs couplings that do not vary in space")
     coupling = contact.over(t, t) / a
     try:
-        return soliton_profile(ndim, norm, model.gravity.G * a, model.mass, coupling)
+        return soliton_profile(ndim, norm, newton, model.mass, coupling)
     except TooHeavyError as error:
         raise BadValueError(
             f"{key}.norm",

@@ -41,6 +41,24 @@ class Expansion(Block):
         rate = 1.5 * self.H0 * math.sqrt(omega_lambda)
         return Expression(f"({ratio!r}*sinh({math.asinh(growth / ratio)!r} + {rate!r}*t))**(2/3)")
 
+    def matter_density(self, G: float) -> float:
+        """The mean, in comoving space."""
+        assert self.H0 and self.omega_m
+        return 3 * self.omega_m * self.H0**2 / (8 * math.pi * G)
+
+    def hubble(self, a: float) -> float:
+        assert self.H0 and self.omega_m
+        return self.H0 * math.sqrt(self.omega_m / a**3 + 1 - self.omega_m)
+
+    def growth(self, a: float) -> tuple[float, float]:
+        """The growing mode D of cold matter, and d ln D/d ln a."""
+        from scipy.special import hyp2f1
+
+        assert self.omega_m
+        x = (1 - 1 / self.omega_m) * a**3
+        value = hyp2f1(1 / 3, 1, 11 / 6, x)
+        return a * value, 1 + 6 / 11 * x * hyp2f1(4 / 3, 2, 17 / 6, x) / value
+
     def time_of(self, redshift: float) -> float:
         """The first time at which a = 1/(1 + z)."""
         a, wanted = self.a, 1 / (1 + redshift)
@@ -68,6 +86,13 @@ class ScaleFactor(Coefficient):
     def __init__(self, expansion: Expansion | None, key: str = "model") -> None:
         super().__init__(expansion.a if expansion else 1.0, f"{key}.expansion.scale_factor")
         self.over(0.0, 0.0)
+
+    def hubble(self, t: float, span: float) -> float:
+        """d ln a/dt, from values within a span of time round t."""
+        earlier, later = self.values(
+            [np.zeros(())] * 3, t + np.array([-1e-3, 1e-3]) * span
+        ) * np.ones(2)
+        return math.log(later / earlier) / (2e-3 * span)
 
     def values(self, x: list[Array], t: Array | float) -> Any:
         if np.any((a := super().values(x, t)) <= 0):

@@ -30,14 +30,19 @@ class PeriodicGreen:
 
     is_isolated = False
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, softening: float) -> None:
         #: The grid whose modes the function is given on.
-        self.grid = grid
+        self.grid, self._softening = grid, softening
 
     def __call__(self, slab: Slab, factor: float) -> Array:
         k_squared = self.grid.total_k_squared(slab.window)
         if holds_zero_mode(slab):
             k_squared.flat[0] = np.inf
+        if self._softening:
+            from scipy.special import k1
+
+            scaled = np.minimum(self._softening * np.sqrt(k_squared), 700)
+            return np.asarray(factor * scaled * k1(scaled) / k_squared)
         return np.divide(factor, k_squared, out=k_squared)
 
 
@@ -55,7 +60,7 @@ class IsolatedGreen:
     #: The step in ln u of the trapezoidal rule, whose error goes as exp(−π²/2 step).
     _STEP = 0.14
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, softening: float) -> None:
         self.grid = Grid([2 * n for n in grid.shape], [2 * box for box in grid.lengths])
         widest, narrowest = 1e-5 / max(grid.lengths), 1e4 * np.pi / min(grid.spacing)
         u = np.exp(np.arange(np.log(widest), np.log(narrowest), self._STEP))
@@ -63,6 +68,7 @@ class IsolatedGreen:
         # Beyond the ends the integrand goes as u⁰ and u⁻³, so the rest of the sum is geometric.
         weights[0] /= 1 - np.exp(-self._STEP)
         weights[-1] /= 1 - np.exp(-2 * self._STEP)
+        weights *= np.exp(-((u * softening) ** 2))
         self._factors = [
             _cut_gaussian(u[:, None], np.sqrt(k_squared), box)
             for k_squared, box in zip(self.grid.k_squared, grid.lengths, strict=True)
@@ -80,8 +86,9 @@ class IsolatedGreen:
 Green = PeriodicGreen | IsolatedGreen
 
 
-def green_function(grid: Grid, boundary: str) -> Green:
-    return IsolatedGreen(grid) if boundary == "isolated" else PeriodicGreen(grid)
+def green_function(grid: Grid, boundary: str, softening: float = 0.0) -> Green:
+    """With a softening ε, that of (r² + ε²)^(−1/2) in place of 1/r."""
+    return (IsolatedGreen if boundary == "isolated" else PeriodicGreen)(grid, softening)
 
 
 def holds_zero_mode(slab: Slab) -> bool:

@@ -16,6 +16,7 @@ from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.kinetic import Kinetic
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.model import Mixture
+from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import EnergyTerm, Setup, Sink, Term
@@ -42,7 +43,14 @@ class Hamiltonian:
         models = {species: mixture.gases[species.name] for species in self.species}
         setups = (
             Setup(
-                grid, one, key, self.scale_factor, shared, lambda *d: self.doubts.append(d), models
+                grid,
+                one,
+                key,
+                self.scale_factor,
+                shared,
+                lambda *d: self.doubts.append(d),
+                models,
+                mixture.particles,
             )
             for one in self.species
         )
@@ -55,9 +63,16 @@ class Hamiltonian:
         self.kinetic = {term.species: term for term in self.terms if isinstance(term, Kinetic)}
         self.sinks = [term for term in self.terms if isinstance(term, Sink)]
         self.baths = {term.species: term for term in self.terms if isinstance(term, kinds.Bath)}
+        self.motion = next((term for term in self.terms if isinstance(term, kinds.Motion)), None)
         self.energy_terms = [term for term in self.terms if isinstance(term, EnergyTerm)]
         self.drift_terms = [term for term in self.energy_terms if term.is_in_drift]
         self.local_terms = [term for term in self.energy_terms if not term.is_in_drift]
+        #: Whether the kicks can keep the books of the work that the expansion does.
+        self.has_a_balance = self.is_expanding and not (
+            self.baths
+            or self.drift_terms[len(self.species) :]
+            or any(isinstance(term, kinds.OwnFlow) for term in self.terms)
+        )
         drives = [drive for term in self.terms for drive in term.drives()]
         log_a = apply("log", self.scale_factor.tree)
         drives.append(Drive(f"the scale factor of {key}.expansion", log_a, "expansion"))
@@ -66,9 +81,9 @@ class Hamiltonian:
         #: What the terms have worked out on each slab.
         self.kept: dict[Slab, dict[Hashable, Any]] = defaultdict(dict)
 
-    def allocate(self, pencils: Pencils) -> "Hamiltonian":
+    def allocate(self, pencils: Pencils, particles: Particles) -> "Hamiltonian":
         for field in self.long_range:
-            field.allocate(pencils)
+            field.allocate(pencils, particles)
         return self
 
     def by_species(self, terms: Iterable[T]) -> list[tuple[Species, list[T]]]:
@@ -128,7 +143,9 @@ def _require_that_all_act(terms: list[Term]) -> None:
         elif has_own_flow:
             acts = is_a_matrix and not term.is_in_drift
         else:
-            acts = is_a_field != (isinstance(term, Sink | kinds.Bath) and not term.is_in_drift)
+            acts = is_a_field != (
+                isinstance(term, Sink | kinds.Bath | kinds.Motion) and not term.is_in_drift
+            )
         if not acts:
             raise TypeError(
                 f"no solver would apply the term '{term.name}' exactly once. docs/architecture.md "

@@ -13,6 +13,7 @@ from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.real_filter import RealFilter
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.green import Green
+from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.sample import Sample
 
 
@@ -38,7 +39,7 @@ class LongRangeField(ABC):
         self.name, self.green = name, green
         self.sources: list[Callable[[Sample], Array]] = []
 
-    def allocate(self, pencils: Pencils) -> None:
+    def allocate(self, pencils: Pencils, particles: Particles) -> None:
         def real_field() -> Field:
             return Field(pencils, self.components, pencils.team.real, movable=False)
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field, create_model
 
 from ispin_mpi.physics.expansion import Expansion
+from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.terms import KEYS
 from ispin_mpi.spin.algebra import Spin
@@ -56,6 +57,7 @@ class Mixture:
     species: Mapping[str, GasModel] | None = None
     #: What the keys begin with: nothing, or "ground_state.".
     prefix: str = ""
+    particles: ParticleSettings | None = None
 
     @cached_property
     def gases(self) -> dict[str, Model]:

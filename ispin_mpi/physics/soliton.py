@@ -46,6 +46,13 @@ def soliton_profile(
     return profile
 
 
+def half_density_radius(profile: Callable[[Array], Array]) -> float:
+    from scipy.optimize import brentq
+
+    level = float(profile(np.zeros(()))) / math.sqrt(2)
+    return math.exp(brentq(lambda s: float(profile(np.exp(s))) - level, -200, 200, xtol=1e-14))
+
+
 def _interaction(family: "_Family", norm: float, target: float) -> float:
     """The γ at which γ n(γ)² meets the target, on the stable branch that starts at γ = 0."""
     from scipy.optimize import brentq, minimize_scalar

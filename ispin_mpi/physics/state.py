@@ -1,4 +1,4 @@
-"""All that changes as time runs: the field of each species, the clock and the tallies."""
+"""All that changes as time runs: the field, the particles, the clock and the tallies."""
 
 import math
 from collections import defaultdict
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils, Slab
+from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.species import Species
 
 
@@ -16,6 +17,7 @@ class Copy(NamedTuple):
     psi: Field
     #: Plain numbers, the same on all ranks.
     record: Mapping[str, Any]
+    particles: Particles
 
 
 class State:
@@ -26,6 +28,7 @@ class State:
     ) -> None:
         self.species = species
         self.psi = Field(pencils, species[-1].rows.stop)
+        self.particles = Particles()
         #: The time, the steps taken, and the length of the last one.
         self.t, self.steps, self.dt = 0.0, 0, 0.0
         self._tallies = dict.fromkeys(tallies, 0.0)
@@ -33,11 +36,11 @@ class State:
         self._uncounted: dict[tuple[str, Slab], float] = defaultdict(float)
 
     def count(self, tally: str, slab: Slab, number: float) -> None:
-        """Note particles that a sink has taken."""
+        """Note particles that a sink has taken, or work that the expansion has done."""
         self._uncounted[tally, slab] += number
 
     def tallies(self) -> dict[str, float]:
-        """How many particles the sinks have taken so far."""
+        """The counts so far."""
         for name in self._tallies:
             own = math.fsum(n for (tally, _), n in self._uncounted.items() if tally == name)
             self._tallies[name] += float(self.psi.comm.sum(own))
@@ -45,16 +48,17 @@ class State:
         return dict(self._tallies)
 
     def copy(self, room: Field | None = None) -> Copy:
-        """Without room for ψ it shares the state's, and must be used before the next step."""
+        """Without room for ψ it shares the state's arrays, and lasts until the next step."""
         if room:
             room.copy_from(self.psi)
         record = {"t": self.t, "step": self.steps, "dt": self.dt, "removed": self.tallies()}
-        return Copy(room or self.psi, record)
+        return Copy(room or self.psi, record, self.particles.copy() if room else self.particles)
 
     def restore(self, copy: Copy) -> None:
         """What its record lacks starts from zero."""
         if copy.psi is not self.psi:
             self.psi.copy_from(copy.psi)
+            self.particles.become(copy.particles)
         record = {"t": 0.0, "step": 0, "dt": 0.0, "removed": {}, **copy.record}
         self.t, self.steps, self.dt = record["t"], record["step"], record["dt"]
         self._tallies = dict.fromkeys(self._tallies, 0.0) | record["removed"]

@@ -14,8 +14,10 @@ from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import Grid
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.long_range import LongRangeField
+from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.state import State
 from ispin_mpi.units.atoms import UnitsContext
 
 
@@ -34,6 +36,7 @@ class Setup:
     doubt: Callable[[str, str], object]
     #: The model of each species, for terms that join several.
     models: Mapping[Species, Any]
+    particles: ParticleSettings | None
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,8 @@ class Term(ABC):
     symmetry = Symmetry.NONE
     #: Whether a cloud can run into it: it is neither uniform nor a harmonic trap.
     is_obstacle = False
+    #: Whether it draws the gas together from afar, so that the flow may outrun the grid.
+    can_collapse = False
     #: Names the motion whose rate `ripple_rate` gives.
     ripples = ""
 
@@ -111,6 +116,8 @@ class Term(ABC):
         #: The species whose field it depends on.
         self.partner = setup.species
         self.coefficients: list[Coefficient] = []
+        #: In an expanding box it goes as 1/a to this power.
+        self.dilution = 0.0
 
     def coefficient(
         self,
@@ -124,9 +131,9 @@ class Term(ABC):
         In an expanding box it is divided by a^dilution. The default is right for a local term.
         Unless `signed`, an expression is refused wherever it is found to be negative.
         """
-        power = 3 * self.density_power if dilution is None else dilution
+        self.dilution = 3 * self.density_power if dilution is None else dilution
         made = Coefficient(value, self.setup.key + key, signed)
-        made = made.times(self.setup.scale_factor, -power)
+        made = made.times(self.setup.scale_factor, -self.dilution)
         self.coefficients.append(made)
         self.is_obstacle |= bool(self.density_power) and not made.is_uniform
         return made
@@ -172,6 +179,10 @@ class Term(ABC):
     def closes(self, axis: int) -> bool:
         """Whether it keeps the gas from the faces."""
         return False
+
+    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        """Warnings about a state with these diagnostics, each with its topic. Collective."""
+        return iter(())
 
     def kept_arrays(self) -> int:
         """How many real numbers it keeps for each grid point."""
@@ -290,6 +301,21 @@ class Bath(Term):
     cutoff: float
     is_noisy: bool
     seed: int
+
+
+class Motion(Term):
+    """That of the particles. They drift with the field, and this gives them their kicks."""
+
+    softening: float
+    is_periodic: bool
+
+    @abstractmethod
+    def push(self, tau: float) -> None:
+        """With the forces of the last solve."""
+
+    @abstractmethod
+    def columns(self, t: float) -> dict[str, float]:
+        """What they add to the diagnostics. Collective."""
 
 
 def total_potential(terms: Iterable[Term], at: Sample) -> Any:

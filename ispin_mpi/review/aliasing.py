@@ -25,8 +25,9 @@ _FINENESS = (8, 13)
 _MOST_CELLS = 4096
 #: Where the lines cross the other axes, as shares of the box.
 _PLACES = (0.0, -0.11, 0.07, -0.23, 0.31)
-#: Phases and angles count only where the field is: see `initial/winding.py`.
-_IS_AN_ANGLE = re.compile(r".*\.(phase|angle)$")
+#: Phases and angles count only where the field is: see `initial/winding.py`. A halo's
+#: density is not sampled on the grid.
+_IS_AN_ANGLE = re.compile(r".*\.(phase|angle|density)$")
 
 
 def aliased_expressions(settings: Settings) -> Iterator[tuple[str, str]]:

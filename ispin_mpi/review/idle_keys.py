@@ -22,7 +22,11 @@ def idle_keys(settings: Settings) -> Doubts:
     yield from (one for one in first.doubts if one[0].removeprefix("ground_state.") not in known)
     yield from _of_the_start(settings, first)
     yield from _of_the_output(settings)
+    if settings.particles and not (hamiltonian if settings.evolve else first).motion:
+        raise BadValueError("particles", "they act through gravity. Set model.gravity")
     for bath in hamiltonian.baths.values():
+        if settings.particles:
+            raise BadValueError("particles", f"they cannot be used with {bath.setup.key}")
         if bath.is_noisy and settings.evolve and settings.evolve.tolerance:
             raise BadValueError(
                 "evolve.tolerance",

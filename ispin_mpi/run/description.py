@@ -45,6 +45,11 @@ def describe_settings(settings: Settings) -> list[str]:
     terms = _terms(settings.mixture)
     lines += [f"data.{name}: {file.path}" for name, file in (settings.data or {}).items()]
     lines += [f"{key}: {text}" for key, text in terms.items()]
+    if given := settings.particles:
+        kinds = [f"{len(given.bodies)} listed"] * bool(given.bodies) + [
+            f"those of {given.path}"
+        ] * bool(given.path)
+        lines.append(f"particles: {' and '.join(kinds)}, with the softening {given.softening:g}")
     first = dict.fromkeys(terms, "none") | _terms(replace(settings.first_mixture, prefix=""))
     changes = ((key, text) for key, text in first.items() if text != terms.get(key))
     return lines + [f"ground_state.{key}: {text}" for key, text in changes]

@@ -1,5 +1,6 @@
 """Checks on whether the numbers can be trusted. Each warns once in a job."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -27,10 +28,25 @@ class Guards:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._warn = engine.warn
-        #: A cloud can cross the faces between two rows.
-        self.face_watch = ScheduledAction(
-            Schedule(every_steps=_STEPS_BETWEEN_LOOKS), self.watch_faces
-        )
+        #: A cloud can cross the faces between two rows, and a collapse can outrun the grid.
+        self.watch = ScheduledAction(Schedule(every_steps=_STEPS_BETWEEN_LOOKS), self._look)
+        self._last_row = engine.steps
+        self._is_pulled = any(term.can_collapse for term in engine.hamiltonian.terms)
+
+    def _look(self) -> None:
+        if self._is_pulled and self._engine.steps >= self._last_row + 3 * _STEPS_BETWEEN_LOOKS:
+            self.check_row(row := self._engine.measure())
+            self.check_resolution(row["high_k_share"], may_stop=False)
+        else:
+            self.watch_faces()
+
+    def check_row(self, row: Mapping[str, float]) -> None:
+        """Collective."""
+        self._last_row = self._engine.steps
+        self.watch_faces(row)
+        for term in self._engine.hamiltonian.terms:
+            for topic, message in term.faults(self._engine.state, row):
+                self._warn(topic, message)
 
     def check_error(self) -> None:
         engine, tolerance = self._engine, self._engine.evolve.tolerance
@@ -53,6 +69,10 @@ class Guards:
             "the norm is in the top third of an axis's wave numbers, above "
             f"evolve.resolution.limit = {resolution.limit:g}. Use more points"
         )
+        if self._is_pulled:
+            engine = self._engine
+            speed = math.pi / max(engine.grid.spacing) / max(s.mass for s in engine.state.species)
+            message += f". Infall may have made the flow too fast: it carries speeds to {speed:.3g}"
         if may_stop and resolution.action == "stop":
             raise UnresolvedError(message)
         self._warn("resolution", message)

@@ -9,12 +9,13 @@ import numpy as np
 
 from ispin_mpi.diagnostics.quantities import map_names, maps_of
 from ispin_mpi.engine import Engine
+from ispin_mpi.io import particles
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, copy_file, sync, write_text
-from ispin_mpi.io.hdf5 import Plan, writing
+from ispin_mpi.io.hdf5 import Plan, Writer, writing
 from ispin_mpi.io.snapshot import SnapshotContents
 from ispin_mpi.io.state import describe, store_fields
-from ispin_mpi.io.table import append_row
+from ispin_mpi.io.table import append_rows
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.parallel.field import Field
 
@@ -46,7 +47,21 @@ class Recorder:
 
     def row(self, table: Path, values: Mapping[str, float]) -> None:
         with self._stopwatch.section("io"):
-            self._comm.from_root(lambda: append_row(table, values))
+            self._comm.from_root(lambda: append_rows(table, [values]))
+
+    def bodies(self) -> None:
+        engine, names = self._engine, ("x", "y", "z", "vx", "vy", "vz")
+        rows = [
+            {
+                "step": engine.steps,
+                "t": engine.t,
+                "id": index,
+                **dict(zip(names, body, strict=False)),
+            }
+            for index, body in enumerate(engine.particles.bodies.tolist())
+        ]
+        if rows:
+            self._comm.from_root(lambda: append_rows(self._directory.particles, rows))
 
     def snapshot(self) -> None:
         engine, contents = self._engine, self._contents
@@ -54,11 +69,14 @@ class Recorder:
         with self._stopwatch.section("io"):
             psi = self._finite_psi()
             with writing(path, self._comm) as writer:
-                writer.lay_out(contents.plans(psi))
+                writer.lay_out(contents.plans(psi) | self._particle_plans())
                 writer.annotate(lambda f: describe(f, self._input, contents.x, self._attributes()))
                 contents.write(writer, psi, self._maps())
+                checksums = self._store_particles(writer)
                 if contents.is_state(psi):
-                    store_fields(writer, engine.stored_fields(), engine.grid, engine.record())
+                    store_fields(
+                        writer, engine.stored_fields(), engine.grid, engine.record(), checksums
+                    )
             self._comm.from_root(lambda: self._index.add(path))
 
     def state(
@@ -78,9 +96,9 @@ class Recorder:
             }
             with writing(path, self._comm) as writer:
                 self._comm.from_root(self._sync_tables)
-                writer.lay_out(plans)
+                writer.lay_out(plans | self._particle_plans())
                 writer.annotate(lambda file: describe(file, self._input, grid.x, labels))
-                store_fields(writer, fields, grid, record)
+                store_fields(writer, fields, grid, record, self._store_particles(writer))
 
     def checkpoint(
         self, path: Path, record: Mapping[str, Any], more_fields: Mapping[str, Field] | None = None
@@ -93,6 +111,16 @@ class Recorder:
         """On rank 0 alone, so that it can follow a failure."""
         self._sync_tables()
         write_text(self._directory.summary, json.dumps(entries, indent=2) + "\n")
+
+    def _particle_plans(self) -> dict[str, Plan]:
+        held = self._engine.particles
+        return particles.plans(count) if (count := len(held.bodies) + held.swarm_size) else {}
+
+    def _store_particles(self, writer: Writer) -> dict[str, int]:
+        if not self._particle_plans():
+            return {}
+        held, comm = self._engine.particles, self._comm
+        return {particles.GROUP: particles.store(writer, *held.in_order(comm), held.is_fixed, comm)}
 
     def _maps(self) -> Iterator[tuple[str, Field]]:
         engine = self._engine
@@ -117,7 +145,7 @@ class Recorder:
 
     def _sync_tables(self) -> None:
         """A checkpoint must not outlive the rows that come before it."""
-        for table in (self._directory.diagnostics, self._directory.history):
+        for table in self._directory.tables:
             try:
                 if table.exists():
                     sync(table)

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ispin_mpi.config.initial import FilePart, RandomPart
+import h5py
+
+from ispin_mpi.config.initial import CosmologicalPart, FilePart, HaloPart, RandomPart
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.io.particles import description
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 from ispin_mpi.physics.hamiltonian import Hamiltonian
@@ -29,6 +32,15 @@ def size_text(size: float) -> str:
 def field_bytes(settings: Settings) -> int:
     point = 8 if settings.grid.precision == "single" else 16
     return point * settings.mixture.components * math.prod(settings.grid.points)
+
+
+def particle_bytes(settings: Settings) -> int:
+    """Of one copy, roughly, by the size of their file."""
+    path = settings.particles and settings.particles.path
+    if not path or not path.is_file():
+        return 0
+    own = h5py.is_hdf5(path) and description(path)
+    return 64 * own[0] if own else path.stat().st_size
 
 
 def array_bytes(settings: Settings, ranks: int) -> float:
@@ -54,17 +66,24 @@ def array_bytes(settings: Settings, ranks: int) -> float:
             memory = field.memory(spare)
             fields, doubles = fields + memory.fields, doubles + layouts * memory.kernels
             work_space.append(memory.work_space)
-    return points * (real * (fields + max(work_space)) + 8 * doubles)
+    return (
+        points * (real * (fields + max(work_space)) + 8 * doubles)
+        + 4 * particle_bytes(settings) / ranks
+    )
 
 
 def _components_held(settings: Settings, spare: int) -> int:
     """By ψ and its copies."""
     components = settings.mixture.components
-    copies = 1 + any(isinstance(part, FilePart | RandomPart) for part in settings.parts.values())
+    kinds = {type(part) for part in settings.parts.values()}
+    copies = 1 + bool(kinds & {FilePart, RandomPart, HaloPart})
+    scratch = 3 * (1 + spare) * bool(kinds & {HaloPart, CosmologicalPart})
     if settings.ground_state:
         copies = 4 if settings.ground_state.method == "cg" else 2
     checks_steps = settings.evolve and settings.evolve.tolerance  # That takes two more.
-    return max(copies * (components + spare), 3 * components + spare if checks_steps else 0)
+    return max(
+        copies * (components + spare) + scratch, 3 * components + spare if checks_steps else 0
+    )
 
 
 def memory_limit(root: Path = Path("/")) -> tuple[float, str]:

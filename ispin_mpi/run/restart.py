@@ -13,6 +13,7 @@ from ispin_mpi.config.validation import validate
 from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.ground_state.search import Search
+from ispin_mpi.initial.particles import restored_particles
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
 from ispin_mpi.io.durable import UNFINISHED, copy_file
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
@@ -84,6 +85,8 @@ def _load(engine: Engine, path: Path, header: Header) -> Search | None:
     require_same_run(header.input_text, path, settings, record["stage"])
     for name, field in engine.stored_fields().items():
         read_field(path, header, name, field, engine.grid)
+    if settings.particles:
+        engine.set_particles(restored_particles(path, header.checksums["particles"], engine.comm))
     engine.restore(record if record["stage"] == "evolve" else {})
     if record["stage"] == "evolve":
         return None
@@ -147,4 +150,5 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
         path.unlink(missing_ok=True)
     if iteration is not None:
         cut_after(directory.history, iteration)
+    cut_after(directory.particles, last_step)
     return cut_after(directory.diagnostics, last_step)

@@ -156,7 +156,7 @@ class Run:
         with Progress(engine.t, until, engine.comm.is_root) as progress:
             outputs = [
                 *self._callbacks,
-                self._guards.face_watch,
+                self._guards.watch,
                 ScheduledAction(self._snapshots, self._recorder.snapshot),
                 ScheduledAction(self._rows, self._write_row),
                 ScheduledAction(self._checkpoints, self._save),
@@ -219,9 +219,10 @@ class Run:
         with self._stopwatch.section("diagnostics"):
             found = engine.measure()
         row = {"step": engine.steps, "t": engine.t, "dt": engine.state.dt, **found}
+        self._recorder.bodies()
         self._recorder.row(self._directory.diagnostics, row)
         self._last_row = engine.steps
-        self._guards.watch_faces(found)
+        self._guards.check_row(found)
         self._store_new_warnings()
         try:
             self._guards.check_resolution(found["high_k_share"])

@@ -79,6 +79,9 @@ class Starter:
     def _afresh(self) -> Start:
         engine, settings = self._engine, self._engine.settings
         sources = [part.path for part in settings.parts.values() if isinstance(part, FilePart)]
+        sources += (
+            [settings.particles.path] if settings.particles and settings.particles.path else []
+        )
         self._on_root(lambda: self._check_replaceable(sources))
         if self._options.restart:
             log.info("there is no checkpoint in %s, so the run starts afresh", self._directory.path)

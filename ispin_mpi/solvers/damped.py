@@ -65,11 +65,8 @@ class _Modes:
             -(1j + (self._bath.damping if self._bath else 0)) * energies[self._is_kept]
         )
         self._grid = grid
-        # A mode's noise goes by its wave numbers, so a finer grid gets the same.
-        bits, place = 58 // grid.ndim, np.zeros(slab.shape, np.uint64)
-        for numbers in grid.spread(grid.modes, slab.window)[: grid.ndim]:
-            place = (place << np.uint64(bits)) + (numbers % 2**bits).astype(np.uint64)
-        self._places = place[self._is_kept] if self._bath and self._bath.is_noisy else None
+        is_noisy = self._bath and self._bath.is_noisy
+        self._places = grid.mode_places(slab.window)[self._is_kept] if is_noisy else None
         self._start, self._slopes = np.zeros(0), list[Array]()
         self._dt, self._factors = math.nan, dict[float, Array]()
 

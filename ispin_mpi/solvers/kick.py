@@ -21,6 +21,8 @@ from ispin_mpi.physics.term import ContactTerm, OwnFlow, Sink, total_field, tota
 Sweep = Callable[[FollowUp], list[Any]]
 
 _MAX_ITERATIONS = 200
+#: The tally of the change of a²E that the expansion accounts for.
+WORK = "expansion_work"
 
 
 class StepTooLongError(RunError):
@@ -101,6 +103,8 @@ class Kick:
         self._act_apart(at, self._apart, span.lead, span.sinks[0] if span.sinks else span.lead)
 
     def _exact_and_after(self, span: Span, at: Sample) -> list[float]:
+        if self._hamiltonian.has_a_balance and span.lead + span.trail:
+            self._count_the_work(span, at)
         start = span.t - span.lead
         parts = [(start, span.lead + span.trail)]
         if self._spin_fields:  # They do not commute with a modulated B, so the halves stay apart.
@@ -119,6 +123,15 @@ class Kick:
         sinks = span.sinks[1] if span.sinks else span.trail
         self._act_apart(at, reversed(self._apart), span.trail, sinks)
         return found
+
+    def _count_the_work(self, span: Span, at: Sample) -> None:
+        """For terms that go as 1/a^p, d(a²E)/dt = a²H Σ (2 − p) E_p. The kinetic one drops out."""
+        assert self._count
+        a, tau = self._hamiltonian.scale_factor, span.lead + span.trail
+        terms = self._hamiltonian.local_terms
+        energy = sum((2 - term.dilution) * term.energy(at.of(term.species)) for term in terms)
+        factor = tau * a.over(at.t, at.t) ** 2 * a.hubble(at.t, tau) * at.grid.cell_volume
+        self._count(WORK, at.slab, factor * energy)
 
     def _act_apart(
         self, at: Sample, terms: Iterable[OwnFlow | Sink], tau: float, sink_time: float

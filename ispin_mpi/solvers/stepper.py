@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.state import Copy, State
 from ispin_mpi.solvers.drift import Drift
@@ -29,6 +30,8 @@ class Stepper:
         #: How many kicks it has made, which is the measure of its work.
         self.kicks = 0
         self._owed = 0.0
+        self._motion = hamiltonian.motion
+        self._slowness = Coefficient(1.0).times(hamiltonian.scale_factor, -2)
 
     def step(self, t: float, dt: float, order: int, sink_rate: float) -> Array:
         """Step from t to t + dt. Returns what a kick does: the largest ρ, and the rates."""
@@ -40,9 +43,12 @@ class Stepper:
                 # A sink that ran backwards would amplify. Run it forwards only, at second order.
                 path_length = float(np.abs(kicks).sum())
                 sinks = abs(before) * dt / path_length, abs(after) * dt / path_length
+            self._drift_the_particles(t - self._owed, t + lead)
             drift = partial(self._drift, t, self._owed, lead)
             with self._stopwatch.section("transforms"):  # The kick charges its own parts.
                 found.append(self.kick(Span(t + lead, lead, trail, sinks), drift))
+            if self._motion:
+                self._motion.push(lead + trail)
             t, self._owed = t + lead + trail, trail
         return np.max(found, axis=0)
 
@@ -58,6 +64,7 @@ class Stepper:
         """Finish the step that ended at t, and bring ψ to its home layout."""
         if self._owed:
             self._drift(t, self._owed, 0.0)
+            self._drift_the_particles(t - self._owed, t)
             self._owed = 0.0
         self.psi.move_to(self.psi.pencils.home)
 
@@ -65,3 +72,7 @@ class Stepper:
         """Undo all steps since a copy was made of the synchronized state."""
         self.state.restore(copy)
         self._owed = 0.0
+
+    def _drift_the_particles(self, start: float, end: float) -> None:
+        if self._motion:
+            self.state.particles.drift((end - start) * self._slowness.over(start, end))

@@ -59,7 +59,10 @@ class FieldLimits:
     def interaction_rate(self) -> float:
         """That of the fastest term that the field itself makes."""
         terms = self._hamiltonian.local_terms
-        return max((self.rates[term.label] for term in terms if not term.is_external), default=0.0)
+        rates = [self.rates[term.label] for term in terms if not term.is_external]
+        if motion := self._hamiltonian.motion:  # Its error rises steeply towards an encounter.
+            rates.append(4 * self.rates[motion.label])
+        return max(rates, default=0.0)
 
     def cfl(self) -> Limit:
         """ε = 2πδ / (largest rate)."""

@@ -192,7 +192,7 @@ class ToleranceStep(Controller):
         sink_rate = self._sink_rate() / 2
         stepper.step(t, step.dt, self.order, sink_rate / 2)
         stepper.synchronize(step.end)
-        whole.copy_from(psi)
+        particles = stepper.state.copy(whole).particles
         go_back()
         stepper.step(t, half, self.order, sink_rate)
         found = stepper.step(t + half, half, self.order, sink_rate)
@@ -210,7 +210,13 @@ class ToleranceStep(Controller):
         # For a Gaussian spread ΔE, the overlap falls as exp(−ΔE²t²/2).
         likeness = min(math.hypot(*overlap) / math.sqrt(norm) / math.sqrt(earlier_norm), 1.0)
         pace = math.sqrt(-2 * math.log(max(likeness, 1e-3))) / step.dt
-        return _Check(found, math.sqrt(change / norm), pace)
+        difference = math.sqrt(change / norm)
+        if motion := self._hamiltonian.motion:
+            time = 1 / max(1 / self._duration, self._limits.rates[motion.label] / 5)
+            time /= self._hamiltonian.scale_factor.over(t, t) ** 2
+            moved = stepper.state.particles.distance(particles, motion.softening, time, psi.comm)
+            difference = math.hypot(difference, moved)
+        return _Check(found, difference, pace)
 
     def _judge(self, t: float, dt: float, check: _Check) -> bool:
         """Learn from a check, and say whether its step stands."""

@@ -2,10 +2,12 @@
 
 import argparse
 
-from benchmarks import accuracy, peers, runs, steps, tolerance, writing
+from benchmarks import accuracy, peers, runs, steps, studies, tolerance, writing
 
 SECTIONS = {
     "step": steps.against_the_floor,
+    "studies": studies.against_the_floor,
+    "pairs": studies.pairs,
     "parallel": steps.two_cores,
     "growth": steps.growth,
     "peers": peers.against_peers,
@@ -27,6 +29,7 @@ parser.add_argument(
 )
 parser.add_argument("--sizes", type=int, nargs="+", default=[128], help="points along each axis")
 parser.add_argument("--rounds", type=int, default=7, help="how often each contender is timed")
+parser.add_argument("--only", default="", help="of the studies and pairs, those with this text")
 parser.add_argument("--peers", default=".venv/peers", help="the environment for PyGPE and jaxion")
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):

@@ -77,36 +77,35 @@ def sustained(simulation: Engine) -> Contender:
     return stepping(simulation, 2 * math.ceil(2**25 / math.prod(simulation.grid.shape)))
 
 
-def floors(case: str, n: int) -> dict[str, Contender]:
-    """A forward and a backward transform of each component, and a real pair for gravity."""
-    model = MODELS[case]
-    psi = np.empty((round(2 * model.get("spin", 0)) + 1, n, n, n), complex)
-    real, modes = np.empty((n, n, n)), np.empty((n, n, n // 2 + 1), complex)
+def floors(shape: tuple[int, ...], components: int, sources: int) -> dict[str, Contender]:
+    """A forward and a backward transform of each component, and a real pair for each source."""
+    psi, real = np.empty((components, *shape), complex), np.empty(shape)
+    modes = np.empty((*shape[:-1], shape[-1] // 2 + 1), complex)
+    count = math.ceil(2**19 / math.prod(shape))
 
     def with_ducc() -> None:
         for component in psi:
             fft.c2c(component, inorm=1, out=component)
             fft.c2c(component, forward=False, inorm=1, out=component)
-        if "gravity" in model:
+        for _ in range(sources):
             fft.r2c(real, inorm=1, out=modes)
-            fft.c2r(modes, None, n, False, 1, real, allow_overwriting_input=True)
+            fft.c2r(modes, None, shape[-1], False, 1, real, allow_overwriting_input=True)
 
-    found = {"ducc0": timed(with_ducc)}
+    found = {"ducc0": timed(with_ducc, count)}
     with suppress(ImportError):
         from mpi4py_fft import fftw
 
-        measured = {"flags": (fftw.FFTW_MEASURE,), "axes": (0, 1, 2)}
+        measured = {"flags": (fftw.FFTW_MEASURE,), "axes": tuple(range(len(shape)))}
         plans = [
             plan(component, output_array=component, **measured)
             for component in psi
             for plan in (fftw.fftn, fftw.ifftn)
         ]
-        if "gravity" in model:
+        for _ in range(sources):
             plans.append(fftw.rfftn(real, output_array=modes, **measured))
             plans.append(fftw.irfftn(modes, s=real.shape, output_array=real, **measured))
-        found["FFTW"] = timed(lambda: [plan() for plan in plans])
-    # FFTW does not normalise, so the values start small enough to grow for many rounds.
-    psi[...] = real[...] = 1e-250 * np.random.default_rng(0).random((n, n))
+        found["FFTW"] = timed(lambda: [plan() for plan in plans], count)
+    psi[...] = real[...] = 0  # FFTW does not normalise, so any other values would overflow.
     return found
 
 

@@ -20,7 +20,9 @@ from ispin_mpi.kernels.fourier import transform_lines
 
 
 def _step_and_floor(case: str, n: int, rounds: int) -> tuple[float, float, str]:
-    times = race({"step": stepping(simulation_of(problem(case, n))), **floors(case, n)}, rounds)
+    simulation = simulation_of(problem(case, n))
+    bare = floors((n,) * 3, simulation.psi.components, int("gravity" in MODELS[case]))
+    times = race({"step": stepping(simulation), **bare}, rounds)
     step, library = times.pop("step"), min(times, key=times.__getitem__)
     return step, times[library], library
 

@@ -71,7 +71,7 @@ class _Display:
     def _unit(self, measure: Measure, block: Mapping[str, Any]) -> tuple[str, float]:
         """The unit to show a key in, and what turns the program's number into that."""
         scales = self._scales
-        if measure.dimension == MASS:
+        if measure == Measure(MASS, refusal=measure.refusal):
             in_kg = scales.system.mass
             in_ev = in_kg * constant("speed_of_light") ** 2 / constant("eV")
             return ("eV", in_ev) if scales.is_dark else ("amu", in_kg / constant("amu"))

@@ -1,6 +1,7 @@
 """Self-gravity: the potential energy μΦ, with ∇²Φ = 4πGμρ."""
 
 import math
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, cast
 
 import numpy as np
@@ -8,18 +9,20 @@ from pydantic import ConfigDict
 
 from ispin_mpi.arrays import Array, weighted
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.parallel.transforms import Multiplier
-from ispin_mpi.physics.coefficient import Coefficient
-from ispin_mpi.physics.green import Boundary, Green, green_function
-from ispin_mpi.physics.long_range import LongRangeField
+from ispin_mpi.physics.green import Boundary
+from ispin_mpi.physics.newton import NewtonianPotential
+from ispin_mpi.physics.particles.well import ParticleMotion, SharedPotential
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Gas, Key, ScalarTerm, Setup, Symmetry
+from ispin_mpi.physics.state import State
+from ispin_mpi.physics.term import Gas, Key, ScalarTerm, Setup, Symmetry, Term
 from ispin_mpi.units.atoms import UnitsContext
 from ispin_mpi.units.dimensions import LENGTH, MASS, TIME, Measure
 from ispin_mpi.units.system import constant
 from ispin_mpi.values import Block, Positive
 
 _NEWTONS = LENGTH**3 / MASS / TIME**2
+#: G μ³ ρ r⁴ of a soliton, with its central density and its half-density radius.
+_CORE = 0.22677
 
 
 class GravitySettings(Block):
@@ -29,40 +32,65 @@ class GravitySettings(Block):
     boundary: Boundary = "periodic"
 
 
-class NewtonianPotential(LongRangeField):
-    """μΦ for particles of one mass μ. Its sources count such particles."""
-
-    def __init__(self, green: Green, newton: Coefficient, mass: float) -> None:
-        super().__init__("gravitational", green)
-        self._newton, self.mass = newton, mass
-
-    def strength(self, t: float) -> float:
-        return -4 * math.pi * self._newton.over(t, t) * self.mass**2
-
-    def response(self, t: float) -> Multiplier:
-        strength = self.strength(t)
-        return lambda slab, modes: np.multiply(modes, self.green(slab, strength), out=modes)
-
-
 class Gravity(ScalarTerm):
     name = "gravity"
     density_power = 1
-    is_long_range = True
+    is_long_range = can_collapse = True
     symmetry = Symmetry.POPULATIONS
     ripples = "the Jeans instability of gravity"
 
     def __init__(self, settings: GravitySettings, setup: Setup) -> None:
         super().__init__(setup)
+        self._g = settings.G
         self._newton = self.coefficient(settings.G, ".G", dilution=1)
         if self.name not in setup.long_range:
-            green = green_function(self.grid, settings.boundary)
-            setup.long_range[self.name] = NewtonianPotential(green, self._newton, self.species.mass)
-        self._well = cast(NewtonianPotential, setup.long_range[self.name])
-        self._weight = self.species.mass / self._well.mass
-        self._well.sources.append(lambda at: weighted(self._weight, at.of(self.species).rho))
+            kind = SharedPotential if setup.particles else NewtonianPotential
+            setup.long_range[self.name] = kind(setup, settings.boundary, self._newton)
+        self.well = cast(NewtonianPotential, setup.long_range[self.name])
+        self._weight = self.species.mass / self.well.mass
+        self.well.sources.append(lambda at: weighted(self._weight, at.of(self.species).rho))
 
     def potential(self, at: Sample) -> Array:
-        return weighted(self._weight, self._well.values[at.slab][0])
+        return weighted(self._weight, self.well.values[at.slab][0])
+
+    def energy(self, at: Sample) -> float:
+        return super().energy(at) + (0.0 if self.species.rows.start else self.well.own_energy(at))
+
+    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        yield from self._narrow_core(state, row[self.species.label("rho_max")])
+        cosmology = self.setup.models[self.species].expansion
+        if (
+            cosmology
+            and cosmology.H0
+            and not self.species.rows.start
+            and not self.well.green.is_isolated
+        ):
+            mass = sum(one.mass * row[one.label("N")] for one in state.species)
+            mass += float(state.particles.total(state.psi.comm)["mass"])
+            share = mass / math.prod(self.grid.lengths) / cosmology.matter_density(self._g)
+            if abs(share - 1) > 0.02:
+                yield (
+                    "mean density",
+                    f"the box holds {share:.3g} times the mean density that model.expansion."
+                    "omega_m stands for, so structure grows at another rate than in that "
+                    "cosmology. If the rest is smooth matter, give the expansion by scale_factor",
+                )
+
+    def _narrow_core(self, state: State, peak: float) -> Iterator[tuple[str, str]]:
+        """A soliton of this peak density would be narrow. Unlike a granule, it stands alone."""
+        a, dx = self.setup.scale_factor.over(state.t, state.t), max(self.grid.spacing)
+        binding = self._g * a * self.species.mass**3 * peak
+        if self.grid.ndim < 3 or min(self.grid.shape) < 8 or not binding:
+            return
+        if (radius := (_CORE / binding) ** 0.25) < 1.2 * dx:
+            psi, spin = state.psi.part(self.species.rows), self.species.spin
+            if psi.total(lambda slab: np.sum(spin.number_density(psi[slab]) > peak / 4)) < 100:
+                yield (
+                    "core",
+                    f"a core has shrunk to a few cells by t = {state.t:g}: a soliton of its "
+                    f"density has the radius {radius:.3g}, and the points are {dx:.3g} apart. Use "
+                    "more points",
+                )
 
     def ripple_rate(self, gas: Gas) -> float:
         """√(4πG Σμρ), with the density in physical space."""
@@ -71,7 +99,13 @@ class Gravity(ScalarTerm):
         return math.sqrt(4 * math.pi * self._newton.over(t, t) * mass) / a
 
     def repeats_along(self, axis: int) -> bool:
-        return not self._well.green.is_isolated
+        return not self.well.green.is_isolated
+
+
+def _build(settings: GravitySettings, setup: Setup) -> Iterator[Term]:
+    yield (gravity := Gravity(settings, setup))
+    if isinstance(gravity.well, SharedPotential) and not setup.species.rows.start:
+        yield ParticleMotion(gravity.well, setup)
 
 
 def _derive(model: dict[str, Any], units: UnitsContext) -> None:
@@ -85,7 +119,7 @@ def _derive(model: dict[str, Any], units: UnitsContext) -> None:
 KEY = Key(
     "gravity",
     GravitySettings,
-    Gravity,
+    _build,
     examples=[{"G": 0.05}, {"G": 0.05, "boundary": "isolated"}],
     scope="all",
     derive=_derive,

@@ -1,0 +1,52 @@
+"""Particles in the files of a run. docs/particles.md has the format."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.datafiles.versions import open_state
+from ispin_mpi.hashing import GOLDEN, scramble
+from ispin_mpi.io.hdf5 import Plan, Writer
+from ispin_mpi.parallel.communicator import Communicator
+
+GROUP = "particles"
+#: The datasets, and their columns in a table of x, y, z, vx, vy, vz and mass.
+DATASETS: dict[str, Any] = {"position": slice(0, 3), "velocity": slice(3, 6), "mass": 6}
+
+
+def plans(count: int) -> dict[str, Plan]:
+    shapes = {name: (count,) if name == "mass" else (count, 3) for name in DATASETS}
+    return {f"{GROUP}/{name}": (shape, float) for name, shape in shapes.items()}
+
+
+def store(writer: Writer, table: Array, first: int, is_fixed: Array, comm: Communicator) -> int:
+    """Write this rank's run of rows, and return the checksum of all. Collective."""
+    for name, columns in DATASETS.items():
+        values = np.ascontiguousarray(table[:, columns])
+        writer.write(f"{GROUP}/{name}", values, (first, 0)[: values.ndim], lead=0)
+    writer.annotate(
+        lambda file: file[GROUP].attrs.update(fixed=is_fixed.astype("u1"), bodies=is_fixed.size)
+    )
+    return checksum(table, first, comm)
+
+
+def checksum(table: Array, first: int, comm: Communicator) -> int:
+    words = np.ascontiguousarray(table[:, :7]).view(np.uint64).ravel()
+    place = np.arange(7 * first, 7 * first + words.size, dtype=np.uint64)
+    return sum(comm.gather_all(int(scramble(words + place * GOLDEN).sum()))) % 2**64
+
+
+def description(path: Path) -> tuple[int, Array, Mapping[str, Any]] | None:
+    """Of a file that a run wrote: the number, whether each body is fixed, and the attributes."""
+    with open_state(path) as file:
+        if "format_version" not in file.attrs or GROUP not in file:
+            return None
+        return len(file[GROUP]["mass"]), file[GROUP].attrs["fixed"].astype(bool), dict(file.attrs)
+
+
+def read_rows(path: Path, rows: slice) -> Array:
+    with open_state(path) as file:
+        return np.column_stack([file[GROUP][name][rows] for name in DATASETS])

@@ -1,0 +1,1 @@
+"""Point masses that share the gravitational potential with the field."""

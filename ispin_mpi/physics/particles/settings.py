@@ -1,0 +1,49 @@
+"""The `particles` block."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from ispin_mpi.units.dimensions import LENGTH, MASS, SPEED, Measure
+from ispin_mpi.values import LISTED, Block, InputPath, NonNegative, Point, Positive, context_of
+
+#: In the program's units it is μN, like that of the field.
+TOTAL_MASS = Measure(MASS, per_number=-1)
+MAX_BODIES = 1000
+
+
+class Body(Block):
+    mass: Annotated[NonNegative, TOTAL_MASS]
+    position: Annotated[Point, LENGTH] = (0.0, 0.0, 0.0)
+    velocity: Annotated[Point, SPEED] = (0.0, 0.0, 0.0)
+    fixed: bool = False
+
+    @model_validator(mode="after")
+    def _stays_if_fixed(self) -> "Body":
+        if self.fixed and any(self.velocity):
+            raise ValueError("a fixed body has no velocity")
+        return self
+
+
+class ParticleSettings(Block):
+    softening: Annotated[Positive, LENGTH]
+    bodies: Annotated[tuple[Body, ...], Field(max_length=MAX_BODIES), LISTED] = ()
+    path: InputPath | None = None
+    mass_unit: Annotated[Positive, TOTAL_MASS] | None = None
+    length_unit: Annotated[Positive, LENGTH] | None = None
+    velocity_unit: Annotated[Positive, SPEED] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _are_in_space(cls, given: Any, info: ValidationInfo) -> Any:
+        if context_of(info).ndim in (1, 2):
+            raise ValueError("particles need a 3D grid")
+        return given
+
+    @model_validator(mode="after")
+    def _has_some(self) -> "ParticleSettings":
+        if not self.bodies and not self.path:
+            raise ValueError("give a list of bodies, or the path of a file of many")
+        if not self.path and (self.mass_unit or self.length_unit or self.velocity_unit):
+            raise ValueError("the units are those of a file, so give its path")
+        return self
