@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import did_you_mean
 from ispin_mpi.expressions.data import Data, DataTable, GridArray
+from ispin_mpi.expressions.separation import separated
 from ispin_mpi.expressions.syntax import ExpressionError, parse
 from ispin_mpi.expressions.tree import (
     COMPARISONS,
@@ -56,6 +58,10 @@ class Expression:
         made.tree = made.written = tree
         return made
 
+    @cached_property
+    def _separated(self) -> Node:
+        return separated(self.tree)
+
     def prepared_for(self, x: Sequence[Array]) -> "Expression":
         """For these points alone. What does not hold t is worked out now, once."""
 
@@ -64,7 +70,7 @@ class Expression:
 
         prepared = copy(self)
         with suppress(TypeError):  # Calling it says what is wrong.
-            prepared.tree = self.tree.with_fixed_parts(worked_out)
+            prepared.tree = self._separated.with_fixed_parts(worked_out)
         return prepared
 
     def __call__(self, **values: Any) -> Array:

@@ -10,10 +10,11 @@ import math
 import operator
 from collections.abc import Sequence
 from functools import reduce
+from typing import cast
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.kernels.arguments import as_points, dense
 from ispin_mpi.kernels.linear import attenuate
@@ -104,7 +105,7 @@ class _OfASpecies:
 
         def lowest(slab: Slab) -> float:
             at = hamiltonian.sample(slab, psi[slab], 0.0, range(3)).of(self.species)
-            x, y, z = total_field(self._bands, at, 0.0, 0.0) or ()
+            x, y, z = cast(Vector, total_field(self._bands, at, 0.0, 0.0))
             energy = self._kinetic.potential(at) - at.spin.s * np.sqrt(x * x + y * y + z * z)
             return float(energy.min())
 

@@ -21,6 +21,7 @@ from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.visibility import require_same_file
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.lines import Convolution
 from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.parallel.resampling import resample
 from ispin_mpi.parallel.transforms import multiply_separably
@@ -58,7 +59,7 @@ def field_from_file(
             np.exp(-2j * np.pi * n * move / length)
             for n, move, length in zip(grid.modes, moves, grid.lengths, strict=True)
         ]
-        multiply_separably(stored, [(slice(None), shifts)])
+        multiply_separably(stored, [(slice(None), list(map(Convolution, shifts)))])
         stored.move_to(stored.pencils.home)
     kept, *center = _norm_and_center(stored, grid)
     lost = max(1 - kept / norm, 0) if norm else 0.0

@@ -29,6 +29,13 @@ def dense(values: Array | float, shape: tuple[int, ...]) -> Array:
 
 
 def dense_rows(name: str, rows: Vector, shape: tuple[int, ...]) -> Array:
+    if (
+        isinstance(rows, np.ndarray)
+        and rows.shape[1:] == shape
+        and rows.dtype == float
+        and rows[0].flags.carray
+    ):
+        return rows.reshape(len(rows), -1)
     copy = scratch(name, (len(rows), *shape))
     for place, row in zip(copy, rows, strict=True):
         place[...] = row

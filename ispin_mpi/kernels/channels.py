@@ -96,7 +96,7 @@ def midpoint_flow(psi: Array, tau: float, g: Array, clebsch: Array, memory: Arra
                     better = now[c] - half * times_i(slope[c])
                     change += abs2(better - middle[c])
                     middle[c] = better
-                if not any_above(change, 1e-30 * rho):
+                if not any_above(change, 1e-28 * rho):
                     break
             for c in range(count):
                 now[c] = 2.0 * middle[c] - now[c]

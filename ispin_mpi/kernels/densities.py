@@ -53,9 +53,11 @@ def singlet_amplitude(spinor: Store, count: int) -> Complexes:
 NUMBER, SPIN, SINGLET = range(3)
 
 
-@kernel("void(COMPLEX[:, :], intp, float64[::1], float64[:, :], float64[::1])")
-def density(psi: Array, which: int, ladder: Array, out: Array, memory: Array) -> None:
-    """Fill `out` with ρ (one row), S (three rows) or Θ (real and imaginary parts)."""
+@kernel("void(COMPLEX[:, :], intp, float64, float64[::1], float64[:, :], float64[::1])")
+def density(
+    psi: Array, which: int, weight: float, ladder: Array, out: Array, memory: Array
+) -> None:
+    """Fill `out` with a weight times ρ (one row), S (three) or Θ (real and imaginary parts)."""
     spinor = store_in(memory)
     for start in range(0, psi.shape[1], LANES):
         rho = load_spinor(psi, start, spinor)
@@ -66,4 +68,4 @@ def density(psi: Array, which: int, ladder: Array, out: Array, memory: Array) ->
             theta = singlet_amplitude(spinor, len(psi))
             rows = (real(theta), imag(theta), rho)
         for row in range(len(out)):
-            save(out, (row, start), rows[row])
+            save(out, (row, start), weight * rows[row])

@@ -57,7 +57,7 @@ def _higher(peak: Reals, values: Reals) -> Reals:
 
 
 @kernel(
-    "UniTuple(float64, 3)(COMPLEX[:, :], float64, float64[::1], float64[:, ::1],"
+    "UniTuple(float64, 3)(COMPLEX[:, :], float64, float64[::1], float64[:, :],"
     " UniTuple(float64, 3), float64[:, ::1], float64[::1], float64[:, ::1], float64[::1])"
 )
 def flow(

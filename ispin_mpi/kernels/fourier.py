@@ -10,13 +10,17 @@ from ispin_mpi.kernels.simd import (
     LANES,
     RADICES,
     TILE,
+    Reals,
     Store,
     abs2,
     address_of,
     beyond,
+    conj,
     everywhere,
     helper,
     if_less,
+    imag,
+    join,
     kernel,
     lane_numbers,
     lane_sum,
@@ -98,20 +102,21 @@ def _long_pass(
 
 @helper
 def _passes(
-    line: Store, radices: Array, roots: Array, factors: Array, and_back: bool, ahead: Ahead
+    line: Store, radices: Array, roots: Array, factors: Array, ways: tuple[bool, bool], ahead: Ahead
 ) -> int:
-    """Transform, and multiply by any `factors`. The way back shares the last pass.
+    """Transform, multiply by any `factors`, and go back. `ways` says which of the two to take.
 
     Each butterfly prefetches a point of the next lines, so that memory is busy meanwhile.
     Returns how many points that covered.
     """
-    n = q = len(roots)
+    n, (there, back) = len(roots), ways
     last, fetched, (address, stride) = len(radices) - 1, 0, ahead
-    for count in range(2 * last + 1 if and_back else last + 1):
+    q = n if there else radices[last]
+    for count in range(0 if there else last, 2 * last + 1 if back else last + 1):
         level = last - abs(last - count)
         p = radices[level]
         q = q // p if count <= last else q * radices[level + 1]
-        flags = (count == last and len(factors) > 0, count <= last, and_back and count >= last)
+        flags = count == last and len(factors) > 0, there and count <= last, back and count >= last
         if p <= _LONGEST_SHORT:
             fits = fetched + n // p <= n
             wanted = address + fetched * stride, fits * stride
@@ -138,7 +143,10 @@ def _tiled(values: Array) -> int:
 
 
 @helper
-def _load_lines(source: Array, a: int, b: int, start: int, line: Store) -> None:
+def _load_lines(source: Array, a: int, b: int, start: int, line: Store, n: int) -> None:
+    """Zeros fill up a line of fewer than n points."""
+    for i in range(source.shape[2], n):
+        line[i] = everywhere(0j)
     tiled = _tiled(source)
     for i in range(0, tiled, TILE):
         load_tile(source, (a, b, i, start), line, (i, i + 1, i + 2, i + 3))
@@ -146,9 +154,16 @@ def _load_lines(source: Array, a: int, b: int, start: int, line: Store) -> None:
         line[i] = load(source, (a, b, i, start))
 
 
+@helper
+def _entry(table: Array, b: int, i: int, start: int) -> Reals:
+    """A table has one row or one lane where it is the same for all."""
+    row = b if table.shape[0] > 1 else 0
+    return load(table, (row, i, start)) if table.shape[2] > 1 else everywhere(table[row, i, 0])
+
+
 @kernel(
     "void(COMPLEX[:, :, :, :], COMPLEX[:, :, :, :], intp[::1], complex128[::1], complex128[::1],"
-    " boolean, intp[::1], float64[::1])"
+    " boolean, intp[::1], intp[::1], float64[:, :, :, :], float64[::1])"
 )
 def transform_lines(
     source: Array,
@@ -158,23 +173,39 @@ def transform_lines(
     factors: Array,
     and_back: bool,
     order: Array,
+    places: Array,
+    table: Array,
     memory: Array,
 ) -> None:
     """Run the passes along axis 2, and write what they leave at place `order[i]` to point i.
 
     `roots[j]` is e^{−2πij/n}. `factors`, which may be empty, go by the places of the modes.
+    So may `table`, whose factors differ from line to line. It holds their real part and any
+    imaginary one, by row, mode and lane. Mode i lies at `places[i]`.
     """
     line, tiled = store_in(memory), _tiled(target)
     for a in range(source.shape[0]):
         for b in range(source.shape[1]):
             for start in range(0, source.shape[3], LANES):
-                _load_lines(source, a, b, start, line)
+                _load_lines(source, a, b, start, line, len(roots))
                 address, stride = ahead = _ahead(source, a, b, start)
-                fetched = _passes(line, radices, roots, factors, and_back, ahead)
+                fetched = 0
+                for leg in range(2 if len(table) else 1):
+                    ways = (leg == 0, leg == 1) if len(table) else (True, and_back)
+                    done = _passes(
+                        line, radices, roots, factors[: 0 if leg else len(factors)], ways, ahead
+                    )
+                    fetched, ahead = max(fetched, done), (address, 0)
+                    for i in range(len(places) if len(table) == 1 and not leg else 0):
+                        line[places[i]] *= _entry(table[0], b, i, start)
+                    for i in range(len(places) if len(table) == 2 and not leg else 0):
+                        line[places[i]] *= join(
+                            _entry(table[0], b, i, start), _entry(table[1], b, i, start)
+                        )
                 for i in range(0, tiled, TILE):
-                    places = order[i], order[i + 1], order[i + 2], order[i + 3]
-                    save_tile(target, (a, b, i, start), line, places)
-                for i in range(tiled, len(order)):
+                    four = order[i], order[i + 1], order[i + 2], order[i + 3]
+                    save_tile(target, (a, b, i, start), line, four)
+                for i in range(tiled, target.shape[2]):
                     if i >= fetched:
                         prefetch(address + i * stride)
                     save(target, (a, b, i, start), line[order[i]])
@@ -204,9 +235,9 @@ def line_moments(
     for c in range(source.shape[0]):
         for b in range(source.shape[1]):
             for start in range(0, source.shape[3], LANES):
-                _load_lines(source, c, b, start, line)
+                _load_lines(source, c, b, start, line, n)
                 address, stride = ahead = _ahead(source, c, b, start)
-                fetched = _passes(line, radices, roots, roots[:0], False, ahead)
+                fetched = _passes(line, radices, roots, roots[:0], (True, False), ahead)
                 # Lanes past the end repeat the last line, which must count only once.
                 counts = if_less(lane_numbers(), source.shape[3] - start, 1.0, 0.0)
                 moment = load(momentum, (b, start))
@@ -218,3 +249,43 @@ def line_moments(
                 save(momentum, (b, start), moment)
     for i in range(n):
         spectrum[i] += lane_sum(real(power[i]))
+
+
+@kernel(
+    "void(REAL[:, :, :, :], COMPLEX[:, :, :, :], intp[::1], complex128[::1], intp[::1], boolean,"
+    " float64[::1])"
+)
+def real_lines(
+    values: Array,
+    modes: Array,
+    radices: Array,
+    roots: Array,
+    places: Array,
+    forward: bool,
+    memory: Array,
+) -> None:
+    """Between real lines and their modes 0 … n/2. Two lines are transformed as one, u + iv."""
+    n, line = len(roots), store_in(memory)
+    for a in range(values.shape[0]):
+        for b in range(values.shape[1]):
+            for u in range(0, values.shape[3], 2 * LANES):
+                v = u + LANES if u + LANES < values.shape[3] else u
+                for i in range(n if forward else 0):
+                    line[i] = everywhere(0j)
+                    if i < values.shape[2]:
+                        line[i] = join(load(values, (a, b, i, u)), load(values, (a, b, i, v)))
+                for k in range(0 if forward else n // 2 + 1):
+                    first, second = load(modes, (a, b, k, u)), load(modes, (a, b, k, v))
+                    if k == 0 or 2 * k == n:
+                        line[k] = (1 / n) * join(real(first), real(second))
+                    else:  # Mirrored, the forward transform is the backward one.
+                        line[n - k] = (1 / n) * (first + times_i(second))
+                        line[k] = (1 / n) * (conj(first) + times_i(conj(second)))
+                _passes(line, radices, roots, roots[:0], (True, False), (0, 0))
+                for k in range(n // 2 + 1 if forward else 0):
+                    own, mirror = 0.5 * line[places[k]], 0.5 * conj(line[places[n - k if k else 0]])
+                    save(modes, (a, b, k, v), times_i(mirror - own))
+                    save(modes, (a, b, k, u), own + mirror)
+                for i in range(0 if forward else values.shape[2]):
+                    save(values, (a, b, i, v), imag(line[places[i]]))
+                    save(values, (a, b, i, u), real(line[places[i]]))

@@ -1,7 +1,8 @@
 """Particles on the grid, as clouds one cell wide. A row of `table` is x, y, z, P, mass and id.
 
-`frame` holds, for each axis, one over the spacing and the number of points. `places` gives the
-place in the array of each plane, from two before the first to three after the last.
+`frame` holds, for each axis, one over the spacing, the number of points and the origin's index.
+`places` gives the place in the array of each plane, from two before the first to three
+after the last.
 """
 
 import math
@@ -16,7 +17,7 @@ _ON_THE_GRID = "float64[:, ::1], float64[:, ::1], boolean, uintp[:, ::1]"
 def _cell(position: float, frame: Array, axis: int, is_open: bool) -> tuple[int, float]:
     """The plane below, or −1 too near the faces of an open box; and the share of the one above."""
     points = frame[1, axis]
-    place = position * frame[0, axis] + points // 2
+    place = position * frame[0, axis] + frame[2, axis]
     if not (2 <= place < points - 3):
         if is_open or not abs(place) < 1e15:
             return -1, 0.0
@@ -66,31 +67,39 @@ def deposit(
 
 
 @helper
-def _five(places: Array, axis: int, first: int) -> tuple[int, ...]:
-    line, n = places[axis], uint64(first)
-    return (
-        line[n],
-        line[n + uint64(1)],
-        line[n + uint64(2)],
-        line[n + uint64(3)],
-        line[n + uint64(4)],
-    )
+def _six(places: Array, axis: int, first: int, stride: int) -> tuple[int, ...]:
+    line, n, one = places[axis], uint64(first), uint64(1)
+    a, b, c = line[n], line[n + one], line[n + uint64(2)]
+    d, e, f = line[n + uint64(3)], line[n + uint64(4)], line[n + uint64(5)]
+    return a * stride, b * stride, c * stride, d * stride, e * stride, f * stride
 
 
 @helper
-def _slope(line: Array, at: tuple[int, ...]) -> float:
-    """Times twelve spacings."""
-    return 8 * (line[at[3]] - line[at[1]]) - (line[at[4]] - line[at[0]])
+def _slope(phi: Array, base: int, at: tuple[int, ...], above: float) -> float:
+    """Between the middle two of six points on a line, times twelve spacings."""
+    a, b, c = phi[base + at[0]], phi[base + at[1]], phi[base + at[2]]
+    d, e, f = phi[base + at[3]], phi[base + at[4]], phi[base + at[5]]
+    return (1 - above) * (8 * (d - b) - (e - a)) + above * (8 * (e - c) - (f - b))
 
 
-@kernel(f"UniTuple(float64, 4)(REAL[:, :, ::1], {_ON_THE_GRID}, float64, float64[:, ::1])")
+@kernel(
+    f"UniTuple(float64, 4)(REAL[::1], UniTuple(uintp, 2), {_ON_THE_GRID}, float64, float64[:, ::1])"
+)
 def gather(
-    phi: Array, table: Array, frame: Array, is_open: bool, places: Array, factor: float, pull: Array
+    flat: Array,
+    strides: tuple[int, int],
+    table: Array,
+    frame: Array,
+    is_open: bool,
+    places: Array,
+    factor: float,
+    pull: Array,
 ) -> tuple[float, float, float, float]:
     """Set `pull` to −factor ∇φ, by differences of fourth order.
 
     Returns Σ mass × factor φ, the largest squares of the pull and of P, and how many are outside.
     """
+    plane, row = strides
     energy = strongest = fastest = outside = 0.0
     for p in range(len(table)):
         i, u = _cell(table[p, 0], frame, 0, is_open)
@@ -100,18 +109,22 @@ def gather(
         if min(i, j, k) < 0:
             outside += 1
         else:
+            xs, ys = _six(places, 0, i, plane), _six(places, 1, j, row)
+            zs = _six(places, 2, k, uint64(1))
             for a in range(2):
-                xs = _five(places, 0, i + a)
+                x, y, by_x, by_y = xs[2 + a], ys[2 + a], u if a else 1 - u, v if a else 1 - v
                 for b in range(2):
-                    ys = _five(places, 1, j + b)
-                    for c in range(2):
-                        zs = _five(places, 2, k + c)
-                        share = (u if a else 1 - u) * (v if b else 1 - v) * (w if c else 1 - w)
-                        x, y, z = xs[2], ys[2], zs[2]
-                        value += share * phi[x, y, z]
-                        gx += share * _slope(phi[:, y, z], xs)
-                        gy += share * _slope(phi[x, :, z], ys)
-                        gz += share * _slope(phi[x, y], zs)
+                    next_y, z, by_next_y, by_z = (
+                        ys[2 + b],
+                        zs[2 + b],
+                        v if b else 1 - v,
+                        w if b else 1 - w,
+                    )
+                    gx += by_y * by_z * _slope(flat, y + z, xs, u)
+                    gy += by_x * by_z * _slope(flat, x + z, ys, v)
+                    gz += by_x * by_next_y * _slope(flat, x + next_y, zs, w)
+                    below, above = flat[x + next_y + zs[2]], flat[x + next_y + zs[3]]
+                    value += by_x * by_next_y * (below + w * (above - below))
             fastest = max(fastest, table[p, 3] ** 2 + table[p, 4] ** 2 + table[p, 5] ** 2)
         scale = -factor / 12
         gx, gy, gz = scale * frame[0, 0] * gx, scale * frame[0, 1] * gy, scale * frame[0, 2] * gz

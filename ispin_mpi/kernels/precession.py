@@ -5,7 +5,7 @@ from ispin_mpi.kernels.rotation import rotor_about
 from ispin_mpi.kernels.simd import LANES, abs2, conj, imag, join, kernel, load, real, save
 
 
-@kernel("void(float64[:, ::1], float64[:, ::1], float64)")
+@kernel("void(float64[:, :], float64[:, :], float64)")
 def precess(vector: Array, field: Array, tau: float) -> None:
     """Advance `vector` in place by τ, as exp(−iτ b·Ŝ) advances the spin density: U (S·σ) U†."""
     for i in range(0, vector.shape[1], LANES):

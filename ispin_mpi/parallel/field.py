@@ -88,10 +88,17 @@ class Field:
         for start, end in self.pencils.route(self.layout, layout):
             assert self._spare_slots, "this field was made without room to move"
             source, target = self._views[start.place], self._views[end.place]
-            order = range(self.components)
-            for c in reversed(order) if end.place % 2 else order:
+            for c in self.order_of_moves(end):
                 self.pencils.transpose(source[c], start, target[c], end)
         self.layout = layout
+
+    def order_of_moves(self, end: Layout) -> range:
+        """Each component moves into the slot that the one before it has left."""
+        return range(self.components)[:: -1 if end.place % 2 else 1]
+
+    def in_layout(self, layout: Layout) -> Array:
+        """The memory that holds the values when they are in that layout."""
+        return self._views[layout.place]
 
     def sweep(self, task: Callable[[Slab], R]) -> list[R]:
         """Run `task` on each of this rank's slabs."""

@@ -22,11 +22,11 @@ from numpy.typing import DTypeLike
 
 from ispin_mpi.arrays import Array, Window
 from ispin_mpi.parallel.team import Team
-from ispin_mpi.parallel.transfers import transfer_between
+from ispin_mpi.parallel.transfers import Requests, transfer_between
 
 #: Work is done slab by slab. The largest still stay in cache, and the smallest still outweigh the
 #: cost of a call. Between these, there are enough slabs for several threads.
-_SLAB_POINTS = (16384, 65536)
+_SLAB_POINTS = (32768, 65536)
 _SLABS = 16
 
 
@@ -137,6 +137,16 @@ class Pencils:
         transfer = self._transfer(min(start.place, end.place), source.dtype)
         with self.team.stopwatch.section("transposes"):
             (transfer.forward if end.place > start.place else transfer.backward)(source, target)
+        self._count(source, transfer)
+
+    def start_transpose(self, source: Array, start: Layout, target: Array, end: Layout) -> Requests:
+        """The same, without waiting."""
+        transfer = self._transfer(min(start.place, end.place), source.dtype)
+        self._count(source, transfer)
+        with self.team.stopwatch.section("transposes"):
+            return Requests(*transfer.start(source, target, end.place > start.place))
+
+    def _count(self, source: Array, transfer: Any) -> None:
         self.team.transposes += 1
         self.team.bytes_sent += source.nbytes - source.nbytes // transfer.comm.size
 

@@ -1,17 +1,24 @@
 """Operators that are local in k, applied to a real field by real-to-complex transforms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from ducc0 import fft
 
 from ispin_mpi.arrays import Array, scratch
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.lines import transform
+from ispin_mpi.parallel.lines import LineFactors, real_transform, transform
 from ispin_mpi.parallel.pencils import Layout, Pencils, Slab, paired_slabs
 from ispin_mpi.parallel.transforms import Multiplier
+
+
+class Factors(NamedTuple):
+    """A real number to multiply each mode by. This takes fewer passes than other operators."""
+
+    on: Callable[[Slab], Array]
+    scale: float
 
 
 @dataclass
@@ -22,6 +29,7 @@ class _Leg:
     #: None on the last leg, where the modes live only in a thread's scratch memory.
     after: Field | None
     place: int
+    #: In the order of their transforms. On the first leg, the first is halved.
     axes: tuple[int, ...]
     #: The same slabs of `before`, and of the modes.
     slabs: list[tuple[Slab, Slab]]
@@ -40,7 +48,7 @@ class RealFilter:
         self._complex = np.result_type(field.data.dtype, np.complex64)
         self._ways: dict[Layout, list[_Leg]] = {}
 
-    def __call__(self, multiplier: Multiplier) -> None:
+    def __call__(self, multiplier: Multiplier | Factors) -> None:
         """The multiplier sees the modes n ≥ 0 of one axis, and must keep the field real."""
         if self._field.layout not in self._ways:
             self._ways[self._field.layout] = self._plan()
@@ -64,9 +72,12 @@ class RealFilter:
             shape = list(before.pencils.shape)
             for axis in stage.axes:
                 shape[axis] = self._lengths[axis]
+            axes = stage.axes[::-1]
             if stage is stages[0]:
+                # Lines across memory are the faster to halve, if enough are left to share out.
+                axes = stage.axes if 8 * team.processes[0] <= shape[stage.axes[0]] else axes
                 # Spare modes give every rank one, so that halving puts no limit on the ranks.
-                axis = stage.axes[-1]
+                axis = axes[0]
                 shape[axis] = max(shape[axis] // 2 + 1, team.processes[max(axis - 1, 0)])
             in_place = stage is not stages[0] and tuple(shape) == before.pencils.shape
             pencils = before.pencils if in_place else Pencils(team, shape)
@@ -75,7 +86,7 @@ class RealFilter:
                 after = before if in_place else self._room(pencils, len(legs))
             place = stage.layout.place
             legs.append(
-                _Leg(before, after, place, stage.axes, paired_slabs(stage, before.pencils, pencils))
+                _Leg(before, after, place, axes, paired_slabs(stage, before.pencils, pencils))
             )
             before = after or before
         return legs
@@ -92,41 +103,56 @@ class RealFilter:
         assert leg.after
         self._backward(leg.after[slabs[1]], leg.axes, leg.before[slabs[0]])
 
-    def _filter(self, leg: _Leg, multiplier: Multiplier, slabs: tuple[Slab, Slab]) -> None:
+    def _filter(
+        self, leg: _Leg, multiplier: Multiplier | Factors, slabs: tuple[Slab, Slab]
+    ) -> None:
         values = leg.before[slabs[0]]
+        if isinstance(multiplier, Factors) and np.iscomplexobj(values):
+            *others, last = leg.axes
+            modes = self._partway(values, others[0], self._lengths[others[0]]) if others else values
+            self._forward(values, others, modes)
+            LineFactors(multiplier.on(slabs[1]), last + 1)(modes, multiplier.scale)
+            self._backward(modes, others, values)
+            return
         modes = scratch("spectrum", (len(values), *slabs[1].shape), self._complex)
         self._forward(values, leg.axes, modes)
-        multiplier(slabs[1], modes)
+        if isinstance(multiplier, Factors):
+            modes *= multiplier.scale * multiplier.on(slabs[1])
+        else:
+            multiplier(slabs[1], modes)
         self._backward(modes, leg.axes, values)
 
     def _forward(self, values: Array, axes: Sequence[int], modes: Array) -> None:
-        whole = self._padded(values, axes)
-        if whole is not values:
-            whole[...] = 0
-            whole[tuple(map(slice, values.shape))] = values
-        shifted = [axis + 1 for axis in axes]
-        if np.iscomplexobj(values):
-            transform(whole, shifted, True, modes)
-        else:
-            half = fft.r2c(whole, shifted[-1:], out=self._without_spares(modes, axes[-1]))
-            transform(half, shifted[:-1], True, half)
+        for axis, source, target in self._passes(values, axes, modes):
+            if np.iscomplexobj(source):
+                transform(source, [axis + 1], True, target)
+            else:
+                real_transform(source, axis + 1, self._lengths[axis], True, target)
 
     def _backward(self, modes: Array, axes: Sequence[int], values: Array) -> None:
-        whole, shifted = self._padded(values, axes), [axis + 1 for axis in axes]
-        if np.iscomplexobj(values):
-            transform(modes, shifted, False, whole)
-        else:
-            half, length = self._without_spares(modes, axes[-1]), self._lengths[axes[-1]]
-            transform(half, shifted[:-1], False, half)
-            fft.c2r(half, shifted[-1:], length, False, 2, whole)
-        if whole is not values:
-            values[...] = whole[tuple(map(slice, values.shape))]
+        for axis, target, source in self._passes(values, axes, modes)[::-1]:
+            if np.iscomplexobj(target):
+                transform(source, [axis + 1], False, target)
+            else:
+                real_transform(target, axis + 1, self._lengths[axis], False, source)
 
-    def _padded(self, values: Array, axes: Sequence[int]) -> Array:
-        shape = list(values.shape)
-        for axis in axes:
-            shape[axis + 1] = self._lengths[axis]
-        return values if tuple(shape) == values.shape else scratch("padded", shape, values.dtype)
+    def _passes(
+        self, values: Array, axes: Sequence[int], modes: Array
+    ) -> list[tuple[int, Array, Array]]:
+        """Each of up to two axes, with the arrays before and after its forward transform."""
+        if not np.iscomplexobj(values):
+            modes = self._without_spares(modes, axes[0])
+        if len(axes) < 2:
+            return [(axis, values, modes) for axis in axes]
+        first, second = axes
+        between = modes
+        if values.shape[second + 1] != modes.shape[second + 1]:
+            between = self._partway(values, first, modes.shape[first + 1])
+        return [(first, values, between), (second, between, modes)]
+
+    def _partway(self, values: Array, axis: int, length: int) -> Array:
+        shape = (*values.shape[: axis + 1], length, *values.shape[axis + 2 :])
+        return scratch("partway", shape, self._complex)
 
     def _without_spares(self, modes: Array, axis: int) -> Array:
         return modes[(*[slice(None)] * (axis + 1), slice(self._lengths[axis] // 2 + 1))]

@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 SECTIONS = (
     "setup",
@@ -21,6 +21,17 @@ SECTIONS = (
 _INCLUSIVE = ("setup", "ground_state", "diagnostics", "io")
 
 
+class _Section:
+    def __init__(self, switch: Callable[[str], str], name: str) -> None:
+        self._switch, self._name = switch, name
+
+    def __enter__(self) -> None:
+        self._outer = self._switch(self._name)
+
+    def __exit__(self, *_: object) -> None:
+        self._switch(self._outer)
+
+
 class Stopwatch:
     """Charges each moment to the innermost section. Only the thread that made it is timed."""
 
@@ -30,16 +41,10 @@ class Stopwatch:
         self._since = time.perf_counter()
         self._thread = threading.get_ident()
 
-    @contextmanager
-    def section(self, name: str) -> Iterator[None]:
+    def section(self, name: str) -> AbstractContextManager[None]:
         if threading.get_ident() != self._thread or self._current in _INCLUSIVE:
-            yield
-            return
-        outer = self._switch(name)
-        try:
-            yield
-        finally:
-            self._switch(outer)
+            return nullcontext()
+        return _Section(self._switch, name)
 
     def seconds(self) -> dict[str, float]:
         self._switch(self._current)

@@ -1,5 +1,6 @@
 """The ranks and threads that work on one simulation."""
 
+import socket
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ class Team:
         self.stopwatch = Stopwatch()
         self.transposes = 0
         self.bytes_sent = 0
+        self.spans_hosts = len(set(comm.gather_all(socket.gethostname()))) > 1
         self.subcomms: Any = None
         if comm.size > 1:
             from mpi4py_fft.pencil import Subcomm

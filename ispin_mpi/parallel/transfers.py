@@ -1,7 +1,8 @@
 """The exchange of one component between two layouts."""
 
 import math
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from numpy.typing import DTypeLike
 
@@ -11,6 +12,13 @@ from ispin_mpi.arrays import Array
 _SMALLEST_MESSAGE = 2**17
 
 
+class Requests(NamedTuple):
+    """MPI's. After the first the source is free, and after both the target is whole."""
+
+    sends: list[Any]
+    receives: list[Any]
+
+
 def transfer_between(before: Any, after: Any, dtype: DTypeLike) -> Any:
     """For two of mpi4py-fft's pencils: its own transfer, or a faster one. Collective."""
     general = before.transfer(after, dtype)
@@ -18,9 +26,39 @@ def transfer_between(before: Any, after: Any, dtype: DTypeLike) -> Any:
     _, rows, *row = general.shape
     message = rows // general.comm.size * math.prod(row) * general.dtype.itemsize
     if (before.axis, after.axis) != (1, 0) or message < _SMALLEST_MESSAGE:
-        return general
+        return BlockTransfer(general, before, after)
     general.destroy()
     return PlaneTransfer(general.comm, before, after)
+
+
+class BlockTransfer:
+    """mpi4py-fft's `Alltoallw`, and the same exchange without waiting."""
+
+    def __init__(self, general: Any, before: Any, after: Any) -> None:
+        self.comm, self.forward, self.backward = general.comm, general.forward, general.backward
+        self._pencils, self._dtype = (before, after), general.dtype
+
+    def start(self, source: Array, target: Array, forward: bool) -> Requests:
+        sent, received = self._blocks[:: 1 if forward else -1]
+        request = self.comm.Ialltoallw([source, *sent], [target, *received])
+        return Requests([request], [])
+
+    @cached_property
+    def _blocks(self) -> list[tuple[Any, list[Any]]]:
+        """For each layout, the counts and offsets, and the type of the block for each rank."""
+        from mpi4py.util.dtlib import from_numpy_dtype
+
+        found, number = [], from_numpy_dtype(self._dtype)
+        for own, other in (self._pencils, self._pencils[::-1]):
+            kinds = []
+            for first, count in self.comm.allgather(
+                (other.substart[own.axis], other.subshape[own.axis])
+            ):
+                sizes, starts = list(own.subshape), [0] * len(own.subshape)
+                sizes[own.axis], starts[own.axis] = count, first
+                kinds.append(number.Create_subarray(own.subshape, sizes, starts).Commit())
+            found.append((([1] * len(kinds), [0] * len(kinds)), kinds))
+        return found
 
 
 class PlaneTransfer:
@@ -44,6 +82,17 @@ class PlaneTransfer:
 
     def backward(self, x_whole: Array, y_whole: Array) -> None:
         self._exchange(*self._blocks(y_whole, x_whole)[::-1])
+
+    def start(self, source: Array, target: Array, forward: bool) -> Requests:
+        sent, received = (
+            self._blocks(source, target) if forward else self._blocks(target, source)[::-1]
+        )
+        comm = self.comm
+        others = [(comm.rank + shift) % comm.size for shift in range(1, comm.size)]
+        receives = [comm.Irecv(piece, rank) for rank in others for piece in received[rank]]
+        sends = [comm.Isend(piece, rank) for rank in others for piece in sent[rank]]
+        received[comm.rank][...] = sent[comm.rank]
+        return Requests(sends, receives)
 
     def _blocks(self, y_whole: Array, x_whole: Array) -> tuple[list[Array], list[Array]]:
         return [y_whole[:, y] for _, y in self._parts], [x_whole[x] for x, _ in self._parts]

@@ -8,6 +8,7 @@ from ispin_mpi.arrays import Array, scratch
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution, transform
 from ispin_mpi.parallel.pencils import Slab, Stage
+from ispin_mpi.parallel.pipeline import pipelined
 
 #: Work in position space that follows a transform while the slab is still in cache.
 FollowUp = Callable[[Slab], Any]
@@ -17,14 +18,15 @@ Multiplier = Callable[[Slab, Array], Any]
 
 
 def multiply_separably(
-    field: Field, factors: Sequence[tuple[slice, Sequence[Array]]], then: FollowUp | None = None
+    field: Field,
+    convolutions: Sequence[tuple[slice, Sequence[Convolution]]],
+    then: FollowUp | None = None,
 ) -> list[Any]:
     """Multiply each range of components by its f_x(k_x) f_y(k_y) f_z(k_z), then do `then`.
 
     Each line is transformed, multiplied and transformed back in one go. The field makes only
     half a round trip: from home it ends in the far layout, and from there it ends at home.
     """
-    convolutions = [(rows, list(map(Convolution, by_axis))) for rows, by_axis in factors]
 
     def convolve(stage: Stage, slab: Slab) -> None:
         for rows, by_axis in convolutions:
@@ -35,6 +37,15 @@ def multiply_separably(
     stages = field.pencils.stages_from(field.layout)
     if field.pencils.far is field.pencils.home:
         stages = stages[::-1]  # End on the contiguous slabs that `then` needs.
+    if field.pencils.team.spans_hosts and field.components > 1:
+        by_row = [by_axis for rows, by_axis in convolutions for _ in range(field.components)[rows]]
+
+        def convolve_one(stage: Stage, row: int, values: Array) -> None:
+            for axis in stage.axes:
+                by_row[row][axis](values, axis + 1, values)
+
+        pipelined(field, stages, convolve_one)
+        return field.sweep(then) if then else []
     for stage in stages[:-1]:
         _run(field, stage, convolve)
     return _run(field, stages[-1], convolve, then)
@@ -57,15 +68,17 @@ def multiply(field: Field, multiplier: Multiplier, then: FollowUp | None = None)
     return results
 
 
-def multiply_along(field: Field, axis: int, multiplier: Multiplier) -> None:
-    """Apply an operator that is local once one axis is transformed. The field may change layout."""
-    _run(field, _stage_of(field, axis), lambda _, slab: _filter(field, multiplier, (axis,), slab))
+def multiply_along(
+    field: Field, axis: int, operator: Callable[[Slab, Array], Any], then: FollowUp | None = None
+) -> list[Any]:
+    """Apply an operator to slabs that hold one axis whole. The field may change layout."""
+    return _run(field, _stage_of(field, axis), lambda _, slab: operator(slab, field[slab]), then)
 
 
 def filtered_along(
     field: Field, axis: int, multiplier: Multiplier, use: Callable[[Slab, Array], Any]
 ) -> None:
-    """Like `multiply_along`, but the result goes to `use` and the field keeps its values."""
+    """Give `use` the result of an operator on the modes of one axis. The field is unchanged."""
 
     def task(_: Stage, slab: Slab) -> None:
         use(slab, _filtered(field[slab], multiplier, (axis,), slab))

@@ -34,7 +34,7 @@ class PeriodicGreen:
         #: The grid whose modes the function is given on.
         self.grid, self._softening = grid, softening
 
-    def __call__(self, slab: Slab, factor: float) -> Array:
+    def __call__(self, slab: Slab) -> Array:
         k_squared = self.grid.total_k_squared(slab.window)
         if holds_zero_mode(slab):
             k_squared.flat[0] = np.inf
@@ -42,8 +42,8 @@ class PeriodicGreen:
             from scipy.special import k1
 
             scaled = np.minimum(self._softening * np.sqrt(k_squared), 700)
-            return np.asarray(factor * scaled * k1(scaled) / k_squared)
-        return np.divide(factor, k_squared, out=k_squared)
+            return np.asarray(scaled * k1(scaled) / k_squared)
+        return np.reciprocal(k_squared, out=k_squared)
 
 
 class IsolatedGreen:
@@ -76,11 +76,11 @@ class IsolatedGreen:
         self._factors[0] *= weights[:, None]
         self._kept: dict[Slab, Array] = {}
 
-    def __call__(self, slab: Slab, factor: float) -> Array:
+    def __call__(self, slab: Slab) -> Array:
         if slab not in self._kept:
             x, y, z = (f[:, part] for f, part in zip(self._factors, slab.window, strict=True))
             self._kept[slab] = np.tensordot(x[:, :, None] * y[:, None, :], z, (0, 0))
-        return factor * self._kept[slab]
+        return self._kept[slab]
 
 
 Green = PeriodicGreen | IsolatedGreen

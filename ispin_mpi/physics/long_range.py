@@ -10,7 +10,7 @@ import numpy as np
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
-from ispin_mpi.parallel.real_filter import RealFilter
+from ispin_mpi.parallel.real_filter import Factors, RealFilter
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.green import Green
 from ispin_mpi.physics.particles.swarm import Particles
@@ -72,5 +72,5 @@ class LongRangeField(ABC):
         """The factor between the source and the field, apart from the dependence on k."""
 
     @abstractmethod
-    def response(self, t: float) -> Multiplier:
+    def response(self, t: float) -> Multiplier | Factors:
         """What turns the source's modes into the field's, in place."""

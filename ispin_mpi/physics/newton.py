@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-
+from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.green import green_function
@@ -22,9 +21,8 @@ class NewtonianPotential(LongRangeField):
     def strength(self, t: float) -> float:
         return -4 * math.pi * self._newton.over(t, t) * self.mass**2
 
-    def response(self, t: float) -> Multiplier:
-        strength = self.strength(t)
-        return lambda slab, modes: np.multiply(modes, self.green(slab, strength), out=modes)
+    def response(self, t: float) -> Multiplier | Factors:
+        return Factors(self.green, self.strength(t))
 
     def own_energy(self, at: Sample) -> float:
         """½ Σ MΦ of whatever else lies in it, as a part of a sum over the points of all slabs."""

@@ -4,8 +4,12 @@ from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from ispin_mpi.arrays import Array
 from ispin_mpi.grid import Grid
+from ispin_mpi.kernels.arguments import as_points, dense
+from ispin_mpi.kernels.decay import shrink
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.species import Species
 from ispin_mpi.spin.algebra import Peaks
@@ -65,6 +69,15 @@ class Sample:
         if key not in store:
             store[key] = compute()
         return store[key]
+
+    def shrink(self, factor: Any) -> float:
+        """Multiply ψ by a real factor, and return the number of particles that this takes."""
+        return self.decay(factor, 0)
+
+    def decay(self, amount: Any, power: int) -> float:
+        """Likewise, for ρ ← ρ (1 + amount ρ^power)^(−1/power), with the power 1 or 2."""
+        amounts = dense(amount, self.slab.shape) if np.ndim(amount) else np.array([amount], float)
+        return float(self.grid.cell_volume * shrink(as_points(self.psi), amounts, power))
 
     def forget_densities(self) -> None:
         """Call this after changing ψ."""

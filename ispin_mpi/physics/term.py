@@ -8,7 +8,9 @@ from enum import IntEnum
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
-from ispin_mpi.arrays import Array, Vector, largest, largest_norm, weighted_sum
+import numpy as np
+
+from ispin_mpi.arrays import Array, Vector, largest, largest_norm, scratch, weighted_sum
 from ispin_mpi.expressions.expression import Value
 from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import Grid
@@ -284,8 +286,8 @@ class Sink(Term):
         """Γ."""
 
     @abstractmethod
-    def survival(self, at: Sample, tau: float) -> Any:
-        """The factor by which ψ shrinks in a time τ, under this term alone."""
+    def drain(self, at: Sample, tau: float) -> float:
+        """Shrink ψ as this term alone would in a time τ, and return the number taken."""
 
     def rate(self, at: Sample) -> float:
         return largest(self.decay_rate(at))
@@ -319,11 +321,16 @@ class Motion(Term):
 
 
 def total_potential(terms: Iterable[Term], at: Sample) -> Any:
-    """None if there is none."""
-    potentials = [term.potential(at) for term in terms if isinstance(term, ScalarTerm)]
-    return reduce(operator.add, potentials) if potentials else None
+    """None if there is none. It may lie in scratch memory, until the next call."""
+    potentials = [term.potential(at) for term in terms if hasattr(term, "potential")]
+    if len(potentials) < 2 or not any(np.shape(p) == at.slab.shape for p in potentials):
+        return reduce(operator.add, potentials) if potentials else None
+    total = scratch("total potential", at.slab.shape)
+    return reduce(lambda so_far, more: np.add(so_far, more, out=total), potentials)
 
 
 def total_field(terms: Iterable[Term], at: Sample, start: float, end: float) -> Vector | None:
-    fields = [term.field(at, start, end) for term in terms if isinstance(term, VectorTerm)]
-    return [reduce(operator.add, parts) for parts in zip(*fields, strict=True)] or None
+    fields = [term.field(at, start, end) for term in terms if hasattr(term, "field")]
+    if len(fields) < 2:
+        return fields[0] if fields else None
+    return [reduce(operator.add, parts) for parts in zip(*fields, strict=True)]

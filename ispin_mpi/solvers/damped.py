@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, weighted_sum
+from ispin_mpi.arrays import Array, scratch, weighted_sum
 from ispin_mpi.hashing import gaussian_noise, stream_of
+from ispin_mpi.kernels.arguments import as_points
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import multiply, sum_over_axes
+from ispin_mpi.parallel.vectors import mix
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import State
@@ -64,21 +66,21 @@ class _Modes:
         self._exponents = (
             -(1j + (self._bath.damping if self._bath else 0)) * energies[self._is_kept]
         )
-        self._grid = grid
+        self._grid, self._kept = grid, np.flatnonzero(self._is_kept)
         is_noisy = self._bath and self._bath.is_noisy
         self._places = grid.mode_places(slab.window)[self._is_kept] if is_noisy else None
         self._start, self._slopes = np.zeros(0), list[Array]()
         self._dt, self._factors = math.nan, dict[float, Array]()
 
     def begin(self, modes: Array, noise: Any) -> None:
-        self._start, self._slopes = modes[self._rows][:, self._is_kept] + noise, []
+        self._start, self._slopes = as_points(modes)[self._rows].take(self._kept, 1) + noise, []
         self._put(self._start, modes)
 
     def go_on(
         self, modes: Array, dt: float, weights: list[float], times: list[float], noise: Any
     ) -> None:
         """`modes` holds the last stage's slope, and gets the next stage, at the last of `times`."""
-        self._slopes.append(modes[self._rows][:, self._is_kept])
+        self._slopes.append(as_points(modes)[self._rows].take(self._kept, 1))
         total = self._factor(dt, times[-1]) * self._start + noise
         for weight, then, slope in zip(weights, times, self._slopes, strict=False):
             if weight:
@@ -103,7 +105,8 @@ class _Modes:
 
     def _put(self, values: Array, modes: Array) -> None:
         modes[self._rows] = 0
-        modes[self._rows][:, self._is_kept] = values
+        for component, own in zip(as_points(modes)[self._rows], values, strict=True):
+            component[self._kept] = own
 
 
 class DampedStepper(Stepper):
@@ -162,11 +165,12 @@ class DampedStepper(Stepper):
 
         def local(slab: Slab) -> None:
             at = hamiltonian.sample(slab, psi[slab], t)
-            slope = work[slab] if self._drift_terms else np.zeros_like(at.whole)
+            slope = scratch("slope", at.whole.shape, at.whole.dtype)
+            slope[...] = work[slab] if self._drift_terms else 0
             add_action(hamiltonian.local_terms, at, at.whole, slope)
             for species in hamiltonian.species:
                 if bath := hamiltonian.baths.get(species):
-                    slope[species.rows] -= bath.chemical_potential(at) * at.of(species).psi
+                    mix(slope[species.rows], 1.0, at.of(species).psi, -bath.chemical_potential(at))
                 slope[species.rows] *= -(1j + (bath.damping if bath else 0))
             for sink in hamiltonian.sinks:
                 own = at.of(sink.species)

@@ -1,12 +1,15 @@
 """The drift: the flow of the terms that hold derivatives."""
 
+import math
 from collections.abc import Collection, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.lines import Convolution, LineFactors
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import (
     FollowUp,
@@ -18,6 +21,9 @@ from ispin_mpi.parallel.transforms import (
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import EnergyTerm, ScalarTerm, total_field, total_potential
+from ispin_mpi.spin.algebra import Spin
+
+_NO_SPIN = Spin(0)
 
 
 class Drift:
@@ -27,6 +33,11 @@ class Drift:
         terms = hamiltonian.drift_terms
         self._is_rotating = any(term.mixes_x_and_k for term in terms)
         self._scalars = [term for term in terms if isinstance(term, ScalarTerm)]
+        self._convolutions = lru_cache(maxsize=16)(self._make_convolutions)
+        drives = (drive for term in terms for drive in term.drives())
+        is_driven = any("t" in drive.energy.variables for drive in drives)
+        self._is_steady = not (is_driven or hamiltonian.is_expanding)
+        self._tables: dict[tuple[Slab, int], tuple[float, list[LineFactors]]] = {}
         self._of_the_spin = [term for term in terms if not isinstance(term, ScalarTerm)]
 
     def __call__(
@@ -38,38 +49,66 @@ class Drift:
         """
         hamiltonian, start, duration = self._hamiltonian, t - trail, trail + lead
         if self._is_rotating:
-            self._rotating(t, trail, lead)
-            return self._psi.sweep(then) if then else []
+            return self._rotating(t, trail, lead, then)
         if len(hamiltonian.drift_terms) > len(hamiltonian.species):
             flow = self._flow(hamiltonian.drift_terms, range(3), start, duration)
             return multiply(self._psi, flow, then)
-        interval = self.interval(start, duration)
-        factors = [
-            (species.rows, [self.factor(band, duration) for band in kinetic.by_axis(*interval)])
-            for species, kinetic in hamiltonian.kinetic.items()
-        ]
-        return multiply_separably(self._psi, factors, then)
+        return multiply_separably(self._psi, self._convolutions(*self._key(start, duration)), then)
 
-    def _rotating(self, t: float, trail: float, lead: float) -> None:
+    def _key(self, start: float, duration: float) -> tuple[float, float]:
+        """Equal steps differ by round-off. Dropping the last bits lets them share their factors."""
+        if not self._is_steady:
+            return start, duration
+        digits, exponent = math.frexp(duration)
+        return 0.0, math.ldexp(round(digits * 2**48), exponent - 48)
+
+    def _make_convolutions(
+        self, start: float, duration: float
+    ) -> list[tuple[slice, list[Convolution]]]:
+        interval = self.interval(start, duration)
+        return [
+            (
+                species.rows,
+                [Convolution(self.factor(band, duration)) for band in kinetic.by_axis(*interval)],
+            )
+            for species, kinetic in self._hamiltonian.kinetic.items()
+        ]
+
+    def _rotating(self, t: float, trail: float, lead: float, then: FollowUp | None) -> list[Any]:
         """No transform makes L_z diagonal, so the axes take turns, in a palindrome."""
-        psi = self._psi
+        psi, start = self._psi, t - trail
         x, y, z = [0], [1], [2] if self._hamiltonian.grid.ndim == 3 else []
 
         def along(axes: list[int], start: float, duration: float) -> None:
             for axis in axes if duration else ():
-                multiply_along(psi, axis, self._flow(self._scalars, (axis,), start, duration))
+                multiply_along(psi, axis, partial(self._along, axis, *self._key(start, duration)))
 
         if self._of_the_spin:
-            along(z + y + x, t - trail, trail)
+            along(z + y + x, start, trail)
             psi.move_to(psi.pencils.far)
-            multiply(psi, self._flow(self._of_the_spin, range(3), t - trail, trail + lead))
+            multiply(psi, self._flow(self._of_the_spin, range(3), start, trail + lead))
             along(x + y + z, t, lead)
         else:
-            along(y, t - trail, trail)
-            along(x, t - trail, trail + lead)
+            along(y, start, trail)
+            along(x, start, trail + lead)
             along(y, t, lead)
-            along(z, t - trail, trail + lead)  # It commutes with the others.
+            along(z, start, trail + lead)  # It commutes with the others.
         psi.move_to(psi.pencils.home)
+        return psi.sweep(then) if then else []
+
+    def _along(self, axis: int, start: float, duration: float, slab: Slab, values: Array) -> None:
+        """The factors depend on two axes at most. Those of the last drift are kept."""
+        known, tables = self._tables.get((slab, axis), (None, []))
+        if known != duration or not self._is_steady:
+            first, last = self.interval(start, duration)
+            at = self._hamiltonian.sample(slab, values, first, (axis,), last - first)
+            tables = [
+                LineFactors(self.factor(total_potential(terms, at.of(species)), duration), axis + 1)
+                for species, terms in self._hamiltonian.by_species(self._scalars)
+            ]
+            self._tables[slab, axis] = duration, tables
+        for species, table in zip(self._hamiltonian.species, tables, strict=True):
+            table(values[species.rows])
 
     def _flow(
         self, terms: Sequence[EnergyTerm], axes: Collection[int], start: float, duration: float
@@ -90,7 +129,9 @@ class Drift:
         return start, start + duration
 
     def factor(self, energies: Array, tau: float) -> Array:
-        return np.exp(-1j * tau * energies)
+        phases = np.ones((1, *energies.shape), complex)
+        _NO_SPIN.flow(phases, tau, energies)  # Several times faster than numpy's exp.
+        return np.asarray(phases[0])
 
     def propagate(self, at: Sample, terms: Sequence[EnergyTerm], tau: float) -> None:
         field = total_field(terms, at, at.t, at.end)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, largest, weighted_sum
+from ispin_mpi.arrays import Array, largest
 from ispin_mpi.errors import BadValueError, RunError
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
@@ -82,7 +82,7 @@ class Kick:
             found = sweep(self._on_a_slab(span, whole_kick))
         if self.failure:
             return np.full(len(hamiltonian.species) + len(hamiltonian.terms), np.inf)
-        return np.max(found, axis=0)
+        return np.array(found[0]) if len(found) == 1 else np.max(found, axis=0)
 
     def _on_a_slab(self, span: Span, action: Callable[[Sample], Any]) -> FollowUp:
         def task(slab: Slab) -> Any:
@@ -109,8 +109,9 @@ class Kick:
         parts = [(start, span.lead + span.trail)]
         if self._spin_fields:  # They do not commute with a modulated B, so the halves stay apart.
             parts = [(start, span.lead), (span.t, span.trail)]
+        samples = {species: at.of(species) for species, _ in self._fields}
         for species, terms in self._fields:
-            own, couplings = at.of(species), [0.0, 0.0, 0.0]
+            own, couplings = samples[species], [0.0, 0.0, 0.0]
             for term in self._contact:
                 if term.species is species:
                     couplings[term.slot] = term.coupling(own)
@@ -118,8 +119,8 @@ class Kick:
             for first, tau in parts:
                 field = total_field(terms, own, first, first + tau)
                 own.peaks = species.spin.flow(own.psi, tau, potential, field, couplings)
-        found = [at.of(species).peaks.rho for species, _ in self._fields]
-        found += [term.rate(at.of(term.species)) for term in self._hamiltonian.terms]
+        found = [own.peaks.rho for own in samples.values()]
+        found += [term.rate(samples[term.species]) for term in self._hamiltonian.terms]
         sinks = span.sinks[1] if span.sinks else span.trail
         self._act_apart(at, reversed(self._apart), span.trail, sinks)
         return found
@@ -142,10 +143,7 @@ class Kick:
             if isinstance(term, OwnFlow):
                 term.advance(own, tau)
             elif self._count:
-                factor = term.survival(own, sink_time)
-                taken = at.grid.cell_volume * weighted_sum(1 - factor**2, own.rho)
-                self._count(term.species.label(term.tally), at.slab, taken)
-                own.psi *= factor
+                self._count(term.species.label(term.tally), at.slab, term.drain(own, sink_time))
         at.forget_densities()
 
     def _settle(self, field: LongRangeField, span: Span) -> None:
@@ -159,7 +157,7 @@ class Kick:
         def precess(at: Sample) -> float:
             for species, terms in self._fields:
                 own = at.of(species)
-                if b := total_field(terms, own, span.t - span.lead, span.t):
+                if (b := total_field(terms, own, span.t - span.lead, span.t)) is not None:
                     own.spin_density = own.spin.precessed(own.spin_density, b, span.lead)
             source = field.total_source(at)
             change = largest(source - field.source[at.slab])

@@ -50,7 +50,7 @@ class Stepper:
             if self._motion:
                 self._motion.push(lead + trail)
             t, self._owed = t + lead + trail, trail
-        return np.max(found, axis=0)
+        return found[0] if len(found) == 1 else np.max(found, axis=0)
 
     def project(self) -> None:
         """Drop the modes that the equation does not hold, if there are any."""

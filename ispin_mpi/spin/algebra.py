@@ -42,26 +42,22 @@ class Spin:
         """+1, 0, -1 or +1/2, -1/2."""
         return [f"{'+' if m > 0 else ''}{Fraction(m)}" for m in self.m]
 
-    def number_density(self, psi: Array, out: Array | None = None) -> Array:
-        return self._density(psi, densities.NUMBER, 1, out)[0]
+    def number_density(self, psi: Array, weight: float = 1.0) -> Array:
+        return self._density(psi, densities.NUMBER, 1, weight)[0]
 
-    def spin_density(self, psi: Array, out: Array | None = None) -> Array:
-        return self._density(psi, densities.SPIN, 3, out)
+    def spin_density(self, psi: Array) -> Array:
+        return self._density(psi, densities.SPIN, 3)
 
     def singlet_amplitude(self, psi: Array) -> Array:
         """Θ = ψᵀAψ, for integer spin."""
-        real, imaginary = self._density(psi, densities.SINGLET, 2, None)
+        real, imaginary = self._density(psi, densities.SINGLET, 2)
         return real + 1j * imaginary
 
-    def _density(self, psi: Array, which: int, rows: int, out: Array | None) -> Array:
+    def _density(self, psi: Array, which: int, rows: int, weight: float = 1.0) -> Array:
         """Densities are found in double precision, whatever that of ψ."""
-        exact = out if out is not None and out.dtype == float else np.empty((rows, *psi.shape[1:]))
-        densities.density(
-            as_points(psi), which, self._ladder, as_points(exact), workspace(len(psi))
-        )
-        if out is not None and out is not exact:
-            out[...] = exact
-        return exact
+        out, memory = np.empty((rows, *psi.shape[1:])), workspace(len(psi))
+        densities.density(as_points(psi), which, weight, self._ladder, as_points(out), memory)
+        return out
 
     def flow(
         self,
@@ -100,12 +96,12 @@ class Spin:
         self.flow(psi, 1.0, field=rotation)
 
     @contextmanager
-    def quantized_along(self, turn: Vector, psi: Array) -> Iterator[None]:
+    def quantized_along(self, turn: Vector | None, psi: Array) -> Iterator[None]:
         """Inside the block, the components of ψ are those of spin m along another axis.
 
         `turn` takes z to that axis, as `turn_towards` gives it.
         """
-        tilted = any(np.any(component) for component in turn)
+        tilted = turn is not None and any(np.any(component) for component in turn)
         if tilted:
             self.flow(psi, -1.0, field=turn)
         yield

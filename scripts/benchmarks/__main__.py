@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import accuracy, peers, runs, steps, studies, tolerance, writing
+from benchmarks import accuracy, network, peers, runs, steps, studies, tolerance, writing, xmds
 
 SECTIONS = {
     "step": steps.against_the_floor,
@@ -11,6 +11,8 @@ SECTIONS = {
     "parallel": steps.two_cores,
     "growth": steps.growth,
     "peers": peers.against_peers,
+    "xmds": xmds.to_the_same_error,
+    "network": network.on_a_slow_link,
     "memory": runs.memory,
     "diagnostics": runs.diagnostics,
     "writing": writing.snapshots,

@@ -67,3 +67,16 @@ def test_a_starting_file_that_one_host_cannot_see_is_named(start):
     write_input(RESTLESS | {"initial": {"type": "file", "path": "local/start.npy"}})
     assert start(2, ISPIN_NODE_LOCAL=str(Path("local").absolute())).process.wait(60) == 2, log()
     assert "rank 1, host host-b does not see the file" in log()
+
+
+@pytest.mark.parametrize(
+    ("points", "processes"), [([13, 10, 9], [2, 2]), ([13, 10, 9], [1, 3]), ([5, 130, 128], [2, 1])]
+)
+def test_transposes_that_overlap_the_work_change_nothing(start, points, processes):
+    tree = RESTLESS | {"grid": {"points": points, "length": [9, 8, 7]}}
+    run(
+        tree | {"evolve": {"until": 0.01, "order": 4, "resolution": {"limit": 1}}}, output="one"
+    ).ok()
+    job = start(int(np.prod(processes)), "--set", f"grid.processes={processes}", "--threads", "2")
+    assert job.process.wait(200) == 0, log()
+    assert_same_run("disk/out", "one")

@@ -101,3 +101,22 @@ def test_random_text_gives_a_value_or_a_clean_refusal():
         assert value.dtype.kind in "fc", text
         accepted += 1
     assert accepted > 500
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "r^2/2 + 10*exp(-((x - cos(t))^2 + (y - t)^2 + z^2)/0.5)",
+        "exp(-(x - t)^2 - 2*(y^2 - 1)) * sin(t) / (1 + r)",
+        "exp(900*(x + t)^2 - 900*(y + t)^2 - 1e4) + exp(1j*(x - t) + 1j*y)",
+        "exp(-(r - t)^2) - exp(t) * exp(x*y*z - t)",
+    ],
+)
+def test_preparing_an_expression_for_a_grid_changes_only_round_off(text):
+    x = np.ix_(*[np.linspace(-2, 2, n) for n in (9, 10, 11)])
+    expression, points = Expression(text), dict(zip("xyz", x, strict=True))
+    for t in (0.0, 0.7):
+        expected = expression(**points, t=t)
+        np.testing.assert_allclose(
+            expression.prepared_for(x)(**points, t=t), expected, 1e-13, 1e-14
+        )

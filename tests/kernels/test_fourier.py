@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dense import random_field
-from ispin_mpi.parallel.lines import Convolution, moments, transform
+from ispin_mpi.parallel.lines import Convolution, LineFactors, moments, real_transform, transform
 from support import distance
 
 LENGTHS = [*range(1, 36), 48, 61, 64, 81, 100, 101, 121, 128, 157, 163, 210, 384, 512, 2048, 2049]
@@ -52,3 +52,33 @@ def test_small_factors_keep_their_digits_beside_large_ones(shape):
     wave, result = wave.astype(np.complex64), np.empty(shape, np.complex64)
     Convolution(np.fft.fftfreq(n, 1 / n) ** 2)(wave, 1, result)
     assert np.vdot(wave.astype(complex), result) / wave.size == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("others", [(), (3,), (17,), (5, 33), (2, 48)])
+@pytest.mark.parametrize("n", [1, 2, 7, 12, 26, 101, 163])
+@pytest.mark.parametrize("padding", [1, 2])
+def test_real_lines_and_factors_that_differ_by_line(n, others, padding, dtype):
+    tolerance, whole = 30 * np.finfo(dtype).eps, padding * n
+    for axis in range(1, len(others) + 2):
+        shape, cut = (
+            (2, *others[: axis - 1], n, *others[axis - 1 :]),
+            (slice(None),) * axis + (slice(n),),
+        )
+        values = random_field(shape, seed=n).astype(np.result_type(dtype, np.complex64))
+        real = values.real.copy()
+        exact = np.fft.rfft(real.astype(float), whole, axis)
+        modes, back = np.empty(exact.shape, values.dtype), np.empty_like(real)
+        real_transform(real, axis, whole, True, modes)
+        assert distance(modes, exact) < tolerance
+        real_transform(back, axis, whole, False, modes)
+        assert distance(back, real) < tolerance
+
+        full = np.fft.fft(values.astype(complex), whole, axis)
+        for flat in range(len(shape)):  # Along this axis the factors are all the same.
+            sizes = [1 if a == flat != axis else size for a, size in enumerate(full.shape)]
+            for factors in (random_field(sizes[1:], seed=1), random_field(sizes[1:], seed=2).real):
+                LineFactors(factors, axis)(found := values.copy(), 0.5)
+                assert (
+                    distance(found, np.fft.ifft(0.5 * factors * full, axis=axis)[cut]) < tolerance
+                )

@@ -123,10 +123,12 @@ def test_a_step_follows_its_action_or_its_decay_rate(case):
 def test_a_sink_decays_at_its_rate_over_a_long_time_too(case):
     engine = engine_of(case)
     for sink in engine.hamiltonian.sinks:
-        psi = engine.psi.data
-        halfway = psi * sink.survival(sample_of(engine), 0.4)
-        in_two = halfway * sink.survival(sample_of(engine, halfway), 0.4)
-        assert distance(in_two, psi * sink.survival(sample_of(engine), 0.8)) < 1e-13
+        once, twice = (sample_of(engine, engine.psi.data.copy()) for _ in range(2))
+        taken = sink.drain(once, 0.8)
+        assert taken == pytest.approx(sink.drain(twice, 0.4) + sink.drain(twice, 0.4))
+        assert distance(twice.psi, once.psi) < 1e-13
+        left = np.sum(abs(once.psi) ** 2) * engine.grid.cell_volume
+        assert left + taken == pytest.approx(engine.measure()["N"])
 
 
 @every_case

@@ -11,6 +11,7 @@ from ispin_mpi.kernels import particles as kernels
 from ispin_mpi.kernels.arguments import as_points
 from ispin_mpi.parallel.patches import Patch
 from ispin_mpi.parallel.pencils import Pencils, Slab
+from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.green import green_function
@@ -37,7 +38,8 @@ class SharedPotential(NewtonianPotential):
         self._grid, self._a = setup.grid, setup.scale_factor
         self._softened = green_function(setup.grid, boundary, self._settings.softening)
         self._pull = SoftenedPull(setup.grid, self._settings.softening, self.green.is_isolated)
-        self._frame = np.array([np.reciprocal(setup.grid.spacing), setup.grid.shape], float)
+        shape = np.array(setup.grid.shape)
+        self._frame = np.array([np.reciprocal(setup.grid.spacing), shape, shape // 2], float)
         self.components = 2 if self._settings.path else 1
         self._kernels: dict[Slab, tuple[Array, Array, Array]] = {}
         #: From the last solve: this rank's fastest motion, and how many of its swarm are outside.
@@ -87,7 +89,7 @@ class SharedPotential(NewtonianPotential):
         bodies = self._of_the_bodies if self.values.comm.is_root else 0.0
         return (bodies + self._of_the_swarm) / 2 / self._grid.cell_volume
 
-    def response(self, t: float) -> Multiplier:
+    def response(self, t: float) -> Multiplier | Factors:
         if self.components == 1:
             return super().response(t)
         strength = self.strength(t)
@@ -99,8 +101,8 @@ class SharedPotential(NewtonianPotential):
                     [n / n.size for n in self.green.grid.modes], slab.window
                 )
                 blur = math.prod(np.sinc(n) ** 2 for n in modes_of)
-                mixed = self._softened(slab, 1.0) / blur
-                self._kernels[slab] = self.green(slab, 1.0), mixed, mixed / blur
+                mixed = self._softened(slab) / blur
+                self._kernels[slab] = self.green(slab), mixed, mixed / blur
             kernels.mix_pair(as_points(modes), *map(np.ravel, self._kernels[slab]), strength)
 
         return respond
@@ -138,10 +140,19 @@ class SharedPotential(NewtonianPotential):
         if len(self._on_swarm) != len(swarm):
             self._on_swarm = np.zeros((len(swarm), 3))
 
+        strides = np.uintp(phi.shape[1] * phi.shape[2]), np.uintp(phi.shape[2])
+
         def gather(part: slice) -> tuple[float, ...]:
             where = self._frame, self.green.is_isolated, places
             return tuple(
-                kernels.gather(phi, swarm[part], *where, 1 / self.mass, self._on_swarm[part])
+                kernels.gather(
+                    phi.reshape(-1),
+                    strides,
+                    swarm[part],
+                    *where,
+                    1 / self.mass,
+                    self._on_swarm[part],
+                )
             )
 
         parts = [slice(first, first + 2**16) for first in range(0, len(swarm) + 1, 2**16)]

@@ -67,6 +67,8 @@ class CrossInteraction(_Between, ScalarTerm):
         self._g = self.coefficient(g, key)
 
     def potential(self, at: Sample) -> Array:
+        if self._g.is_uniform:  # This saves a pass.
+            return self.partner.spin.number_density(at.whole[self.partner.rows], self._g(at))
         return self._g(at) * at.of(self.partner).rho
 
     def rate(self, at: Sample) -> float:

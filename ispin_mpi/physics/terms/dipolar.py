@@ -17,7 +17,9 @@ from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.expression import Value
 from ispin_mpi.expressions.tree import combination, number
 from ispin_mpi.grid import Grid
+from ispin_mpi.kernels.linear import project_modes
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient, Drive, turning_twice
 from ispin_mpi.physics.green import Boundary, green_function, holds_zero_mode
@@ -83,14 +85,13 @@ class DipolarField(LongRangeField):
         """The size of the matrix's largest eigenvalue."""
         return abs(self.strength(t)) * (2 / 3 if self._settings.kernel == "traceless" else 1)
 
-    def response(self, t: float) -> Multiplier:
+    def response(self, t: float) -> Multiplier | Factors:
         strength = self.strength(t)
 
         def respond(slab: Slab, modes: Array) -> None:
             if slab not in self._kept:
                 self._kept[slab] = self._matrix(slab)
-            for mode, field in zip(modes, self._times(slab, self._kept[slab], modes), strict=True):
-                np.multiply(strength, field, out=mode)
+            self._multiply(slab, self._kept[slab], strength, modes)
 
         return respond
 
@@ -108,20 +109,17 @@ class DipolarField(LongRangeField):
             isotropic.flat[0] = 0
         across = _shares_across(k_squared, self._tight)
         diagonal = [isotropic] * self.green.grid.ndim + [isotropic - share for share in across]
-        return (cut - sum(across)) * self.green(slab, 1.0), diagonal
+        return (cut - sum(across)) * self.green(slab), diagonal
 
-    def _times(self, slab: Slab, matrix: tuple[Array, list[Array]], vector: Vector) -> list[Array]:
-        grid, (along, diagonal) = self.green.grid, matrix
-        k, k_squared = grid.spread(grid.k, slab.window), grid.spread(grid.k_squared, slab.window)
-        projection = along * (k[0] * vector[0] + k[1] * vector[1] + k[2] * vector[2])
-        result = [k[i] * projection - diagonal[i] * vector[i] for i in range(3)]
-        for i in range(grid.ndim):
-            # At the Nyquist mode k_i k_j vanishes, being odd in k_i, but k_i² does not.
-            nyquist = np.flatnonzero(k_squared[i] != k[i] ** 2)
-            plane: Any = (*[slice(None)] * i, nyquist)
-            source = np.broadcast_to(vector[i], slab.shape)[plane]
-            result[i][plane] += k_squared[i][plane] * along[plane] * source
-        return result
+    def _multiply(
+        self, slab: Slab, matrix: tuple[Array, list[Array]], factor: float, modes: Array
+    ) -> None:
+        (along, diagonal), grid, rows = matrix, self.green.grid, (-1, slab.shape[-1])
+        k, squares = (grid.spread(lines, slab.window) for lines in (grid.k, grid.k_squared))
+        by_row = np.array([np.broadcast_to(a, slab.shape)[..., 0].ravel() for a in (*k, *squares)])
+        last = np.array([lines[grid.ndim - 1].ravel() for lines in (k, squares)])
+        tables = (table.reshape(rows) for table in (along, *diagonal))
+        project_modes(modes.reshape(3, *rows), by_row, last, grid.ndim - 1, *tables, factor)
 
 
 def _shares_across(k_squared: Array, tight: tuple[float, ...]) -> list[Array]:
@@ -149,20 +147,23 @@ class PolarizedField(DipolarField):
     direction: Callable[[float], Array]
     is_turning = False
 
-    def response(self, t: float) -> Multiplier:
+    def response(self, t: float) -> Multiplier | Factors:
         strength, e = self.strength(t), self.direction(t)
 
         def kernel(slab: Slab, matrix: Any) -> Array:
-            return np.tensordot(e, self._times(slab, matrix, e), 1)
+            modes = np.multiply.outer(e, np.ones(slab.shape, complex))
+            self._multiply(slab, matrix, 1.0, modes)
+            return np.tensordot(e, modes.real, 1)
 
-        def respond(slab: Slab, modes: Array) -> None:
+        def factors(slab: Slab) -> Array:
             if slab not in self._kept:
                 matrix = self._matrix(slab)
                 self._kept[slab] = matrix if self.is_turning else kernel(slab, matrix)
-            kept = self._kept[slab]
-            modes *= strength * (kernel(slab, kept) if self.is_turning else kept)
+            return np.asarray(
+                kernel(slab, self._kept[slab]) if self.is_turning else self._kept[slab]
+            )
 
-        return respond
+        return Factors(factors, strength)
 
 
 class _Dipoles(Term):

@@ -28,7 +28,10 @@ class LeeHuangYang(ScalarTerm):
         self.ripples = "the modulational instability of the lhy term" * may_be_negative(strength)
 
     def potential(self, at: Sample) -> Array:
-        return self._strength(at) * at.rho * np.sqrt(at.rho)
+        potential = np.sqrt(at.rho)
+        potential *= at.rho
+        potential *= self._strength(at)
+        return potential
 
     def rate(self, at: Sample) -> float:
         return self._strength.peak(at) * float(np.power(at.peaks.rho, 1.5))

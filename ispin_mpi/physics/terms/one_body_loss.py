@@ -24,8 +24,8 @@ class OneBodyLoss(Sink):
     def decay_rate(self, at: Sample) -> Any:
         return self._k1(at)
 
-    def survival(self, at: Sample, tau: float) -> Any:
-        return np.exp(-tau / 2 * self.decay_rate(at))
+    def drain(self, at: Sample, tau: float) -> float:
+        return at.shrink(np.exp(-tau / 2 * self._k1(at)))
 
     def ripple_rate(self, gas: Gas) -> float:
         """The other terms take ρ at the middle of a step, so it must not fall much in one."""

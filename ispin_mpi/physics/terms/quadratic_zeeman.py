@@ -45,15 +45,17 @@ class QuadraticZeeman(OwnFlow, MatrixTerm):
 
     def advance(self, at: Sample, tau: float) -> None:
         """With the spin quantised along n, component m turns by e^{−iτqm²}."""
-        turn = at.remember(
-            (self, "turn"), lambda: turn_towards(self._axis(at)), self._axis_is_static
-        )
-        phase = np.exp(-1j * tau * self._q(at))
-        # For half-integer m, m² is 1/4 more than a whole number.
-        root = np.exp(-0.25j * tau * self._q(at)) if at.spin.s % 1 else 1
+        turn = None
+        if not self.is_diagonal:
+            turn = at.remember(
+                (self, "turn"), lambda: turn_towards(self._axis(at)), self._axis_is_static
+            )
+        angle = tau * self._q(at)
         with at.spin.quantized_along(turn, at.psi):
-            for m, component in zip(at.spin.m, at.psi, strict=True):
-                component *= root * phase ** int(m * m)
+            for index, m in enumerate(at.spin.m[: at.spin.components // 2].tolist()):
+                phase = np.exp(-1j * m * m * angle)
+                at.psi[index] *= phase
+                at.psi[-1 - index] *= phase
 
     def energy(self, at: Sample) -> float:
         projected = at.spin.dot(self._axis(at), at.psi)

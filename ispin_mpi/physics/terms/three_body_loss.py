@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import numpy as np
-
 from ispin_mpi.arrays import Array
 from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.sample import Sample
@@ -25,8 +23,8 @@ class ThreeBodyLoss(Sink):
     def decay_rate(self, at: Sample) -> Array:
         return self._k3(at) * at.rho**2
 
-    def survival(self, at: Sample, tau: float) -> Array:
-        return 1 / np.sqrt(np.sqrt(1 + 2 * tau * self.decay_rate(at)))
+    def drain(self, at: Sample, tau: float) -> float:
+        return at.decay(2 * tau * self._k3(at), 2)
 
     def rate(self, at: Sample) -> float:
         return self._k3.peak(at) * at.peaks.rho * at.peaks.rho

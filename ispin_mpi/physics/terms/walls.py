@@ -84,9 +84,9 @@ class AbsorbingWalls(_Walls, Sink):
         x, y, z = at.grid.spread(self._heights, at.slab.window)
         return 2 * (x + y + z)
 
-    def survival(self, at: Sample, tau: float) -> Array:
+    def drain(self, at: Sample, tau: float) -> float:
         x, y, z = (np.exp(-tau * w) for w in at.grid.spread(self._heights, at.slab.window))
-        return x * y * z
+        return at.shrink(x * y * z)
 
     def rate(self, at: Sample) -> float:
         return sum(self._tops)
