@@ -32,3 +32,4 @@ evolve:
 output:
   diagnostics: {every: 20 Myr}
   snapshots: {every: 250 Myr, fields: [density], projections: [z]}
+  profiles: {every: 20 Myr}

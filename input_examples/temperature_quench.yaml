@@ -25,3 +25,5 @@ evolve:
 output:
   diagnostics: {every: 1 ms}
   snapshots: {every: 10 ms}
+  vortices: {every: 2 ms, threshold: 0.05}
+  spectra: {every: 20 ms}

@@ -18,3 +18,5 @@ initial:
 ground_state:
   norm: 1
   tolerance: 1e-4
+output:
+  vortices: {at: [0]}

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.document import Document, read_document
+from ispin_mpi.config.settings import GroundState
 from ispin_mpi.config.validation import validate
 from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, require_number
+from ispin_mpi.excitations.modes import lowest_modes
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.particles import DATASETS
 from ispin_mpi.parallel.communicator import connect
@@ -70,6 +73,7 @@ class Simulation:
             require_memory(settings, comm)
             self._engine = Engine(settings, comm, threads)
         self._guards = Guards(self._engine)
+        self._relaxed_in: GroundState | None = None
         self._callbacks: list[ScheduledAction] = []
         if threads == 1 or comm.size > 1:
             silence_blas()
@@ -165,9 +169,32 @@ class Simulation:
             raise failure
         self._guards.check_resolution(share, may_stop=False)
         self._guards.check_edges(search.hamiltonian)
-        results = search.results()
+        results, self._relaxed_in = search.results(), wanted
         search.release()
         return results
+
+    def excitations(self, modes: int = 6, **settings: Any) -> dict[str, Any]:
+        """The lowest Bogoliubov modes of the present field, which must be stationary.
+
+        The keywords are those of the input's `excitations` block. Returns the columns of
+        excitations.csv, this rank's part of `u` and `v`, and the number of `zero_modes`. The model
+        and what is held fixed are those of the last `relax`, or else the input's.
+        """
+        engine = self._ready()
+        with self._document.locating():
+            document = Document(self._document.tree | {"excitations": {"modes": modes, **settings}})
+            if entry_of(document.tree, "ground_state") is None:
+                document.tree["ground_state"] = {}
+            checked = validate(replace(document, folder=self._document.folder))
+            held = self._relaxed_in or checked.ground_state
+            assert held and checked.excitations
+            search = engine.search(held)
+            search.constraint.check(engine.psi, engine.doubt)
+            search.assess()
+            found = lowest_modes(search, checked.excitations, lambda: None)
+            engine.survey()
+        found.require_converged()
+        return found.table | {"u": found.u, "v": found.v, "zero_modes": found.zero_modes}
 
     def perturb(self) -> None:
         """Apply the input's `perturb` list to the field. `run` does this by itself."""

@@ -11,8 +11,9 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import DrawnPart
 from ispin_mpi.config.settings import Evolve, GroundState, Settings
 from ispin_mpi.diagnostics.faces import Faces, survey_faces
+from ispin_mpi.diagnostics.integrals import integrals
 from ispin_mpi.diagnostics.observables import measure
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.errors import BadValueError, InputError, RunError
 from ispin_mpi.ground_state.conjugate_gradient import ConjugateGradient
 from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.imaginary_time import ImaginaryTime
@@ -140,6 +141,8 @@ class Engine:
         self.place_particles()
         self.perturb(dry_run=True)
         self.survey()
+        if self.settings.output.columns:
+            self._built_in_and_own()
 
     def perturb(self, dry_run: bool = False) -> None:
         for start in self.settings.beginnings:
@@ -273,6 +276,14 @@ class Engine:
         self.controller.restore(record.get("controller", {}))
 
     def measure(self) -> dict[str, float]:
+        found = self._built_in_and_own()
+        for name, compute in self.diagnostics.items():
+            if name in found:
+                raise InputError(f"the diagnostic '{name}' has the name of a built-in column")
+            found[name] = float(compute())
+        return found
+
+    def _built_in_and_own(self) -> dict[str, float]:
         hamiltonian = self.hamiltonian
         self._wrap()
         found, tallies = measure(self.psi, hamiltonian, self.t), self.state.tallies()
@@ -290,10 +301,10 @@ class Engine:
                 found[species.label("Msun")] = ratio * found[species.label("N")]
         if not math.isfinite(found["N"] + found["E"]):
             raise self.not_finite()
-        for name, compute in self.diagnostics.items():
-            if name in found:
-                raise InputError(f"the diagnostic '{name}' has the name of a built-in column")
-            found[name] = float(compute())
+        if columns := self.settings.output.columns:
+            for name in set(columns) & {"step", "t", "dt", *found}:
+                raise BadValueError(f"output.columns.{name}", "a built-in column has this name")
+            found |= integrals(columns, self.psi, hamiltonian, self.t)
         return found
 
     def not_finite(self) -> RunError:

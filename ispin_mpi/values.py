@@ -35,6 +35,8 @@ class Context:
     lattice: bool = False
     single: bool = False
     folder: Path = Path()
+    #: The names that the user's own columns may hold.
+    densities: tuple[str, ...] = ()
     data: dict[str, Data] = field(default_factory=dict)
 
     @property

@@ -11,7 +11,9 @@ import pytest
 import yaml
 
 from ispin_mpi.config.schema import input_schema
+from ispin_mpi.config.with_units.block import ScaleFactors
 from support import ROOT, cli, summary, table
+from write_reference import reference
 
 DOCS = ROOT / "docs"
 EXAMPLES = sorted((ROOT / "input_examples").glob("*.yaml"))
@@ -53,12 +55,10 @@ def test_the_reference_names_every_key_and_choice():
         ):
             yield from words(child)
 
-    text = (DOCS / "input.md").read_text() + (DOCS / "units.md").read_text()
-    documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
-    assert set(words(input_schema())) - documented == {".", ","}
-    listed = set(re.findall(r"^\| `(\w+)` \|", (DOCS / "input.md").read_text(), re.MULTILINE))
-    names = {"info", "ferromagnetic", "cyclic"}
-    assert listed - set(words(input_schema())) - names == set()
+    text = (DOCS / "keys.md").read_text()
+    assert text == reference(), "run scripts/write_reference.py"
+    documented = set(re.findall(r"`([^`\n]+)`", text))
+    assert set(words(input_schema())) - documented <= set(ScaleFactors.model_fields)
 
 
 def test_the_schema_refuses_an_unknown_key():
@@ -78,7 +78,9 @@ def test_each_example_fits_the_schema_and_runs_shrunk(example):
         np.testing.assert_allclose(rows["N"] + rows.get("absorbed", 0), rows["N"][0], 1e-11)
 
 
-@pytest.mark.parametrize("page", ["input.md", "units.md", "mixtures.md", "temperature.md"])
+@pytest.mark.parametrize(
+    "page", ["input.md", "units.md", "mixtures.md", "temperature.md", "excitations.md"]
+)
 def test_the_opening_input_of_a_page_is_valid(page):
     Path("input.yaml").write_text(blocks(DOCS / page, "yaml")[0])
     assert "is valid" in cli("check", "input.yaml").ok().out
@@ -108,5 +110,14 @@ def test_the_python_pages_run(capsys):
 
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *DOCS.glob("*.md")):
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+            assert (linked := page.parent / (target or page.name)).exists(), (page.name, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+                anchors = {re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles}
+                assert anchor in anchors, (page.name, target, anchor)
+
+
+def test_the_gallery_has_every_example():
+    text = (DOCS / "gallery.md").read_text()
+    assert [path.stem for path in EXAMPLES if f"`{path.stem}`" not in text] == []

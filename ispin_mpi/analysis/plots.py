@@ -91,7 +91,7 @@ def _spread(states: Sequence[SavedState], most: int) -> list[SavedState]:
 
 
 def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
-    from ispin_mpi.analysis import table_figures
+    from ispin_mpi.analysis import series_figures, table_figures
 
     table, history, units = run.diagnostics, run.ground_state_history, UnitLabels.of(run.summary)
     if table:
@@ -101,6 +101,22 @@ def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
         yield "populations", table_figures.populations(table, units)
     if bodies := run.particles:
         yield "orbits", table_figures.orbits(bodies, units)
+    if excitations := run.excitations:
+        yield "excitations", series_figures.frequencies(excitations, units)
+        yield "modes", series_figures.mode_shapes(RunDirectory(run.directory).modes, units)
+    if (vortices := run.vortices) and vortices["t"].size:
+        yield "vortices", series_figures.vortices(vortices, units)
+    for name in ("spectra", "profiles"):
+        series = getattr(run, name)
+        for prefix in (
+            key.removesuffix("density") for key in series if key.rpartition(".")[2] == "density"
+        ):
+            own = {
+                key.removeprefix(prefix): rows
+                for key, rows in series.items()
+                if key.startswith(prefix)
+            }
+            yield prefix + name, getattr(series_figures, name)(own | {"t": series["t"]}, units)
     if history:
         yield "ground_state_search", table_figures.search(history, units)
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ispin_mpi.analysis.saved_state import SavedState
+from ispin_mpi.analysis.stored import reading
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import InputError
 from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.io.series import read_series
 from ispin_mpi.io.table import complete_lines
 
 
@@ -55,6 +57,33 @@ class RunOutput:
         return _columns(self._files.particles)
 
     @property
+    def excitations(self) -> dict[str, Array]:
+        """The columns of excitations.csv. Empty if there is none."""
+        return _columns(self._files.frequencies)
+
+    def mode(self, index: int) -> tuple[Array, Array]:
+        """u and v of one line of that table, each with the shape of ψ."""
+        with reading(self._files.modes) as file:
+            if not 0 <= index < len(file["u"]):
+                raise InputError(f"the modes are numbered from 0 to {len(file['u']) - 1}")
+            return file["u"][index], file["v"][index]
+
+    @property
+    def vortices(self) -> dict[str, Array]:
+        """The columns of vortices.csv. A time without vortices has no line."""
+        return _columns(self._files.vortices)
+
+    @property
+    def spectra(self) -> dict[str, Array]:
+        """The datasets of spectra.h5, each with a row for each time."""
+        return read_series(self._files.series["spectra"])
+
+    @property
+    def profiles(self) -> dict[str, Array]:
+        """Likewise, of profiles.h5."""
+        return read_series(self._files.series["profiles"])
+
+    @property
     def snapshots(self) -> list[SavedState]:
         """The snapshots that are completely written, in time order."""
         return [SavedState(path) for path in self._files.numbered("snapshot_")]
@@ -81,10 +110,12 @@ def _saved(path: Path, reason: str) -> SavedState:
 def _columns(path: Path) -> dict[str, Array]:
     try:
         lines = complete_lines(path)
+        names = lines[0].strip().split(",") if lines else []
         if len(lines) < 2:
-            return {}
-        rows = np.loadtxt(lines[1:], delimiter=",", ndmin=2)
+            return dict.fromkeys(names if "component" in names else (), np.zeros(0))
+        cells = np.array([line.strip().split(",") for line in lines[1:]]).T
+        kinds: dict[str, type] = {names[0]: int}
+        kinds |= {} if "N" in names else {"id": int, "charge": int, "species": str}
+        return {n: c.astype(kinds.get(n, float)) for n, c in zip(names, cells, strict=True)}
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from None
-    counter, *others = rows.T.copy()
-    return dict(zip(lines[0].strip().split(","), [counter.astype(int), *others], strict=True))

@@ -6,17 +6,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ispin_mpi.analysis.stored import SavedFile, StoredBox, modes_of, reading
 from ispin_mpi.arrays import Array
 from ispin_mpi.diagnostics import shells
+from ispin_mpi.diagnostics.profiles import profiles_of
 from ispin_mpi.diagnostics.quantities import QUANTITIES
 from ispin_mpi.diagnostics.shells import Profile, Spectrum
+from ispin_mpi.diagnostics.spectra import spectra_of
+from ispin_mpi.diagnostics.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Pencils
+from ispin_mpi.parallel.team import Team
+from ispin_mpi.physics.expansion import Expansion, ScaleFactor
+from ispin_mpi.physics.species import Species
+from ispin_mpi.values import Context
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +192,45 @@ class SavedState:
         rows = range(block.components(quantity))
         modes = (modes_of(block, quantity, np.s_[row : row + 1]) for row in rows)
         return shells.power_spectrum(modes, Grid(block.shape, grid.lengths), Communicator())
+
+    def vortices(self, threshold: float = 0.01) -> dict[str, Array]:
+        """The columns component, x, y, z and charge, as a run finds them. It reads ψ whole."""
+        psi, grid, species = self._whole()
+        if grid.ndim == 1:
+            raise InputError("vortices need a 2D or 3D grid")
+        return dict(
+            zip(VORTEX_COLUMNS, find_vortices(psi, grid, species, threshold).T, strict=True)
+        )
+
+    def spectra(self) -> dict[str, Any]:
+        """One row of what a run writes to spectra.h5. It reads ψ whole."""
+        expansion = self._contents.input["model"].get("expansion")
+        context = Context(
+            {name: complex(value) for name, value in self._contents.input["constants"].items()}
+        )
+        a = ScaleFactor(expansion and Expansion.model_validate(expansion, context=context))
+        return spectra_of(*self._whole(), a.over(self.t, self.t))
+
+    def core(self) -> dict[str, Any]:
+        """One row of what a run writes to profiles.h5. It reads ψ whole."""
+        return profiles_of(*self._whole())
+
+    def _whole(self) -> tuple[Field, Grid, Species]:
+        contents = self._contents
+        block, given = contents.first("psi", "the whole"), contents.input
+        if block.shape != contents.grid.shape:
+            raise InputError(f"{self.path} keeps only some of the points, and this needs all")
+        grid = Grid(block.shape, contents.grid.lengths, given["grid"]["derivative"])
+        psi = Field(
+            Pencils(Team(Communicator(), (1, 1), 1, "double"), grid.shape), contents.spin.components
+        )
+        psi.data[...] = block.read("psi", block.whole)
+        gas = (
+            given["species"][self._species or contents.species[0]]
+            if contents.species
+            else given["model"]
+        )
+        return psi, grid, Species("", gas["mass"], contents.spin, slice(0, psi.components))
 
     def _axis(self, name: str) -> int:
         axes = list(AXES[: self._contents.grid.ndim])

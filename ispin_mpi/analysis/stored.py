@@ -162,7 +162,8 @@ class SavedFile:
             spins = {name: Spin(float(file.attrs[f"{name}.spin".lstrip(".")])) for name in names}
             self._is_mixed = len(names) > 1
             self.spin = Spin(0) if self._is_mixed else spins[names[0]]
-            self.grid = _grid(file)
+            self.input = yaml.safe_load(file["input"][()])
+            self.grid = _grid(file, self.input)
             groups = [item for item in file.values() if isinstance(item, h5py.Group)]
             by_group = [
                 [StoredBox(path, group, self.grid.ndim, spins[name], name) for name in names]
@@ -205,9 +206,8 @@ def _zyx(window: Window) -> tuple[slice | int, ...]:
     return (0,) * (3 - len(window)) + window[::-1]
 
 
-def _grid(file: Any) -> Grid:
+def _grid(file: Any, given: dict[str, Any]) -> Grid:
     """The run's grid. The file's coordinates give its size, unless an axis keeps only one."""
-    given = yaml.safe_load(file["input"][()])
     points, lengths = given["grid"]["points"], []
     for axis, n in enumerate(points):
         x = file[AXES[axis]][...]

@@ -30,7 +30,7 @@ def conservation(table: Table, units: UnitLabels) -> Figure:
     cancels = abs(energy[0]) < 1e-3 * size
     scale, divisor = (size, " / Σ|terms|") if cancels else (abs(energy[0]), " / |E₀|")
     total = "N" if len(counted) == 1 else f"({' + '.join(counted)})"
-    panels = [
+    rows = [
         ("Particle number", f"|Δ{total}| / N₀", {"": _change(number) / number[0]}),
         (
             "Energy",
@@ -41,7 +41,7 @@ def conservation(table: Table, units: UnitLabels) -> Figure:
     if "layzer_irvine" in table:  # E itself changes as the box expands.
         size = table["a"] ** 2 * sum(map(abs, _terms(table).values()))
         drift = _change(table["layzer_irvine"]) / np.where(size, size, 1)
-        panels[1] = ("Energy balance (Layzer-Irvine)", "|change| / a²Σ|terms|", {"": drift})
+        rows[1] = ("Energy balance (Layzer-Irvine)", "|change| / a²Σ|terms|", {"": drift})
     for title, vector, unit in (
         ("Spin", "S", units.hbar),
         ("Momentum", "P", units.momentum_per_particle),
@@ -49,11 +49,11 @@ def conservation(table: Table, units: UnitLabels) -> Figure:
     ):
         lines = {a: _change(table[vector + a]) / number[0] for a in AXES if table[vector + a].any()}
         if lines:
-            panels.append((title, label(f"|Δ{vector}| / N₀", unit), lines))
+            rows.append((title, label(f"|Δ{vector}| / N₀", unit), lines))
     if "high_k_share" in table:
-        panels.append(("Resolution", "share of N at high k", {"": table["high_k_share"]}))
-    figure, axes = _panels(len(panels))
-    for ax, (title, name, lines) in zip(axes, panels, strict=True):
+        rows.append(("Resolution", "share of N at high k", {"": table["high_k_share"]}))
+    figure, axes = panels(len(rows))
+    for ax, (title, name, lines) in zip(axes, rows, strict=True):
         _logarithmic(ax, table["t"], lines)
         ax.set(title=title, xlabel=label("t", units.time), ylabel=name)
     return figure
@@ -63,7 +63,7 @@ def energies(table: Table, units: UnitLabels) -> Figure:
     terms, name = _terms(table), label("energy", units.energy)
     if table["t"].size == 1:
         return _bars(terms | {"total": table["E"]}, "Energies", "", name)
-    figure, axes = _panels(2 if "a" in table else 1)
+    figure, axes = panels(2 if "a" in table else 1)
     for i, (term, column) in enumerate(terms.items()):
         axes[0].plot(table["t"], column, _STYLES[i // 10 % 3], label=term)
     axes[0].plot(table["t"], table["E"], "k", linewidth=2, label="total")
@@ -82,7 +82,7 @@ def populations(table: Table, units: UnitLabels) -> Figure:
     name = label("N", units.number)
     if table["t"].size == 1:
         return _bars(parts, "Populations", "" if owners[0] else "m", name)
-    figure, (ax,) = _panels(1)
+    figure, (ax,) = panels(1)
     # Above many small populations, a constant total would leave them no room.
     if len(parts) <= 5 or any(removed in table for removed in _REMOVED):
         ax.plot(table["t"], table["N"], "k", linewidth=2, label="total")
@@ -99,7 +99,7 @@ def populations(table: Table, units: UnitLabels) -> Figure:
 
 
 def orbits(table: Table, units: UnitLabels) -> Figure:
-    figure, axes = _panels(3)
+    figure, axes = panels(3)
     for body in np.unique(table["id"])[:20].astype(int):
         t, x, y, z = (table[name][table["id"] == body] for name in "txyz")
         for ax, line in zip(
@@ -122,7 +122,7 @@ def _component(species: str | None, m: str, has_spin: bool) -> str:
 
 
 def search(history: Table, units: UnitLabels) -> Figure:
-    figure, axes = _panels(3)
+    figure, axes = panels(3)
     steps, energy = history["iteration"], history["energy"]
     axes[0].plot(steps, energy, marker="." if steps.size < 50 else "")
     axes[0].set(title=f"Energy, ending at {energy[-1]:.8g}", ylabel=label("E", units.energy))
@@ -144,7 +144,7 @@ def _change(column: Array) -> Array:
     return np.abs(column - column[0])
 
 
-def _panels(count: int) -> tuple[Figure, list[Any]]:
+def panels(count: int) -> tuple[Figure, list[Any]]:
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
     size = (6.0 * count + 1, 4.2) if count < 3 else (4.2 * columns, 3.3 * rows)
@@ -179,7 +179,7 @@ def _logarithmic(ax: Any, x: Array, lines: Table) -> None:
 
 
 def _bars(columns: Table, title: str, xlabel: str, ylabel: str) -> Figure:
-    figure, (ax,) = _panels(1)
+    figure, (ax,) = panels(1)
     bars = ax.bar(list(columns), [column[0] for column in columns.values()], width=0.6)
     ax.bar_label(bars, fmt="%.3g" if len(columns) > 9 else "%.5g", fontsize="small", padding=2)
     ax.axhline(0, color="k", linewidth=0.8)

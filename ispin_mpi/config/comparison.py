@@ -17,7 +17,10 @@ _FREE = ("constants", "data", "output", "evolve", "grid.processes", "ground_stat
 
 
 #: And these, as long as they have not yet acted.
-_STILL_FREE = {"search": ("ground_state.tolerance", "perturb"), "relaxed": ("perturb",)}
+_STILL_FREE = {
+    "search": ("ground_state.tolerance", "excitations", "perturb"),
+    "relaxed": ("excitations", "perturb"),
+}
 
 #: Some files of format 1 hold these as the search's tolerance, where the input gave none.
 _WRITTEN_AS_DEFAULT = (1e-8, 1e-4)

@@ -30,16 +30,21 @@ COPIES = "input_data"
 
 class DataFile(Block):
     path: InputPath
-    #: The argument and the value, each by its number from 1 or its name in the header.
+    """The file, relative to the input file."""
     columns: Annotated[tuple[Text, ...], Field(min_length=2, max_length=2)] | None = None
+    """A table's argument and value, each by its number from 1 or its name in the header."""
     decimal: Literal[".", ","] | None = None
+    """The decimal sign, where a comma could also mark thousands."""
     interpolation: Annotated[Literal["linear", "cubic", "log"], CHOICE] | None = None
+    """Of a table. The default is linear."""
     dataset: str | None = None
+    """The array's name, in a file of several."""
     axes: AxisOrder | None = None
-    #: One for each column, or one for an array. The pass over units takes them out.
+    """The order of an array's indices, as in `[y, x]`."""
     units: Annotated[tuple[Text, ...], Field(min_length=1, max_length=2), LISTED] | None = None
-    #: Reading the input fills this in.
+    """With `units`: one for each column of a table, or one for an array."""
     sha256: str | None = None
+    """The file's checksum. The program fills it in."""
 
     def copy_path(self, name: str) -> Path:
         """Within the output directory. Other contents get another name, so none is overwritten."""

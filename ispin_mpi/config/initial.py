@@ -53,8 +53,11 @@ class Polarization(Block):
     """The eigenstate m of the spin along an axis, or a named state about that axis."""
 
     m: Real | None = None
+    """The spin along the axis."""
     state: Annotated[str, CHOICE] | None = None
+    """In its place: a named state."""
     axis: Direction | None = None
+    """By default z. It may vary in space."""
 
     @field_validator("m")
     @classmethod
@@ -106,12 +109,21 @@ _OF_PSI = Measure(amount=0.5, is_a_density=True, free_with="norm")
 
 class Part(Block):
     type: str
+    """Which kind of part it is."""
     norm: Norm | None = None
+    """Its own particle number, before the sum. Default: 1 for `gaussian` and `thomas_fermi`, else
+    as given."""
     center: Annotated[Point, LENGTH] | None = None
+    """Where it lies. Its expressions measure `x y z r` from there."""
     velocity: Annotated[Point, SPEED] | None = None
+    """Multiplies it by exp(iμ v·(x − center))."""
     phase: OfSpace | None = None
+    """Multiplies it by exp(i phase), an expression in x."""
     basis: Annotated[Literal["standard", "field_theory", "cartesian"], CHOICE] = "standard"
+    """How amplitudes, components and files are read. The last two are for spin 1 and 2."""
     spinor: Spinor | None = None
+    """2s+1 amplitudes, a [name](input.md#the-starting-field), or a block. Default: m = s along
+    z."""
 
     @field_validator("basis")
     @classmethod
@@ -140,12 +152,15 @@ class GaussianPart(Part):
     type: Annotated[Literal["gaussian"], CHOICE]
     norm: Norm | None = 1.0
     width: Sizes = Field(default=(1.0,), validate_default=True)
+    """One number, or one for each axis."""
 
 
 class SolitonPart(Part):
     type: Annotated[Literal["soliton"], CHOICE]
     radius: Annotated[Positive, LENGTH] | None = None
+    """Where its density has halved. Give this or `norm`."""
     self_interaction: bool = False
+    """Whether its shape includes the contact terms. 3D only."""
 
     @model_validator(mode="after")
     def _has_one_size(self) -> "SolitonPart":
@@ -169,6 +184,7 @@ class ThomasFermiPart(Part):
 class ExpressionPart(Part):
     type: Annotated[Literal["expression"], CHOICE]
     components: Annotated[tuple[OfSpace, ...], BeforeValidator(_flattened), _OF_PSI]
+    """2s+1 expressions, m = s first; or one, with a `spinor`."""
 
     @model_validator(mode="after")
     def _fits_spin(self, info: ValidationInfo) -> "ExpressionPart":
@@ -184,10 +200,15 @@ class ExpressionPart(Part):
 class FilePart(Part):
     type: Annotated[Literal["file"], CHOICE]
     path: InputPath
+    """The file, relative to the input file."""
     resample: bool | None = None
+    """Whether to interpolate it to `grid.points`. Default: if it has coordinates."""
     dataset: str | None = None
+    """The array's name. Default: `psi`, or the only array."""
     axes: AxisOrder | None = None
+    """The order of its indices as its writer counts them, with `m` for the components."""
     keep_time: bool | None = None
+    """Whether the clock, and so a(t), starts at the file's `t`."""
 
     def stored_components(self, spin: float) -> int:
         """With a spinor, the file holds a single profile."""
@@ -196,6 +217,7 @@ class FilePart(Part):
 
 class DrawnPart(Part):
     seed: Seed = 0
+    """Of the random numbers."""
 
     @field_validator("center")
     @classmethod
@@ -208,6 +230,7 @@ class DrawnPart(Part):
 class NoisePart(DrawnPart):
     type: Annotated[Literal["noise"], CHOICE]
     amplitude: Annotated[NonNegative, _OF_PSI]
+    """The rms size of each component."""
 
 
 class WignerPart(DrawnPart):
@@ -217,22 +240,31 @@ class WignerPart(DrawnPart):
 class RandomPart(DrawnPart):
     type: Annotated[Literal["random"], CHOICE]
     spectrum: Annotated[OfWaveNumber, Measure(amount=1, free_with="norm", holds_k=True)]
+    """P, an expression in `k`, `kx`, `ky` and `kz`."""
 
 
 class CosmologicalPart(DrawnPart):
     type: Annotated[Literal["cosmological"], CHOICE]
     spectrum: Annotated[OfWaveNumber, Measure(per_density=1, per_number=-1, holds_k=True)]
+    """P(k) of the density contrast."""
     redshift: Redshift | None = None
+    """At which the spectrum holds. Default: that of the start."""
     fuzzy_cutoff: bool = False
+    """Whether to cut off a spectrum of cold matter, for this particle mass."""
     share: Positive | None = None
+    """Its part of `omega_m`. Default: an equal share."""
 
 
 class HaloPart(Part):
     type: Annotated[Literal["halo"], CHOICE]
     density: Annotated[OfRadius, Measure(MASS, per_density=-1)]
+    """The mass density, in r."""
     radius: Annotated[Positive, LENGTH]
+    """Where the halo ends."""
     core_radius: Annotated[Positive, LENGTH] | None = None
+    """The half-density radius of a solitonic core."""
     seed: Seed = 0
+    """Of the phases."""
 
     @model_validator(mode="after")
     def _is_in_space(self, info: ValidationInfo) -> "HaloPart":
@@ -273,22 +305,30 @@ AnyPart = Annotated[
 
 class Turn(Block):
     axis: Direction
+    """It may vary in space."""
     angle: OfSpace
+    """It may vary in space."""
 
 
 class VacuumNoise(Block):
     seed: Seed = 0
+    """Of the random numbers."""
 
 
 class Noise(VacuumNoise):
     amplitude: Annotated[NonNegative, _OF_PSI]
+    """The rms size in each component."""
 
 
 class Perturbation(Block):
     phase: OfSpace | None = None
+    """Multiplies by exp(i phase)."""
     rotate: Turn | None = None
+    """Turns the spin, right-handed."""
     noise: Noise | None = None
+    """Adds white noise."""
     wigner: VacuumNoise | None = None
+    """Adds half a particle in every mode. N must count atoms."""
 
     @model_validator(mode="after")
     def _is_one_change(self) -> "Perturbation":

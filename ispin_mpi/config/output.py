@@ -3,16 +3,25 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ispin_mpi.config.duration import parse_duration
 from ispin_mpi.diagnostics.quantities import STORABLE
-from ispin_mpi.units.dimensions import LENGTH, TIME
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.units.dimensions import LENGTH, TIME, Measure
 from ispin_mpi.values import (
     CHOICE,
     LISTED,
     Block,
     Count,
+    Name,
     NonNegative,
     OutputPath,
     Positive,
@@ -20,6 +29,7 @@ from ispin_mpi.values import (
     Real,
     Redshift,
     context_of,
+    expression_of,
 )
 
 
@@ -30,10 +40,14 @@ def _is_a_duration(text: str) -> str:
 
 class Cadence(Block):
     every: Annotated[Positive, TIME] | None = None
+    """An interval of time."""
     every_steps: Count | None = None
+    """A number of steps."""
     at: Annotated[tuple[NonNegative, ...], LISTED, TIME] | None = None
+    """A list of times."""
     #: Reading the whole input turns these into times, and adds them to `at`.
     at_redshift: Annotated[tuple[Redshift, ...], LISTED] | None = None
+    """A list of redshifts."""
 
     @model_validator(mode="before")
     @classmethod
@@ -51,7 +65,9 @@ class Cadence(Block):
 
 class Checkpoints(Cadence):
     every_wall: Annotated[str, AfterValidator(_is_a_duration)] | None = None
+    """An interval on the clock, such as `30m`."""
     keep: Count = 2
+    """How many to keep."""
 
     def wall_seconds(self, time_runs: bool) -> float | None:
         """In a search no time runs, so `every` never falls due and the default stands in."""
@@ -62,8 +78,11 @@ class Checkpoints(Cadence):
 
 class Plane(Block):
     x: Annotated[Real, LENGTH] | None = None
+    """Where the plane cuts this axis."""
     y: Annotated[Real, LENGTH] | None = None
+    """Likewise."""
     z: Annotated[Real, LENGTH] | None = None
+    """Likewise."""
 
     @model_validator(mode="after")
     def _has_one_axis(self) -> "Plane":
@@ -81,11 +100,17 @@ Storable = Annotated[Literal[STORABLE], CHOICE]  # type: ignore[valid-type]
 
 class Snapshots(Cadence):
     fields: Annotated[tuple[Storable, ...], Field(min_length=1), LISTED] = ("psi", "density")
+    """Which to store."""
     precision: Precision | None = None
+    """Default: the grid's."""
     stride: Count = 1
+    """Keeps every n-th point of the volume, counted from the origin."""
     slices: Annotated[tuple[Plane, ...], LISTED] = ()
+    """Planes such as `[{z: 0}]`, at the nearest grid point. 3D only."""
     projections: Annotated[tuple[Annotated[Literal["x", "y", "z"], CHOICE], ...], LISTED] = ()
+    """Axes to integrate along. 3D only."""
     volume: bool | None = None
+    """Whether to store the volume. Default: unless there are slices or projections."""
 
     @property
     def has_volume(self) -> bool:
@@ -114,14 +139,57 @@ class Snapshots(Cadence):
         return self
 
 
-SCHEDULES = ("diagnostics", "snapshots", "checkpoints")
+class Analysis(Cadence):
+    @model_validator(mode="after")
+    def _has_times(self) -> "Analysis":
+        if not self.is_set:
+            raise ValueError("say when, with every, every_steps, at or at_redshift")
+        return self
+
+
+class Vortices(Analysis):
+    threshold: Annotated[Positive, Field(lt=1)] = 0.01
+    """The share of a component's peak density below which the gas counts as empty."""
+
+    @model_validator(mode="after")
+    def _has_a_plane(self, info: ValidationInfo) -> "Vortices":
+        if context_of(info).ndim == 1:
+            raise ValueError("vortices need a 2D or 3D grid")
+        return self
+
+
+def _integrand(value: Any, info: ValidationInfo) -> Expression:
+    context = context_of(info)
+    return expression_of(value, context, (*context.space, "t", *context.densities))
+
+
+Integrand = Annotated[
+    Expression,
+    PlainValidator(_integrand, json_schema_input_type=str | float),
+    Measure(None, holds_densities=True),
+]
+
+ANALYSES = ("vortices", "spectra", "profiles")
+SCHEDULES = ("diagnostics", "snapshots", "checkpoints", *ANALYSES)
 
 
 class Output(Block):
     directory: OutputPath | None = None
+    """Default: `output/<the input's name>`, under the current directory."""
     diagnostics: Cadence = Cadence()
+    """When to write a row of `diagnostics.csv`. Default: every 50 steps."""
     snapshots: Snapshots = Snapshots()
+    """When to write fields, and which."""
     checkpoints: Checkpoints = Checkpoints()
+    """When to write a file to restart from. Default: every 30 minutes."""
+    vortices: Vortices | None = None
+    """When to [find vortices](analysis.md#during-the-run)."""
+    spectra: Analysis | None = None
+    """When to take spectra."""
+    profiles: Analysis | None = None
+    """When to find the core and the radial profile."""
+    columns: dict[Name, Integrand] | None = None
+    """[Columns of your own](analysis.md#columns-of-your-own), by name: expressions to integrate."""
 
     def directory_for(self, input_file: Path) -> Path:
         return self.directory or Path("output", input_file.stem)

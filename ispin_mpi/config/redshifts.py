@@ -19,7 +19,8 @@ def without_redshifts(settings: Settings) -> Settings:
         until = time_of(evolve.until_redshift, "evolve.until_redshift")
         evolve = evolve.model_copy(update={"until": until, "until_redshift": None})
     for name in SCHEDULES:
-        cadence = getattr(settings.output, name)
+        if (cadence := getattr(settings.output, name)) is None:
+            continue
         times = [time_of(z, f"output.{name}.at_redshift") for z in cadence.at_redshift or ()]
         listed = tuple(sorted({*times, *(cadence.at or ())})) or None
         schedules[name] = cadence.model_copy(update={"at": listed, "at_redshift": None})

@@ -11,8 +11,9 @@ from ispin_mpi.values import choice, listed
 _BOUNDS = {"ge": "minimum", "le": "maximum"}
 
 
-class _Input(Settings):
+class WholeInput(Settings):
     units: UnitsBlock | None = None
+    """Turns on [physical units](units.md)."""
 
 
 class _AsTyped(GenerateJsonSchema):
@@ -45,7 +46,7 @@ class _AsTyped(GenerateJsonSchema):
 
 
 def input_schema() -> dict[str, Any]:
-    schema = _Input.model_json_schema(schema_generator=_AsTyped)
+    schema = WholeInput.model_json_schema(schema_generator=_AsTyped)
     blocks = schema["$defs"]
     # With units, a model and a species may have these of their own.
     shared = {"Model": ("trap", "scattering_lengths"), "SpeciesInSearch": NEEDING_UNITS}

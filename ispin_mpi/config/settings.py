@@ -74,11 +74,16 @@ class GridSettings(Block):
         BeforeValidator(_sizes),
         AS_WRITTEN,
     ]
+    """One, two or three sizes. Products of 2, 3 and 5 are fastest."""
     length: Sizes
+    """One number, or one for each axis. Opposite faces are joined."""
     derivative: Annotated[Literal["spectral", "lattice"], CHOICE] = "spectral"
+    """`lattice` is the paper's k = (2/Δx) sin(πn/N)."""
     precision: Precision = "double"
+    """`single` takes half the memory."""
     #: None stands for auto.
     processes: Annotated[tuple[Count, Count] | None, _AUTO, AS_WRITTEN] = None
+    """`[P, Q]`, or `auto`: see [clusters.md](clusters.md). A 1D grid runs on one rank."""
 
     def build(self) -> Grid:
         return Grid(self.points, self.length, self.derivative)
@@ -92,8 +97,11 @@ class Held(Block):
     """What a search holds fixed, of one gas."""
 
     norm: Annotated[Positive, NUMBER] | None = None
+    """N. Default: that of the starting field."""
     magnetization: Real | None = None
+    """Holds Sz/N. H must conserve it, and the start needs components on both sides of it."""
     populations: Annotated[tuple[NonNegative, ...], LISTED, NUMBER] | None = None
+    """Holds the number in each component, m = s first. With `norm` they are scaled to that."""
 
     @field_validator("magnetization")
     @classmethod
@@ -116,7 +124,9 @@ class Held(Block):
 
 class SpeciesSettings(GasModel):
     initial: Parts
+    """Its starting field."""
     perturb: Perturbations = ()
+    """Changes to it alone."""
 
 
 class SpeciesInSearch(GasModel, Held):
@@ -145,12 +155,17 @@ _AllSpecies, _AllInSearch = _by_name(SpeciesSettings), _by_name(SpeciesInSearch)
 
 class GroundState(Held):
     method: Annotated[Literal["cg", "imaginary_time"], CHOICE] = "cg"
-    #: None stands for a share of the state's own energy.
+    """Conjugate gradients, or the paper's slower method."""
     tolerance: Positive | None = None
+    """On the [residual](equations.md#ground-states), an energy. Default: 1e-8 of the state's
+    own."""
     max_iterations: Count | None = None
-    #: The whole model to relax in, where it differs from the one to evolve in.
+    """Default: 10 000, or 1 000 000 in imaginary time."""
     model: Model | None = None
+    """Keys that replace those of `model` while relaxing. Blocks merge key by key, and `null`
+    removes one."""
     species: _AllInSearch | None = None  # type: ignore[valid-type]
+    """Likewise for each species, by name, with its own `norm`, `magnetization` or `populations`."""
 
     @field_validator("model")
     @classmethod
@@ -170,22 +185,43 @@ class GroundState(Held):
         return self.max_iterations or (10_000 if self.method == "cg" else 1_000_000)
 
 
+class Excitations(Block):
+    modes: Annotated[Count, Field(le=500)] = 6
+    """How many, not counting zero modes."""
+    tolerance: Positive | None = None
+    """On each mode's residual, an energy. Default: 1e-6 of the state's own."""
+    max_iterations: Count = 300
+    """After these it gives up, with status 1."""
+
+
 class Resolution(Block):
     limit: Positive = 1e-3
+    """The most that is allowed."""
     action: Annotated[Literal["warn", "stop"], CHOICE] = "warn"
+    """`stop` writes a checkpoint and exits with status 1."""
 
 
 class Evolve(Block):
     #: Reading the whole input fills it in from `until_redshift`.
     until: Annotated[NonNegative, TIME] = 0.0
+    """The time to end at. This or the next is required."""
     until_redshift: Redshift | None = None
+    """With expansion: end where a = 1/(1 + z)."""
     #: None stands for auto.
     dt: Annotated[Positive | None, _AUTO, TIME] = None
+    """A fixed step. Default: `auto`, which is right to about 1%. See
+    [time-step.md](time-step.md)."""
     cfl: Positive = 0.1
+    """The paper's δ. It scales every limit on the step."""
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    """In place of `dt`: the relative error of ψ to aim for at the end."""
     order: Annotated[Literal[2, 4, 6], parsed_by(whole_number), NONE] | None = None
+    """Default: 2; with `tolerance` 4 or 6; with a reservoir 4. A step of 4 or 6 costs 6 or 10 times
+    as much."""
     resolution: Resolution = Resolution()
+    """The check on the column `high_k_share`."""
     faces: Annotated[Literal["watch", "ignore"], CHOICE] = "watch"
+    """`ignore` is for a cloud that is meant to wrap round the box."""
 
     @field_validator("tolerance")
     @classmethod
@@ -219,17 +255,32 @@ class Beginning(NamedTuple):
 
 class Settings(Block):
     constants: dict[str, Complex] = Field(default_factory=dict)
+    """Names for numbers, for use in any expression."""
     data: dict[str, DataFile] | None = None
+    """Tables and arrays from files, by name: see [data.md](data.md)."""
     grid: GridSettings
+    """The box and its points."""
     model: Model = Model()
+    """The terms of the equation."""
     species: _AllSpecies | None = None  # type: ignore[valid-type]
+    """Several gases, by name: see [mixtures.md](mixtures.md)."""
     initial: Parts | None = None
+    """The starting field: one part, or a list of parts that are summed. Required without
+    `species`."""
     particles: ParticleSettings | None = None
+    """Point masses: see [particles.md](particles.md)."""
     ground_state: GroundState | None = None
+    """A search that runs first. `{}` takes the defaults."""
+    excitations: Excitations | None = None
+    """The modes of the ground state: see [excitations.md](excitations.md)."""
     perturb: Perturbations = ()
+    """A list of changes, made once and in order just before `evolve`."""
     evolve: Evolve | None = None
+    """Evolution in real time. This or `ground_state` is required."""
     output: Output = Output()
+    """What is written, and when."""
     scale_factors: ScaleFactors | None = None
+    """The program writes this into a resolved input, in place of `units`."""
 
     @model_validator(mode="after")
     def _has_something_to_do(self) -> "Settings":
@@ -237,9 +288,21 @@ class Settings(Block):
             raise ValueError("nothing to do. Add 'evolve: {until: 1}' or 'ground_state: {}'")
         if any(start.changes for start in self.beginnings) and not self.evolve:
             raise ValueError("perturb acts just before evolve. Add evolve, or remove perturb")
+        if self.excitations and not self.ground_state:
+            raise ValueError("excitations are those of the ground state. Add 'ground_state: {}'")
+        if self.excitations:
+            self.require_fit_for_modes()
         if self.keeps_time and self.ground_state:
             raise ValueError("a ground state belongs to t = 0. Remove keep_time or ground_state")
         return self
+
+    def require_fit_for_modes(self) -> None:
+        if self.grid.precision == "single":
+            raise ValueError("excitations need grid.precision: double")
+        if self.particles and (
+            self.particles.path or not all(b.fixed for b in self.particles.bodies)
+        ):
+            raise ValueError("excitations leave out the motion of particles, so they must be fixed")
 
     @property
     def keeps_time(self) -> bool:

@@ -15,9 +15,11 @@ from ispin_mpi.config.settings import GridSettings, Settings, spin_of
 from ispin_mpi.config.species import hand_down, misplaced_keys
 from ispin_mpi.config.with_units.block import NEEDING_UNITS, UnitsBlock
 from ispin_mpi.config.with_units.resolution import without_units
+from ispin_mpi.diagnostics.integrals import densities_of
 from ispin_mpi.errors import BadValueError, Doubt, InputError
 from ispin_mpi.expressions.expression import RESERVED
 from ispin_mpi.physics.terms import KEYS
+from ispin_mpi.spin.algebra import Spin
 from ispin_mpi.values import Block, Context, Misplaced, choice, complex_number, entry_of, listed
 
 MAX_REPORTED = 20
@@ -89,7 +91,7 @@ def _refuse(problems: list[str]) -> NoReturn:
 def _doubt_empty_blocks(document: Document) -> None:
     """A key with no value is off, where `{}` would have turned it on."""
     tree = document.tree
-    blocks = {"ground_state": tree}
+    blocks = {"ground_state": tree, "excitations": tree}
     if entry_of(tree, "units") is not None:
         names = (name for name, key in KEYS.items() if key.is_complete_with_units)
         blocks |= {f"model.{name}": entry_of(tree, "model") for name in names}
@@ -178,8 +180,15 @@ def _context(tree: dict[str, Any], folder: Path, report: Callable[[str, str], No
         context.ndim = len(listed(points))
     context.lattice = choice(entry_of(entry_of(tree, "grid"), "derivative")) == "lattice"
     context.single = choice(entry_of(entry_of(tree, "grid"), "precision")) == "single"
-    if not entry_of(tree, "species"):
+    gases = entry_of(tree, "species")
+    if not gases:
         context.spin = spin_of(entry_of(tree, "model"), context)
+    gases = gases if gases and isinstance(gases, dict) else {"": entry_of(tree, "model")}
+    spins = {str(name): Spin(spin_of(gas, context) or 0) for name, gas in gases.items()}
+    context.densities = (
+        "rho",
+        *(n for name, spin in spins.items() for n in densities_of(name, spin)),
+    )
     return context
 
 

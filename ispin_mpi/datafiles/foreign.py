@@ -97,6 +97,8 @@ def _datasets(file: Any, is_reversed: bool) -> list[tuple[str, Stored]]:
             found.append((name, Stored(entry, is_reversed)))
 
     file.visititems(note)
+    if "gridded_data_format" in file:  # These only describe the grid to yt.
+        found = [(n, values) for n, values in found if not n.startswith(("grid_", "dataset_units"))]
     if isinstance(linked := file.get("psi"), h5py.Dataset):  # A link is not visited.
         note("psi", linked)
     return found

@@ -11,6 +11,7 @@ import numpy as np
 
 from ispin_mpi.arrays import Array, Window
 from ispin_mpi.grid import Grid
+from ispin_mpi.kernels.shells import add_to_shells
 from ispin_mpi.parallel.communicator import Communicator
 
 #: The values have their components first.
@@ -41,27 +42,36 @@ class Spectrum:
     counts: Array
 
 
-def _shell_means(
-    pieces: Pieces, lines: Sequence[Array], width: float, comm: Communicator
-) -> tuple[Array, Array, Array]:
-    """The mean distance from zero, the mean values and the count, near each multiple of `width`."""
-    squares = [line**2 for line in lines]
-    size = int(math.sqrt(sum(square.max() for square in squares)) / width) + 2
-    sums: Array = np.zeros(())
-    for window, values in pieces:
-        parts = np.ix_(*(square[part] for square, part in zip(squares, window, strict=True)))
-        distance = np.sqrt(sum(parts)).ravel()
-        # The small excess keeps rounding from deciding for points on the edge of a shell.
-        shell = (distance / width + (0.5 + 1e-9)).astype(int)
-        rows = [*values.real, *values.imag] if np.iscomplexobj(values) else values
-        weights = [None, distance, *map(np.ravel, rows)]
-        sums = sums + np.array([np.bincount(shell, weight, size) for weight in weights])
-    sums = comm.sum(sums)
-    counts, distances, *totals = sums[:, sums[0] > 0]
-    means = np.array(totals) / counts
-    if np.iscomplexobj(values):
-        means = means[: len(values)] + 1j * means[len(values) :]
-    return distances / counts, means, counts.astype(int)
+class Shells:
+    """Sums over the points near each multiple of `width` from zero. Threads may share one."""
+
+    def __init__(self, lines: Sequence[Array], width: float) -> None:
+        self._squares, self._width = [line**2 for line in lines], width
+        self._count = int(math.sqrt(sum(square.max() for square in self._squares)) / width) + 2
+
+    @classmethod
+    def of_modes(cls, grid: Grid) -> "Shells":
+        k = [np.sqrt(square) for square in grid.k_squared]
+        return cls(k, min((line[1] for line in k if line.size > 1), default=1.0))
+
+    def sums(self, window: Window, values: Array) -> Array:
+        """By shell: the count, the distances, and each real component."""
+        *others, last = (square[part] for square, part in zip(self._squares, window, strict=True))
+        by_row, sums = np.ravel(sum(np.ix_(*others), 0.0)), np.zeros((self._count, 2 + len(values)))
+        add_to_shells(
+            np.asarray(values, float).reshape(len(values), -1, last.size),
+            by_row,
+            last,
+            self._width,
+            sums,
+        )
+        return sums
+
+    def means(self, sums: Iterable[Array], comm: Communicator) -> tuple[Array, Array, Array]:
+        """The mean distance, the mean values and the count, of the shells that hold points."""
+        total = comm.sum(sum(sums))
+        counts, distances, *totals = total[total[:, 0] > 0].T
+        return distances / counts, np.array(totals) / counts, counts.astype(int)
 
 
 def density_peak(density: Pieces, x: Sequence[Array], comm: Communicator) -> tuple[float, ...]:
@@ -84,15 +94,26 @@ def radial_profile(
         for line, c, box in zip(x, center, grid.lengths, strict=True)
     ]
     width = min((line[1] - line[0] for line in x if line.size > 1), default=max(grid.lengths))
-    return Profile(*_shell_means(pieces, offsets, width, comm), center)
+    shells, sums, is_complex = Shells(offsets, width), [], False
+    for window, values in pieces:
+        is_complex = np.iscomplexobj(values)
+        sums.append(
+            shells.sums(window, np.vstack([values.real, values.imag]) if is_complex else values)
+        )
+    r, means, counts = shells.means(sums, comm)
+    return Profile(
+        r,
+        means[: len(means) // 2] + 1j * means[len(means) // 2 :] if is_complex else means,
+        counts,
+        center,
+    )
 
 
 def power_spectrum(components: Iterable[Pieces], grid: Grid, comm: Communicator) -> Spectrum:
     """From the FFT of each component on this grid, without its normalisation."""
-    k, power = [np.sqrt(square) for square in grid.k_squared], 0.0
-    width = min((line[1] for line in k if line.size > 1), default=1.0)
+    shells, power = Shells.of_modes(grid), 0.0
     for pieces in components:
-        squares = ((window, modes.real**2 + modes.imag**2) for window, modes in pieces)
-        distance, means, counts = _shell_means(squares, k, width, comm)
+        sums = (shells.sums(window, modes.real**2 + modes.imag**2) for window, modes in pieces)
+        distance, means, counts = shells.means(sums, comm)
         power = power + means.sum(axis=0)
     return Spectrum(distance, np.asarray(grid.cell_volume / grid.size * power), counts)

@@ -19,10 +19,11 @@ def evaluate(
     t: Any = 0.0,
     real: bool = True,
     signed: bool = True,
+    **others: Any,
 ) -> Array:
     """The values at the points `x`, in a shape that broadcasts. Bad ones are blamed on `key`."""
     try:
-        values = expression(x=x[0], y=x[1], z=x[2], t=t)
+        values = expression(x=x[0], y=x[1], z=x[2], t=t, **others)
     except ExpressionError as error:
         raise BadValueError(key, str(error)) from None
     values = values.reshape(values.shape or (1,) * x[0].ndim)
@@ -43,7 +44,9 @@ def evaluate(
             )
 
     if not np.isfinite(values).all():
-        require_covered(expression, key, ~np.isfinite(values), x=x[0], y=x[1], z=x[2], t=t)
+        require_covered(
+            expression, key, ~np.isfinite(values), x=x[0], y=x[1], z=x[2], t=t, **others
+        )
         refuse(~np.isfinite(values), "not finite", "Soften it, or mask the point with where(...)")
     if real and np.iscomplexobj(values):
         refuse(

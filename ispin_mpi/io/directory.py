@@ -13,13 +13,15 @@ from ispin_mpi.io.durable import UNFINISHED
 DAMAGED = ".damaged"
 
 _OWN = re.compile(
-    r"((diagnostics|particles)\.csv|summary\.json|final\.h5|ground_state\.(h5|csv)|resolved_input\.yaml"
+    r"((diagnostics|particles|vortices|excitations)\.csv|(excitations|spectra|profiles)\.h5"
+    r"|summary\.json|final\.h5|ground_state\.(h5|csv)|resolved_input\.yaml"
     r"|(volume|particles|(slice|projection)_[xyz]\w*)\.xdmf"
     r"|snapshots/snapshot_\d+\.h5|checkpoints/(relax|step)_\d+\.h5)"
     rf"({re.escape(UNFINISHED)})?"
 )
 _PICTURE = re.compile(
-    r"(conservation|energies|populations|orbits|ground_state_search)\.png"
+    r"(conservation|energies|populations|orbits|excitations|modes|vortices|(\w+\.)?(spectra|profiles)"
+    r"|ground_state_search)\.png"
     r"|((\w+\.)?(final|ground_state)|snapshot_\d+|movie)"
     r"(_(slice|projection)_[xyz])?(_components)?\.(png|gif)"
 )
@@ -35,7 +37,10 @@ class RunDirectory:
         self.final = path / "final.h5"
         self.ground_state = path / "ground_state.h5"
         self.history = path / "ground_state.csv"
-        self.tables = (self.diagnostics, self.history, self.particles)
+        self.vortices = path / "vortices.csv"
+        self.frequencies, self.modes = path / "excitations.csv", path / "excitations.h5"
+        self.series = {name: path / f"{name}.h5" for name in ("spectra", "profiles")}
+        self.tables = (self.diagnostics, self.history, self.particles, self.vortices)
         self.plots = path / "plots"
         self.stop = path / "STOP"
 

@@ -42,7 +42,7 @@ def describe_writer(comm: Communicator) -> str:
 
 @dataclass(frozen=True)
 class _Box:
-    """A rank's share of a dataset, which may be empty. `lead` is 1 if axis 0 counts components."""
+    """A rank's share of a dataset, which may be empty. The first `lead` axes are not split."""
 
     start: tuple[int, ...]
     shape: tuple[int, ...]

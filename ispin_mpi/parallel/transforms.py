@@ -68,6 +68,19 @@ def multiply(field: Field, multiplier: Multiplier, then: FollowUp | None = None)
     return results
 
 
+def on_modes(field: Field, task: Multiplier) -> list[Any]:
+    """Call `task` on each slab of the field's modes. The field is spoilt."""
+    *outer, inner = field.pencils.stages_from(field.layout)
+    for stage in outer:
+        _run(field, stage, partial(_transform, field, True))
+
+    def finish(stage: Stage, slab: Slab) -> Any:
+        modes = scratch("spectrum", field[slab].shape, field.data.dtype)
+        return task(slab, transform(field[slab], [axis + 1 for axis in stage.axes], True, modes))
+
+    return _run(field, inner, finish)
+
+
 def multiply_along(
     field: Field, axis: int, operator: Callable[[Slab, Array], Any], then: FollowUp | None = None
 ) -> list[Any]:

@@ -16,9 +16,13 @@ from ispin_mpi.values import Block, NonNegative, OfTime, Positive
 
 class Expansion(Block):
     scale_factor: OfTime | None = None
+    """a(t). Or give the next three, for flat ΛCDM."""
     H0: Annotated[Positive, Measure(TIME**-1, shown_in="km/s/Mpc")] | None = None
+    """Hubble's constant today."""
     omega_m: Annotated[Positive, Field(le=1)] | None = None
+    """The share of matter today."""
     redshift: NonNegative | None = None
+    """That of the start."""
 
     @model_validator(mode="after")
     def _one_form(self) -> "Expansion":

@@ -30,7 +30,9 @@ _MASS = Measure(MASS, refusal="with units, give the mass and scattering lengths 
 
 class _Particle(Block):
     spin: Annotated[float, parsed_by(spin_number), AS_WRITTEN] = 0.0
+    """0, 1/2, 1, 3/2, … up to 32."""
     mass: Annotated[Real, Field(ge=1e-50, le=1e50), _MASS] = 1.0
+    """μ, the mass of one particle."""
 
 
 def _fields(*scopes: str) -> dict[str, Any]:
@@ -47,6 +49,7 @@ class GasModel(_OfOneGas):
 
 class Model(_Terms):
     expansion: Expansion | None = None
+    """Cosmic expansion."""
 
 
 @dataclass(frozen=True)

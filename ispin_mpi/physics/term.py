@@ -50,6 +50,8 @@ class Key:
     kind: Any
     #: Makes a term, or several, from a value that is neither absent nor the number 0.
     build: Callable[[Any, Setup], "Term | Iterable[Term]"]
+    #: For the manual's list of keys.
+    meaning: str
     #: Values that the test of all terms tries, on a 3D grid, at each spin that takes them.
     examples: Sequence[Any]
     default: Any = None

@@ -34,7 +34,7 @@ def aliased_expressions(settings: Settings) -> Iterator[tuple[str, str]]:
     grid, seen = Grid(settings.grid.points, settings.grid.length), set()
     until = settings.evolve.until if settings.evolve else 0.0
     for key, expression in expressions_in(settings):
-        if _IS_AN_ANGLE.match(key) or expression.tree in seen:
+        if _IS_AN_ANGLE.match(key) or key.startswith("output") or expression.tree in seen:
             continue
         seen.add(expression.tree)
         # A pulse may be off at the times that are tried, and a trap may dwarf a lattice.

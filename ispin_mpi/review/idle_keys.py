@@ -42,7 +42,7 @@ def _of_the_output(settings: Settings) -> Doubts:
     if shots.is_set and not settings.evolve:
         yield "output.snapshots", "none is written without evolve. The result is ground_state.h5"
     for name in SCHEDULES:
-        listed = getattr(settings.output, name).at or ()
+        listed = getattr(getattr(settings.output, name), "at", None) or ()
         if late := [t for t in listed if t > until * (1 + 2 * SAME_TIME)]:
             yield f"output.{name}", f"it lists t = {late[0]:g}, but the run ends at t = {until:g}"
 

@@ -16,7 +16,7 @@ def require_long_tables(settings: Settings) -> None:
     times = np.linspace(until if settings.keeps_time else 0.0, until, 1001)
     point = dict.fromkeys("xyz", np.zeros(1)) | {"t": times}
     for key, expression in expressions_in(settings):
-        is_in_time = "t" in expression.variables and not key.startswith("ground_state")
+        is_in_time = "t" in expression.variables and not key.startswith(("ground_state", "output"))
         if is_in_time and expression.tree.data_of_kind(DataTable):
             with suppress(ExpressionError):
                 require_covered(expression, key, np.isnan(expression(**point)), **point)

@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from ispin_mpi.diagnostics.profiles import profiles_of
 from ispin_mpi.diagnostics.quantities import map_names, maps_of
+from ispin_mpi.diagnostics.spectra import spectra_of
+from ispin_mpi.diagnostics.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.engine import Engine
+from ispin_mpi.excitations.modes import Modes
 from ispin_mpi.io import particles
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, copy_file, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, Writer, writing
+from ispin_mpi.io.series import Series
 from ispin_mpi.io.snapshot import SnapshotContents
 from ispin_mpi.io.state import describe, store_fields
-from ispin_mpi.io.table import append_rows
+from ispin_mpi.io.table import append_rows, complete_lines
 from ispin_mpi.io.xdmf import XdmfIndex
+from ispin_mpi.io.yt import describe_for_yt
 from ispin_mpi.parallel.field import Field
 
 
@@ -35,9 +41,17 @@ class Recorder:
         rows = {species.name: species.rows for species in engine.state.species}
         self._contents = SnapshotContents(snapshots, engine.grid, names, rows)
         self._index = XdmfIndex(directory.path)
+        self._series: dict[str, Series] = {}
 
     def begin(self) -> None:
         self._comm.from_root(self._keep_the_input)
+        header = self._comm.from_root(lambda: complete_lines(self._directory.diagnostics)[:1])
+        for name in self._engine.settings.output.columns or () if header else ():
+            if name not in header[0].split(","):
+                self._engine.doubt(
+                    f"output.columns.{name}",
+                    "the table has begun without it, and keeps its columns",
+                )
 
     def _keep_the_input(self) -> None:
         for name, file in (self._engine.settings.data or {}).items():
@@ -63,6 +77,70 @@ class Recorder:
         if rows:
             self._comm.from_root(lambda: append_rows(self._directory.particles, rows))
 
+    def analysis(self, name: str) -> None:
+        engine = self._engine
+        with self._stopwatch.section("diagnostics"):
+            if name == "vortices":
+                return self._vortices()
+            entry: dict[str, Any] = {"step": engine.steps, "t": engine.t}
+            for species in engine.state.species:
+                if name == "profiles":
+                    found = profiles_of(engine.psi, engine.grid, species)
+                else:
+                    a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
+                    found = spectra_of(engine.psi, engine.grid, species, a)
+                    if (misfit := abs(found["kinetic_misfit"])) > 0.01:
+                        engine.warn(
+                            "kinetic spectra",
+                            f"the parts of the kinetic energy miss their sum by {misfit:.2g} of it "
+                            f"at t = {engine.t:g}, as the field has the grid's shortest wave",
+                        )
+                entry |= {species.label(key): values for key, values in found.items()}
+
+        def add() -> None:
+            if name not in self._series:
+                self._series[name] = Series(
+                    self._directory.series[name], engine.settings.unit_attributes
+                )
+            self._series[name].add(entry)
+
+        with self._stopwatch.section("io"):
+            self._comm.from_root(add)
+
+    def _vortices(self) -> None:
+        engine, wanted = self._engine, self._engine.settings.output.vortices
+        assert wanted
+        rows, names = (
+            [],
+            ["step", "t", *VORTEX_COLUMNS] + ["species"] * bool(engine.settings.species),
+        )
+        for species in engine.state.species:
+            table = find_vortices(engine.psi, engine.grid, species, wanted.threshold)
+            for m, x, y, z, charge in table.tolist():
+                values = engine.steps, engine.t, f"{m:g}", x, y, z, int(charge), species.name
+                rows.append(dict(zip(names, values, strict=False)))
+        self._comm.from_root(lambda: append_rows(self._directory.vortices, rows, names))
+
+    def modes(self, modes: Modes) -> None:
+        engine, directory = self._engine, self._directory
+        shape, start = (
+            (*modes.u.shape[:2], *engine.grid.shape),
+            [w.start for w in engine.psi.layout.window],
+        )
+
+        def label(file: Any) -> None:
+            describe(file, self._input, engine.grid.x, self._attributes() | modes.summary())
+            file.update(modes.table)
+
+        with self._stopwatch.section("io"), writing(directory.modes, self._comm) as writer:
+            writer.lay_out(dict.fromkeys("uv", (shape, complex)))
+            writer.annotate(label)
+            for name, values in (("u", modes.u), ("v", modes.v)):
+                writer.write(name, values, (0, 0, *start), lead=2)
+        rows = zip(*(column.tolist() for column in modes.table.values()), strict=True)
+        text = "".join(",".join(map(str, row)) + "\n" for row in (modes.table, *rows))
+        self._comm.from_root(lambda: write_text(directory.frequencies, text))
+
     def snapshot(self) -> None:
         engine, contents = self._engine, self._contents
         path = self._directory.snapshot(engine.steps)
@@ -72,6 +150,7 @@ class Recorder:
                 writer.lay_out(contents.plans(psi) | self._particle_plans())
                 writer.annotate(lambda f: describe(f, self._input, contents.x, self._attributes()))
                 contents.write(writer, psi, self._maps())
+                writer.annotate(lambda file: describe_for_yt(file, engine.grid, self._masses()))
                 checksums = self._store_particles(writer)
                 if contents.is_state(psi):
                     store_fields(
@@ -122,6 +201,9 @@ class Recorder:
         held, comm = self._engine.particles, self._comm
         return {particles.GROUP: particles.store(writer, *held.in_order(comm), held.is_fixed, comm)}
 
+    def _masses(self) -> dict[str, float]:
+        return {species.name: species.mass for species in self._engine.state.species}
+
     def _maps(self) -> Iterator[tuple[str, Field]]:
         engine = self._engine
         for quantity in engine.settings.output.snapshots.fields:
@@ -145,6 +227,8 @@ class Recorder:
 
     def _sync_tables(self) -> None:
         """A checkpoint must not outlive the rows that come before it."""
+        for series in self._series.values():
+            series.save()
         for table in self._directory.tables:
             try:
                 if table.exists():

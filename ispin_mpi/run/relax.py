@@ -54,6 +54,12 @@ def iterate(search: Search, settings: GroundState, after: Callable[[int], None])
             log.info("%s", describe(search))
 
 
+def polish(search: Search, settings: GroundState) -> None:
+    """Excitations need at least the default tolerance."""
+    if settings.tolerance and search.standing.residual <= settings.tolerance:
+        iterate(search, settings.model_copy(update={"tolerance": None}), lambda _: None)
+
+
 def describe(search: Search) -> str:
     standing = search.standing
     return (

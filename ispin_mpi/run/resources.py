@@ -12,6 +12,7 @@ import h5py
 from ispin_mpi.config.initial import CosmologicalPart, FilePart, HaloPart, RandomPart
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.excitations.modes import guards_for
 from ispin_mpi.io.particles import description
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
@@ -80,6 +81,9 @@ def _components_held(settings: Settings, spare: int) -> int:
     scratch = 3 * (1 + spare) * bool(kinds & {HaloPart, CosmologicalPart})
     if settings.ground_state:
         copies = 4 if settings.ground_state.method == "cg" else 2
+    if settings.excitations:  # Up to six fields a mode, each with two images, and some to work in.
+        copies += 24 * (settings.excitations.modes + guards_for(settings.excitations.modes))
+    scratch = max(scratch, 8 * (1 + spare) * bool(settings.output.spectra))
     checks_steps = settings.evolve and settings.evolve.tolerance  # That takes two more.
     return max(
         copies * (components + spare) + scratch, 3 * components + spare if checks_steps else 0

@@ -16,6 +16,7 @@ from ispin_mpi.ground_state.search import Search
 from ispin_mpi.initial.particles import restored_particles
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
 from ispin_mpi.io.durable import UNFINISHED, copy_file
+from ispin_mpi.io.series import Series
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
@@ -113,7 +114,7 @@ def later_files(directory: RunDirectory, resumed: Resumed, step: int) -> list[Pa
         later += [
             f for f in directory.numbered("relax_") if number_of(f) > resumed.search.iterations
         ]
-        results.append(directory.ground_state)
+        results += [directory.ground_state, directory.frequencies, directory.modes]
     later.sort(key=lambda f: (f.name.startswith("snap"), -number_of(f)))
     return [f for f in results if f.exists() and f.resolve() != resumed.path.resolve()] + later
 
@@ -150,5 +151,8 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
         path.unlink(missing_ok=True)
     if iteration is not None:
         cut_after(directory.history, iteration)
-    cut_after(directory.particles, last_step)
+    for table in (directory.particles, directory.vortices):
+        cut_after(table, last_step)
+    for path in directory.series.values():
+        Series(path).cut_after(last_step)
     return cut_after(directory.diagnostics, last_step)

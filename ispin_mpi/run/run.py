@@ -3,11 +3,14 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from ispin_mpi.config.initial import DrawnPart
+from ispin_mpi.config.output import ANALYSES
 from ispin_mpi.engine import Engine
 from ispin_mpi.errors import BadValueError, RunError, with_origin
+from ispin_mpi.excitations.modes import lowest_modes
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
@@ -55,6 +58,11 @@ class Run:
         self._snapshots = Schedule.of(output.snapshots)
         self._checkpoints = Schedule.of(output.checkpoints)
         self._last_row: int | None = None
+        self._analyses = [
+            ScheduledAction(Schedule.of(cadence), partial(self._recorder.analysis, name))
+            for name in ANALYSES
+            if (cadence := getattr(output, name)) and cadence.is_set
+        ]
         self._stored_warnings = 0
 
     def execute(self) -> str:
@@ -91,11 +99,14 @@ class Run:
         self._statistics.earlier_warnings = earlier.get("warnings", [])
         if not start.search:  # An earlier job of this run may have made one.
             self._statistics.ground_state = earlier.get("ground_state", {})
+            self._statistics.excitations = earlier.get("excitations", {})
         try:
             self._recorder.begin()
             self._summarize("running")
             if start.search:
                 self._relax(start.search, start.is_branch)
+            elif start.stage == "relaxed" and start.lacks_modes:
+                self._excite(None)
             self._evolve(start)
         except _Stop as stop:
             return self._finish(
@@ -132,6 +143,8 @@ class Run:
         if is_branch:
             save()
         relax.iterate(search, settings, after)
+        if self._engine.settings.excitations:
+            relax.polish(search, settings)
         failure, share = relax.judge(search, settings, self._engine.doubt)
         self._statistics.ground_state = found = search.results() | {"converged": not failure}
         record = search.record("search" if failure else "relaxed")
@@ -142,12 +155,40 @@ class Run:
         log.info("ground state found at %s", relax.describe(search))
         self._guards.check_resolution(share, may_stop=False)
         self._guards.check_edges(search.hamiltonian)
+        self._excite(search)
         search.release()
+
+    def _excite(self, search: Search | None) -> None:
+        engine, settings = self._engine, self._engine.settings
+        if not (settings.excitations and settings.ground_state):
+            return
+        if search is None:
+            (search := engine.search(settings.ground_state)).assess()
+
+        def heed_a_stop() -> None:
+            if stop := engine.comm.max(self._watch.votes(None))[0]:
+                raise _Stop(REASONS[int(stop)])
+
+        with self._stopwatch.section("ground_state"):
+            modes = lowest_modes(search, settings.excitations, heed_a_stop)
+        self._recorder.modes(modes)
+        self._statistics.excitations = modes.summary()
+        modes.require_converged()
+        self._summarize("running")
+        log.info(
+            "excitations: ω = %s, besides %d zero mode(s)",
+            ", ".join(f"{omega:.6g}" for omega in modes.table["omega"]),
+            modes.zero_modes,
+        )
+        if growth := modes.table["growth_rate"].max():
+            log.info("the state is unstable: its fastest mode grows at the rate %.6g", growth)
 
     def _evolve(self, start: Start) -> None:
         engine, settings, until = self._engine, self._engine.settings, self._engine.evolve.until
         if not settings.evolve:
             engine.survey()
+            for _, analyse in self._analyses:
+                analyse()
             self._write_row()
             return
         self._begin_evolving(start)
@@ -158,6 +199,7 @@ class Run:
                 *self._callbacks,
                 self._guards.watch,
                 ScheduledAction(self._snapshots, self._recorder.snapshot),
+                *self._analyses,
                 ScheduledAction(self._rows, self._write_row),
                 ScheduledAction(self._checkpoints, self._save),
                 ScheduledAction(_EACH_STEP, self._heed_the_verdicts),
@@ -184,6 +226,9 @@ class Run:
         if is_first or start.is_branch:
             if self._snapshots.is_due(engine.steps, engine.t):
                 self._recorder.snapshot()
+            for schedule, analyse in self._analyses:
+                if schedule.is_due(engine.steps, engine.t):
+                    analyse()
             self._write_row()
         elif self._last_row != engine.steps and (
             self._last_row is None or self._rows.is_due(engine.steps, engine.t)
@@ -204,6 +249,7 @@ class Run:
 
     def _announce_step(self, is_first: bool) -> None:
         engine, schedules = self._engine, [self._rows, self._snapshots, self._checkpoints]
+        schedules += [schedule for schedule, _ in self._analyses]
         step = engine.plan(next_stop(engine.t, engine.evolve.until, schedules))
         log.info(
             "time step: %.3g at order %d, set by %s",

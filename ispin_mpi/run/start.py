@@ -44,6 +44,8 @@ class Start:
     last_row: int | None = None
     #: Whether the state came from another run's file.
     is_branch: bool = False
+    #: Whether the excitations of a relaxed state have yet to be found.
+    lacks_modes: bool = True
 
 
 class Starter:
@@ -103,22 +105,24 @@ class Starter:
     def _go_on(self, resumed: Resumed) -> Start:
         engine, directory = self._engine, self._directory
         evolve = engine.settings.evolve
+        lacks_modes = self._on_root(self._lacks_modes)
         if resumed.path.name == directory.final.name:
             is_done = not evolve or engine.t >= evolve.until * (1 - SAME_TIME)
         else:
             is_done = (
                 resumed.stage == "relaxed"
-                and not evolve
+                and not (evolve or lacks_modes)
                 and self._on_root(directory.diagnostics.exists)
             )
         if is_done:
             return Start("done")
         self._require_time_left(resumed)
-        self._on_root(lambda: self._spare_a_finished_run(resumed))
+        if resumed.stage != "relaxed" or evolve:  # Otherwise it only adds excitations.
+            self._on_root(lambda: self._spare_a_finished_run(resumed))
         log.info("restarting from %s, at step %d, t = %g", resumed.path, engine.steps, engine.t)
         self._on_root(self._forget_obeyed_stop)
         last_row = self._on_root(lambda: wind_back(directory, resumed, engine.steps))
-        return Start(resumed.stage, resumed.search, last_row)
+        return Start(resumed.stage, resumed.search, last_row, lacks_modes=lacks_modes)
 
     def _require_time_left(self, resumed: Resumed) -> None:
         engine = self._engine
@@ -136,6 +140,19 @@ class Starter:
         require_same_directory(self._directory.path, self._lock.holder, self._engine.comm)
 
     # The rest is for rank 0.
+
+    def _lacks_modes(self) -> bool:
+        wanted, found = (
+            self._engine.settings.excitations,
+            self._directory.read_summary().get("excitations", {}),
+        )
+        if not wanted:
+            return False
+        is_as_wanted = found.get("modes") == wanted.modes and wanted.tolerance in (
+            None,
+            found.get("tolerance"),
+        )
+        return not (is_as_wanted and found["converged"] and self._directory.modes.exists())
 
     def _is_present(self) -> bool:
         path = self._directory.path

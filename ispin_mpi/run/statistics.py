@@ -29,6 +29,7 @@ class Statistics:
         self._seconds = 0.0
         engine.stepping = self._stepping
         self.ground_state: dict[str, Any] = {}
+        self.excitations: dict[str, Any] = {}
         #: Those of the earlier jobs of this run.
         self.earlier_warnings: list[str] = []
 
@@ -64,6 +65,7 @@ class Statistics:
             "bytes_sent_per_step": sent / steps,
             "peak_memory_bytes": int(over.max(peak)) * (1 if sys.platform == "darwin" else 1024),
             **({"ground_state": self.ground_state} if self.ground_state else {}),
+            **({"excitations": self.excitations} if self.excitations else {}),
             **engine.settings.unit_attributes,
             "version": __version__,
         }

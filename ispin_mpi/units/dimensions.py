@@ -68,6 +68,8 @@ class Measure:
     #: Whether that is N for each volume, and whether the value is a function of k.
     is_a_density: bool = False
     holds_k: bool = False
+    #: Whether it may hold rho and the other densities.
+    holds_densities: bool = False
     #: The key beside it that makes any dimension do, and the one that it is multiplied by.
     free_with: str = ""
     times: str = ""

@@ -36,6 +36,7 @@ class Scales:
     #: How many particles make N = 1.
     particles: float
     ndim: int
+    densities: tuple[str, ...] = ()
 
     @property
     def is_dark(self) -> bool:
@@ -81,8 +82,12 @@ class Converter:
     ) -> None:
         self.constants, self._scales, self._report, self._doubt = constants, scales, report, doubt
 
-    def read(self, value: Any, key: str, holds_k: bool = False) -> Quantity:
-        variables, system = WAVE_NUMBERS if holds_k else COORDINATES, self._scales.system
+    def read(self, value: Any, key: str, measure: Measure = dimensions.ANY) -> Quantity:
+        variables, system = WAVE_NUMBERS if measure.holds_k else COORDINATES, self._scales.system
+        if measure.holds_densities:
+            variables = variables | dict.fromkeys(
+                self._scales.densities, LENGTH**-self._scales.ndim
+            )
         return read_quantity(value, system, self.constants, variables, partial(self._doubt, key))
 
     def number(self, measure: Measure, value: Any, key: str) -> float:
@@ -127,7 +132,7 @@ class Converter:
             return value
         if measure.refusal:
             raise ValueError(measure.refusal)
-        quantity = whole = self.read(value, key, measure.holds_k)
+        quantity = whole = self.read(value, key, measure)
         if measure.times:
             whole = self.read(entry_of(block, measure.times) or 1, key).times(quantity)
         forms = self._scales.forms(measure, block)

@@ -66,7 +66,7 @@ def _lower_keys(node: Any) -> Any:
     for new, (key, value) in zip(folded, node.items(), strict=True):
         if new == "species" and isinstance(value, dict):
             value = {name: _lower_keys(gas) for name, gas in value.items()}
-        elif new != "constants":
+        elif new not in ("constants", "columns"):
             value = _lower_keys(value)
         lowered[new if folded.count(new) == 1 else key] = value
     return lowered
@@ -127,7 +127,7 @@ class _Resolver:
         doubt: Doubt,
     ) -> None:
         self._gases, self._units, self._ndim = gases, units, context.ndim or 3
-        self._report, self._doubt = report, doubt
+        self._report, self._doubt, self._densities = report, doubt, context.densities
         name, first = next(iter(gases.items()))
         self._is_dark = first.kilograms < _LIGHTEST_ATOM
         if any((gas.kilograms < _LIGHTEST_ATOM) != self._is_dark for gas in gases.values()):
@@ -155,7 +155,11 @@ class _Resolver:
 
     def _converter(self, gas: _Gas) -> Converter:
         scales = Scales(
-            self._system, gas.kilograms / self._system.mass, self._particles, self._ndim
+            self._system,
+            gas.kilograms / self._system.mass,
+            self._particles,
+            self._ndim,
+            self._densities,
         )
         return Converter(scales, self._constants, self._report, self._doubt)
 

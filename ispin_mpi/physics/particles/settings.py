@@ -14,9 +14,13 @@ MAX_BODIES = 1000
 
 class Body(Block):
     mass: Annotated[NonNegative, TOTAL_MASS]
+    """0 for a tracer."""
     position: Annotated[Point, LENGTH] = (0.0, 0.0, 0.0)
+    """Where it starts."""
     velocity: Annotated[Point, SPEED] = (0.0, 0.0, 0.0)
+    """With expansion, a² dX/dt."""
     fixed: bool = False
+    """Whether it is held in place."""
 
     @model_validator(mode="after")
     def _stays_if_fixed(self) -> "Body":
@@ -27,11 +31,17 @@ class Body(Block):
 
 class ParticleSettings(Block):
     softening: Annotated[Positive, LENGTH]
+    """ε, over which each particle's pull is smoothed."""
     bodies: Annotated[tuple[Body, ...], Field(max_length=MAX_BODIES), LISTED] = ()
+    """A list of a few, whose forces are summed directly."""
     path: InputPath | None = None
+    """A file of many, which act through the grid."""
     mass_unit: Annotated[Positive, TOTAL_MASS] | None = None
+    """What 1 stands for in that file. With `units`, these three are required."""
     length_unit: Annotated[Positive, LENGTH] | None = None
+    """Likewise."""
     velocity_unit: Annotated[Positive, SPEED] | None = None
+    """Likewise."""
 
     @model_validator(mode="before")
     @classmethod

@@ -32,10 +32,15 @@ from ispin_mpi.values import LISTED, Block, Coupling, listed
 
 class Pair(Block):
     species: Annotated[tuple[str, ...], Field(min_length=2, max_length=2)]
+    """The two names."""
     g: Annotated[Coupling, energy(per_density=1)] | None = None
+    """Their density coupling. It may hold x and t."""
     scattering_length: Annotated[Coupling, LENGTH] | None = None
+    """In place of `g`."""
     rabi: Annotated[Coupling, energy()] | None = None
+    """Ω, which turns each into the other. It may hold x and t."""
     lhy: bool | None = None
+    """`true` adds the quantum fluctuations of a two-component droplet."""
 
     @model_validator(mode="after")
     def _joins_two(self) -> "Pair":
@@ -207,6 +212,7 @@ KEY = Key(
     "between",
     Annotated[tuple[Pair, ...], LISTED],
     _build,
+    meaning="A list of what [joins two species](mixtures.md#what-joins-them)",
     examples=[
         [{"species": ["a", "b"], "g": "0.8 * cos(x + t)", "rabi": "0.5 + sin(y - t)"}],
         [{"species": ["b", "a"], "scattering_length": 0.05, "lhy": True}],

@@ -50,12 +50,19 @@ _Papers = Annotated[
 
 class Interaction(Block):
     lambda_: _Papers | None = Field(default=None, alias="lambda")
+    """The paper's λ = −μ²c0. Give the paper's three, or c0, c1 and c2, or `channels`."""
     alpha: Annotated[_Papers, NEEDS_SPIN] | None = None
+    """The paper's α = −μ²c1."""
     xi: Annotated[_Papers, AfterValidator(_has_a_singlet)] | None = None
+    """The paper's ξ = c2."""
     c0: _Coupling | None = None
+    """The density coupling. A positive one repels."""
     c1: Annotated[_Coupling, NEEDS_SPIN] | None = None
+    """The spin-spin coupling."""
     c2: Annotated[_Coupling, AfterValidator(_has_a_singlet)] | None = None
+    """The singlet coupling."""
     channels: dict[Annotated[int, parsed_by(whole_number)], _Coupling] | None = None
+    """g_F for each total spin F, as in `{0: 13.5, 2: -7}`."""
 
     @field_validator("channels")
     @classmethod
@@ -286,6 +293,7 @@ KEY = Key(
     "interaction",
     Interaction,
     _build,
+    meaning="Contact couplings. Each may hold x and t",
     examples=[
         {"c0": 0.9},
         {"c0": -0.4, "c1": -0.6},

@@ -36,11 +36,17 @@ class DipolarSettings(Block):
     model_config = ConfigDict(json_schema_extra={"required": []})  # With units, c_dd is derived.
 
     c_dd: Annotated[Ramp, Measure(LENGTH**3, is_an_energy=True, per_number=1)]
+    """The strength. It may hold t. With `units` it can follow from the atom."""
     kernel: Annotated[Literal["traceless", "longitudinal"], CHOICE] = "traceless"
+    """`longitudinal` is the paper's form."""
     cutoff: Annotated[Positive, LENGTH] | None = None
+    """A radius beyond which dipoles do not interact."""
     boundary: Boundary = "periodic"
+    """As for gravity."""
     polarization: Annotated[tuple[Ramp, ...], THREE] | None = None
+    """At spin 0: the direction of the dipoles, by default z. It may hold t."""
     tight_length: Annotated[tuple[Positive, ...], LISTED, LENGTH] | None = None
+    """In 1D and 2D: the width ℓ along the axes that the grid lacks."""
 
     @field_validator("polarization")
     @classmethod
@@ -309,6 +315,7 @@ KEY = Key(
     "dipolar",
     DipolarSettings,
     _build,
+    meaning="The dipolar interaction",
     examples=[
         {"c_dd": 0.4, "cutoff": 2},
         {"c_dd": 0.2, "kernel": "longitudinal", "boundary": "isolated"},

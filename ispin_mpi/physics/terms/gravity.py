@@ -29,7 +29,9 @@ class GravitySettings(Block):
     model_config = ConfigDict(json_schema_extra={"required": []})  # With units, G has a default.
 
     G: Annotated[Positive, Measure(_NEWTONS, per_number=1, shown_in="m^3/kg/s^2")]
+    """Newton's constant. With `units` it has its true value by default."""
     boundary: Boundary = "periodic"
+    """`isolated` removes the periodic images. It needs 3D and spectral derivatives."""
 
 
 class Gravity(ScalarTerm):
@@ -120,6 +122,7 @@ KEY = Key(
     "gravity",
     GravitySettings,
     _build,
+    meaning="Self-gravity",
     examples=[{"G": 0.05}, {"G": 0.05, "boundary": "isolated"}],
     scope="all",
     derive=_derive,

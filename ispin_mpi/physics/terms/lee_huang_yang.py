@@ -69,6 +69,7 @@ KEY = Key(
     "lhy",
     Annotated[Coupling, energy(per_density=1.5)],
     LeeHuangYang,
+    meaning="The Lee-Huang-Yang coefficient, which may hold x and t. With `units`, also `auto`",
     examples=[0.3, "0.3 * cos(x + t)"],
     default=0.0,
     scope="one",

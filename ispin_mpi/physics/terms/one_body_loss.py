@@ -36,6 +36,7 @@ KEY = Key(
     "one_body_loss",
     Annotated[Loss, rate()],
     OneBodyLoss,
+    meaning="K1, with dρ/dt = −K1 ρ. It may hold x and t",
     examples=["0.1 * exp(-r^2) * (2 + sin(t))", 0.2],
     adds_up=True,
 )

@@ -56,6 +56,7 @@ KEY = Key(
     "potential",
     Annotated[OfSpaceTime, energy()],
     Potential,
+    meaning="U(x, t), an energy",
     examples=["0.7*cos(x - 2*t) + 0.1*y*z", 0.4],
     derive=_add_the_trap,
     adds_up=True,

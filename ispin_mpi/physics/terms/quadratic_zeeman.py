@@ -20,7 +20,9 @@ from ispin_mpi.values import NEEDS_SPIN, Block, OfSpaceTime, VectorField
 
 class QuadraticZeemanSettings(Block):
     q: Annotated[OfSpaceTime, energy()]
+    """q. It may hold x and t."""
     axis: Annotated[VectorField, ANY] = Field(default=("0", "0", "1"), validate_default=True)
+    """n, which is normalised for you. It may hold x and t."""
 
 
 class QuadraticZeeman(OwnFlow, MatrixTerm):
@@ -94,5 +96,6 @@ KEY = Key(
     "quadratic_zeeman",
     Annotated[QuadraticZeemanSettings, NEEDS_SPIN],
     QuadraticZeeman,
+    meaning="The quadratic Zeeman term",
     examples=[{"q": "0.8*cos(x + 2*t)", "axis": ["sin(t + y)", "0.3*x", 1]}, {"q": 0.9}],
 )

@@ -18,10 +18,15 @@ from ispin_mpi.values import Block, NonNegative, NonNegativeRamp, Positive, Ramp
 
 class ReservoirSettings(Block):
     damping: NonNegative
+    """γ."""
     chemical_potential: Annotated[Ramp, energy()] | None = None
+    """μ, towards which damping leads the gas. It may hold t."""
     temperature: Annotated[NonNegativeRamp, Measure(is_an_energy=True, per_number=-1)] = 0.0
+    """k_B T. It may hold t, and needs a cutoff."""
     cutoff: Annotated[Positive, energy()] | None = None
+    """The highest kinetic energy that is kept."""
     seed: Seed = 0
+    """Of the noise."""
 
     @model_validator(mode="after")
     def _has_a_meaning(self) -> "ReservoirSettings":
@@ -87,5 +92,6 @@ KEY = Key(
     "reservoir",
     ReservoirSettings,
     Reservoir,
+    meaning="[Damping and temperature](temperature.md)",
     examples=[{"damping": 0.1, "chemical_potential": "0.7 + t"}],
 )

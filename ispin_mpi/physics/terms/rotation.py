@@ -49,6 +49,7 @@ KEY = Key(
     "rotation",
     Annotated[Ramp, AfterValidator(_has_a_plane), energy()],
     Rotation,
+    meaning="Ω of a frame that turns about z. It may hold t",
     examples=[0.6, "0.6 * cos(t)"],
     default=0.0,
 )

@@ -27,8 +27,11 @@ Matrix = Annotated[tuple[Annotated[tuple[Real, ...], THREE], ...], THREE]
 
 class SpinOrbitForm(Block):
     type: Annotated[Literal["rashba", "dresselhaus", "helical"], CHOICE] | None = None
+    """A named form of the matrix g."""
     matrix: Annotated[Matrix, NONE] | None = None
+    """In its place: three rows for the spin, with a column for each axis."""
     strength: Annotated[Ramp, SPEED]
+    """What multiplies it. It may hold t."""
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> "SpinOrbitForm":
@@ -100,6 +103,7 @@ KEY = Key(
         Any, PlainValidator(_read, json_schema_input_type=Matrix | SpinOrbitForm), NEEDS_SPIN, SPEED
     ],
     _build,
+    meaning="The matrix g, with rows for the spin and columns for space; or a block",
     examples=[
         {"type": "rashba", "strength": "0.4 * cos(t)"},
         [[0, 0, 0], [0, 0, 0], [0.3, -0.5, 0.2]],

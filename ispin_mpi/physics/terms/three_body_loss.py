@@ -38,6 +38,7 @@ KEY = Key(
     "three_body_loss",
     Annotated[Loss, rate(per_density=2)],
     ThreeBodyLoss,
+    meaning="K3, with dρ/dt = −K3 ρ³. It may hold x and t",
     examples=[0.05, "0.05 * (2 + sin(x + t))"],
     default=0.0,
     adds_up=True,

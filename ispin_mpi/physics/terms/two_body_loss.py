@@ -38,6 +38,7 @@ KEY = Key(
     "two_body_loss",
     Annotated[Loss, rate(per_density=1)],
     TwoBodyLoss,
+    meaning="K2, with dρ/dt = −K2 ρ². It may hold x and t",
     examples=["0.1 * (2 + cos(x - t))", 0.1],
     adds_up=True,
 )

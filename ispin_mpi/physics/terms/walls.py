@@ -19,8 +19,12 @@ from ispin_mpi.values import CHOICE, Block, Positive, Widths
 
 class WallSettings(Block):
     type: Annotated[Literal["absorbing", "reflecting"], CHOICE]
+    """Whether they remove particles or turn them back."""
     width: Annotated[Widths, LENGTH] | None = None
+    """One number, or one for each axis with 0 for no wall.
+    [Default](equations.md#grid-and-boundaries)."""
     strength: Annotated[Positive, energy()] | None = None
+    """Their height. [Default](equations.md#grid-and-boundaries)."""
 
 
 class _Walls(Term):
@@ -100,5 +104,6 @@ KEY = Key(
     "walls",
     WallSettings,
     _build,
+    meaning="Layers inside the faces of the box",
     examples=[{"type": kind, "width": 1.5, "strength": 2} for kind in ("absorbing", "reflecting")],
 )

@@ -17,8 +17,11 @@ from ispin_mpi.values import NEEDS_SPIN, Block, OfTime, Real, VectorField
 
 class ZeemanSettings(Block):
     gamma: Annotated[Real, ANY] = 1.0
+    """γ."""
     field: Annotated[VectorField, Measure(is_an_energy=True, times="gamma")]
+    """B: three expressions in x and t."""
     modulation: OfTime | None = None
+    """f(t), which multiplies B."""
 
 
 class Zeeman(VectorTerm):
@@ -69,6 +72,7 @@ KEY = Key(
     "zeeman",
     Annotated[ZeemanSettings, NEEDS_SPIN],
     Zeeman,
+    meaning="The linear Zeeman term",
     examples=[
         {"gamma": 0.8, "field": ["sin(x + t)", "0.3*y", 1], "modulation": "cos(3*t)"},
         {"field": [0, 0, "1 + z"]},

@@ -1,0 +1,53 @@
+"""The user's own columns: integrals of expressions in the coordinates, t and the densities."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ispin_mpi.arrays import Array
+from ispin_mpi.expressions.evaluation import evaluate
+from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.sample import Sample
+from ispin_mpi.spin.algebra import Spin
+
+
+def densities_of(species: str, spin: Spin) -> dict[str, Callable[[Sample], Array]]:
+    """rho, Sx, rho_p1 for m = +1, rho_m1_2 for −1/2. With a species: rho_k, rho_k_p1, Sx_k."""
+    own = f"_{species}" * bool(species)
+    found: dict[str, Callable[[Sample], Array]] = {f"rho{own}": lambda at: at.rho}
+    for index, label in enumerate(spin.labels if spin.s else ()):
+        name = label.translate(str.maketrans("+-/", "pm_"))
+        found[f"rho{own}_{name}"] = partial(lambda i, at: abs(at.psi[i]) ** 2, index)
+    for index, axis in enumerate("xyz" if spin.s else ""):
+        found[f"S{axis}{own}"] = partial(lambda i, at: at.spin_density[i], index)
+    return found
+
+
+def integrals(
+    columns: Mapping[str, Expression], psi: Field, hamiltonian: Hamiltonian, t: float
+) -> dict[str, float]:
+    """Collective."""
+    used = frozenset().union(*(column.variables for column in columns.values()))
+
+    def on_a_slab(slab: Slab) -> list[float]:
+        at, values = hamiltonian.sample(slab, psi[slab], t), dict[str, Any]()
+        for species in hamiltonian.species:
+            known = densities_of(species.name, species.spin)
+            values |= {name: known[name](at.of(species)) for name in used & set(known)}
+        values["rho"] = sum(at.of(species).rho for species in hamiltonian.species)
+        found = (
+            evaluate(column, f"output.columns.{name}", at.x, t, True, True, **values)
+            for name, column in columns.items()
+        )
+        return [np.broadcast_to(each, slab.shape).sum(dtype=float) for each in found]
+
+    with psi.comm.together():
+        own = np.sum(psi.sweep(on_a_slab), axis=0)
+    return dict(
+        zip(columns, (hamiltonian.grid.cell_volume * psi.comm.sum(own)).tolist(), strict=True)
+    )

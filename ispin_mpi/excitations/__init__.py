@@ -1,0 +1,1 @@
+"""The Bogoliubov modes of a stationary state."""
