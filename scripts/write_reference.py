@@ -4,6 +4,7 @@
 import ast
 import inspect
 import json
+import re
 import textwrap
 from collections.abc import Iterator
 from functools import cache
@@ -76,7 +77,8 @@ def _default(field: FieldInfo, name: str) -> str:
         return "required"
     value = plain(field.get_default(call_default_factory=True))
     is_silent = value in (None, [], {}) or isinstance(value, dict) or name == "until"
-    return "" if is_silent else json.dumps(value).replace('"', "").replace("[1.0]", "1")
+    text = json.dumps(value).replace('"', "").replace("[1.0]", "1")
+    return "" if is_silent else re.sub(r"\.0\b", "", text)
 
 
 def _table(title: str, block: type[Block], names: list[str], note: str = "") -> str:
@@ -105,10 +107,13 @@ def _sections(block: type[Block], path: str, seen: set[type]) -> Iterator[str]:
                 yield from _listed(heading, shared, list(shared.model_fields), text, path, seen)
             names = [name for name in names if name not in shared.model_fields]
             note = {Cadence: "A schedule, and:", GasModel: "Keys of `model`, and:"}.get(shared, "")
-    if issubclass(block, Part):
+    is_a_type = issubclass(block, Part) and block is not Part
+    if is_a_type:
         title += f", of type `{_choices(block.model_fields['type'].annotation)[0]}`"
     if names:
         yield from _listed(title, block, names, note, path, seen)
+    elif is_a_type:
+        yield f"## {title}\n\nIt has no keys of its own.\n"
 
 
 def _listed(
@@ -117,7 +122,8 @@ def _listed(
     yield _table(title, block, names, note)
     for name in names:
         field, below = block.model_fields[name], f"{path}.{name}".lstrip(".")
-        for inner in declaration(field.annotation, *field.metadata).blocks:
+        blocks = declaration(field.annotation, *field.metadata).blocks
+        for inner in sorted(blocks, key=lambda each: each.__name__):
             if below not in _NOT_OPENED:
                 yield from _sections(inner, below, seen)
 
@@ -127,5 +133,6 @@ def reference() -> str:
 
 
 if __name__ == "__main__":
-    (DOCS / "keys.md").write_text(reference())
-    (DOCS / "input.schema.json").write_text(json.dumps(input_schema(), indent=1) + "\n")
+    schema = json.dumps(input_schema(), indent=1, ensure_ascii=False)
+    (DOCS / "keys.md").write_text(reference(), encoding="utf-8")
+    (DOCS / "input.schema.json").write_text(schema + "\n", encoding="utf-8")

@@ -111,7 +111,8 @@ def test_the_python_pages_run(capsys):
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *DOCS.glob("*.md")):
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
-            assert (linked := page.parent / (target or page.name)).exists(), (page.name, target)
+            linked = page.parent / (target or page.name)
+            assert linked.exists(), (page.name, target)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
                 anchors = {re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles}

@@ -159,6 +159,17 @@ def test_a_loose_search_is_tightened_and_a_failure_is_reported_and_can_be_mended
     assert len(Path("out/excitations.csv").read_text().splitlines()) == 6
 
 
+def test_asking_a_finished_run_for_its_modes_loses_nothing():
+    tree = trapped(interaction={"c0": 100})
+    asked = tree.pop("excitations")
+    run(tree | {"evolve": {"until": 0.1}}).ok()
+    again = tree | {"excitations": asked}, "--restart", "out/ground_state.h5"
+    assert "would delete" in run(*again).err
+    assert Path("out/final.h5").exists()
+    run(*again, "--output", "branch").ok()
+    assert open_run("branch").excitations["omega"][0] == pytest.approx(1)
+
+
 @needs_mpi
 def test_the_modes_are_the_same_on_any_ranks():
     tree = trapped(

@@ -120,7 +120,7 @@ class Part(Block):
     phase: OfSpace | None = None
     """Multiplies it by exp(i phase), an expression in x."""
     basis: Annotated[Literal["standard", "field_theory", "cartesian"], CHOICE] = "standard"
-    """How amplitudes, components and files are read. The last two are for spin 1 and 2."""
+    """The [basis](equations.md#bases) in which amplitudes, components and files are read."""
     spinor: Spinor | None = None
     """2s+1 amplitudes, a [name](input.md#the-starting-field), or a block. Default: m = s along
     z."""

@@ -117,8 +117,7 @@ class Starter:
         if is_done:
             return Start("done")
         self._require_time_left(resumed)
-        if resumed.stage != "relaxed" or evolve:  # Otherwise it only adds excitations.
-            self._on_root(lambda: self._spare_a_finished_run(resumed))
+        self._on_root(lambda: self._spare_a_finished_run(resumed))
         log.info("restarting from %s, at step %d, t = %g", resumed.path, engine.steps, engine.t)
         self._on_root(self._forget_obeyed_stop)
         last_row = self._on_root(lambda: wind_back(directory, resumed, engine.steps))
