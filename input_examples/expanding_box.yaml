@@ -1,4 +1,4 @@
-# Structure grows in an expanding box of wave dark matter, from redshift 50 to about 2.
+# Structure grows in an expanding box of wave dark matter, from redshift 50 to about 2.6.
 #
 # The box is comoving, and holds the mean matter density of flat ΛCDM. Its ripples are a random
 # field with a simple made-up spectrum, not a cosmological transfer function.
@@ -22,7 +22,7 @@ initial:
   - {type: expression, components: 1, norm: matter}
   - {type: random, spectrum: exp(-(k * 100 kpc)^2) * (k > 0), norm: 0.01 * matter, seed: 3}
 evolve:
-  until: 3 Gyr
+  until: 2.5 Gyr
 output:
   diagnostics: {every: 50 Myr}
   snapshots: {every: 250 Myr}

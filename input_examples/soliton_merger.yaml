@@ -4,7 +4,7 @@
 # start at rest on the box diagonal with their spins along x. The paper gives no separation or end
 # time, so those are ours. The lattice derivative is the paper's.
 #
-# Cost: about 1000 steps, or about three minutes on two cores.
+# Cost: about 1000 steps, or under two minutes on two cores.
 # Look for: the merger near t = 9, with N and Sx constant to round-off.
 grid:
   points: [101, 101, 101]

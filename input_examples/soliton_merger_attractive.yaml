@@ -4,7 +4,7 @@
 # start at rest on the box diagonal with their spins along x. The paper gives no separation or end
 # time, so those are ours. The lattice derivative is the paper's.
 #
-# Cost: about 1000 steps, or about three minutes on two cores.
+# Cost: about 1000 steps, or under two minutes on two cores.
 # Look for: the resolution warning near t = 9. No soliton holds more than N = 104 at this
 # attraction, so the merged core collapses to the grid scale.
 grid:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,10 @@ import h5py
 import numpy as np
 import yaml
 
-from benchmarks.harness import MPI_ENVIRONMENT, problem, race
+from benchmarks.harness import MPI_ENVIRONMENT, problem, race, simulation_of, stepping, timed
+from ispin_mpi.diagnostics.profiles import profiles_of
+from ispin_mpi.diagnostics.spectra import spectra_of
+from ispin_mpi.diagnostics.vortices import find_vortices
 
 
 def _run(
@@ -79,6 +83,37 @@ def diagnostics(options: Namespace) -> None:
                 f"{n}³ {case:16} {in_steps:.1f} steps, or {in_steps / (50 + in_steps):.1%}",
                 flush=True,
             )
+
+
+def analysis(options: Namespace) -> None:
+    """each analysis during a run in steps, for spin 1; and ten modes of a 64³ gas on two ranks"""
+    simulation = simulation_of(problem("spin 1, trap", options.sizes[0]))
+    step, gas = stepping(simulation, 4), (simulation.grid, simulation.state.species[0])
+
+    def once(analyse: Callable[..., Any], *more: float) -> float:
+        return timed(partial(analyse, simulation.psi, *gas, *more))()
+
+    contenders = {
+        "vortices": partial(once, find_vortices, 0.01),
+        "spectra": partial(once, spectra_of),
+        "profiles": partial(once, profiles_of),
+    }
+    times = race({"step": step, **contenders}, options.rounds)
+    print(", ".join(f"{name} {times[name] / times['step']:.1f} steps" for name in contenders))
+    tree = {
+        "grid": {"points": [64] * 3, "length": 16},
+        "model": {"potential": "(x^2 + 2*y^2 + 3*z^2)/2", "interaction": {"c0": 500}},
+        "initial": {"type": "gaussian"},
+        "ground_state": {},
+        "excitations": {"modes": 10},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        began, found = time.monotonic(), _run(tree, folder, 2)
+    print(
+        f"modes: {found['status']} in {time.monotonic() - began:.0f} s, "
+        f"{found['excitations']['iterations']} iterations, "
+        f"{found['peak_memory_bytes'] / 1e9:.1f} GB a rank"
+    )
 
 
 def launch(options: Namespace) -> None:
