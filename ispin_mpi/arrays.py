@@ -51,6 +51,8 @@ def largest(values: Any) -> float:
 
 
 def largest_norm(vector: Vector) -> float:
+    if isinstance(vector, np.ndarray):
+        return float(np.sqrt(np.einsum("i...,i...", vector, vector).max()))
     x, y, z = vector
     return float(np.sqrt(np.max(x * x + y * y + z * z)))
 

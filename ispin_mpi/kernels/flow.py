@@ -24,16 +24,21 @@ from ispin_mpi.kernels.simd import (
     everywhere,
     helper,
     if_less,
+    imag,
     join,
     kernel,
     lane,
     lane_sum,
     load,
+    real,
     save,
     store_in,
     times_i,
 )
 from ispin_mpi.kernels.trigonometry import cos_sin, cos_sinc
+
+#: A block has at most so many groups of LANES points, and so many components in all.
+_BLOCK, _SPINORS = 16, 48
 
 
 @helper
@@ -54,6 +59,16 @@ def _mix_singlet(spinor: Store, count: int, rho: Reals, angle: Reals) -> Reals:
 @helper
 def _higher(peak: Reals, values: Reals) -> Reals:
     return if_less(peak, values, values, peak)
+
+
+@helper
+def _coupling(value: float, profiles: Array, which: int, start: int) -> Reals:
+    return load(profiles, (which, start)) if len(profiles) else everywhere(value)
+
+
+def room_for(count: int) -> int:
+    """The length of the Store that `flow` needs, with this many components."""
+    return 3 * _BLOCK + _SPINORS + 2 * count
 
 
 @kernel(
@@ -79,33 +94,47 @@ def flow(
     couplings are on. With τ = 0 it only measures them.
     """
     count, (c0, c1, c2) = len(psi), couplings
-    density, spin, g = everywhere(c0), everywhere(c1), everywhere(c2 / count)
-    spinor, work = store_in(memory), beyond(store_in(memory), count)
+    block = max(1, min(_BLOCK, _SPINORS // count))
+    phases = store_in(memory)  # At first they hold their angle, and ρ.
+    a, b = beyond(phases, _BLOCK), beyond(phases, 2 * _BLOCK)  # The rotors.
+    work, spinors = beyond(b, _BLOCK), beyond(b, _BLOCK + count)
     peak_rho = peak_spin = peak_rho_q = poison = everywhere(0.0)
-    for start in range(0, psi.shape[1], LANES):
-        rho = load_spinor(psi, start, spinor)
-        peak_rho, poison = _higher(peak_rho, rho), poison + 0.0 * rho
-        if len(profiles):
-            density, spin = load(profiles, (0, start)), load(profiles, (1, start))
-            g = load(profiles, (2, start)) * (1 / count)
-        energy = (density + g) * rho
-        if len(potential):
-            energy += load(potential, (start,))
-        cosine, sine = cos_sin(-tau * energy)
-        rotor = everywhere(1 + 0j), everywhere(0j)
-        if c1:
-            x, y, z = spin_density(spinor, ladder)
+    # Each factor gets a short loop over a block of points, as the processor overlaps only those.
+    for first in range(0, psi.shape[1], block * LANES):
+        groups = min(block, (psi.shape[1] - first + LANES - 1) // LANES)
+        for j in range(groups):
+            start = first + j * LANES
+            rho = load_spinor(psi, start, beyond(spinors, j * count))
+            peak_rho, poison = _higher(peak_rho, rho), poison + 0.0 * rho
+            g = _coupling(c2, profiles, 2, start) * (1 / count)
+            energy = (_coupling(c0, profiles, 0, start) + g) * rho
+            if len(potential):
+                energy += load(potential, (start,))
+            phases[j] = join(-tau * energy, rho)
+        for j in range(groups if c1 else 0):
+            x, y, z = spin_density(beyond(spinors, j * count), ladder)
             peak_spin = _higher(peak_spin, x * x + y * y + z * z)
-            rotor = rotor_about((x, y, z), tau * spin)
-        if c2:
-            peak_rho_q = _higher(peak_rho_q, _mix_singlet(spinor, count, rho, tau * g))
-        if len(field):
-            b = load(field, (0, start)), load(field, (1, start)), load(field, (2, start))
-            rotor = composed(rotor_about(b, tau), rotor)
-        if c1 or len(field):
-            rotate(spinor, rotor, x_basis, work)
-        for c in range(count if tau else 0):
-            save(psi, (c, start), join(cosine, sine) * spinor[c])
+            a[j], b[j] = join(x, y), join(z, tau * _coupling(c1, profiles, 1, first + j * LANES))
+        for j in range(groups if c1 else 0):
+            a[j], b[j] = rotor_about((real(a[j]), imag(a[j]), real(b[j])), imag(b[j]))
+        for j in range(groups if c2 else 0):
+            angle = tau / count * _coupling(c2, profiles, 2, first + j * LANES)
+            square = _mix_singlet(beyond(spinors, j * count), count, imag(phases[j]), angle)
+            peak_rho_q = _higher(peak_rho_q, square)
+        if not tau:
+            continue
+        for j in range(groups if len(field) else 0):
+            start = first + j * LANES
+            vector = load(field, (0, start)), load(field, (1, start)), load(field, (2, start))
+            rotor = rotor_about(vector, tau)
+            a[j], b[j] = composed(rotor, (a[j], b[j])) if c1 else rotor
+        for j in range(groups if c1 or len(field) else 0):
+            rotate(beyond(spinors, j * count), (a[j], b[j]), x_basis, work)
+        for j in range(groups):
+            phases[j] = join(*cos_sin(real(phases[j])))
+        for c in range(count):
+            for j in range(groups):
+                save(psi, (c, first + j * LANES), phases[j] * spinors[j * count + c])
 
     top_rho = top_spin = top_rho_q = 0.0
     for i in range(LANES):

@@ -6,6 +6,7 @@ convolution never sorts its modes, and the backward transform is the forward one
 """
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.kernels.simd import DOUBLINGS as DOUBLINGS
 from ispin_mpi.kernels.simd import (
     LANES,
     RADICES,

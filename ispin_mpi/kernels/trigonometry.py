@@ -12,6 +12,7 @@ _PI_MIDDLE = math.pi - _PI_HIGH
 _PI_LOW = math.sin(math.pi)
 
 # Taylor series in x², highest power first. On |x| ≤ π/2 the first term left out is below 2e-17.
+_NEAR = (math.pi / 2) ** 2
 _SINC = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(10, 0, -1)])
 _COS = np.array([(-1) ** n / math.factorial(2 * n) for n in range(10, 0, -1)])
 
@@ -19,14 +20,20 @@ _COS = np.array([(-1) ** n / math.factorial(2 * n) for n in range(10, 0, -1)])
 @helper
 def _series(square: Reals) -> tuple[Reals, Reals]:
     """cos x − 1 and sin x / x − 1."""
-    cosine, sinc = everywhere(_COS[0]), everywhere(_SINC[0])
-    for n in range(1, len(_SINC)):
-        cosine, sinc = cosine * square + _COS[n], sinc * square + _SINC[n]
-    return cosine * square, sinc * square
+    fourth = square * square  # Its even and odd powers are summed side by side, which is sooner.
+    cosine = everywhere(_COS[0]), everywhere(_COS[1])
+    sinc = everywhere(_SINC[0]), everywhere(_SINC[1])
+    for n in range(2, len(_SINC), 2):
+        cosine = cosine[0] * fourth + _COS[n], cosine[1] * fourth + _COS[n + 1]
+        sinc = sinc[0] * fourth + _SINC[n], sinc[1] * fourth + _SINC[n + 1]
+    return cosine[0] * fourth + cosine[1] * square, sinc[0] * fourth + sinc[1] * square
 
 
 @helper
 def cos_sin(angle: Reals) -> tuple[Reals, Reals]:
+    if not any_above(angle * angle, _NEAR):  # As in nearly every kick.
+        cosine, sinc = _series(angle * angle)
+        return 1.0 + cosine, angle + angle * sinc
     half_turns = rint(angle * (1 / math.pi))
     x = angle - half_turns * _PI_HIGH - half_turns * _PI_MIDDLE - half_turns * _PI_LOW
     # An angle beyond 1e15 has no digits left, but must still give a unit phase. NaN passes.
@@ -39,7 +46,7 @@ def cos_sin(angle: Reals) -> tuple[Reals, Reals]:
 @helper
 def cos_sinc(square: Reals) -> tuple[Reals, Reals]:
     """cos x and sin x / x from x². Both are smooth at zero, and x² may round below it."""
-    if any_above(square, (math.pi / 2) ** 2):
+    if any_above(square, _NEAR):
         x = sqrt(if_less(square, 1e-40, 1e-40, square))
         cosine, sine = cos_sin(x)
         return cosine, sine / x

@@ -41,7 +41,7 @@ class _Recipe(NamedTuple):
 
 
 def _radices(n: int) -> list[int] | None:
-    """The widest radix goes last, where it needs no twiddle factors."""
+    """As few passes as there can be, or None if the kernel does not suit this length."""
     radices, rest = [], n
     for radix in range(3, _LARGEST_PRIME, 2):
         while rest % radix == 0:
@@ -50,7 +50,9 @@ def _radices(n: int) -> list[int] | None:
     doublings = rest.bit_length() - 1
     if rest != 2**doublings or not 1 < n <= _LONGEST:
         return None
-    passes = -(-doublings // 3)
+    if radices[:1] == [3] and doublings % fourier.DOUBLINGS == 1:
+        radices[0], doublings = 6, doublings - 1
+    passes = -(-doublings // fourier.DOUBLINGS)
     return radices + [2 ** ((doublings + i) // passes) for i in range(passes)]
 
 
@@ -143,20 +145,22 @@ class LineFactors:
     """
 
     def __init__(self, factors: Array, axis: int) -> None:
-        self._factors, self._axis, table = factors, axis, _lanes_last(factors[None], axis)
+        self._axis, self._n, table = axis, factors.shape[axis - 1], _lanes_last(factors[None], axis)
         is_complex = np.iscomplexobj(table)
         self._table = (
             np.array([table[0].real, table[0].imag]) if is_complex else np.ascontiguousarray(table)
         )
 
     def __call__(self, values: Array, scale: float = 1.0) -> None:
-        axis, n = self._axis, self._factors.shape[self._axis - 1]
+        axis, n = self._axis, self._n
         recipe = _recipe(n)
         recipe = recipe and _there_and_back(recipe, np.full(n, scale / n, complex), self._table)
         if not _by_lanes(values, values, axis, recipe):
             with _whole_lines(values, values, axis, n) as (source, target):
                 fft.c2c(source, (axis,), out=target)
-                target *= scale * self._factors
+                table = self._table
+                modes = _lanes_last(target, axis)
+                modes *= scale * (table[0] + 1j * table[1] if len(table) == 2 else table[0])
                 fft.c2c(target, (axis,), False, 2, target)
 
 

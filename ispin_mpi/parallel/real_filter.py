@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,12 +19,16 @@ class Factors(NamedTuple):
 
     on: Callable[[Slab], Array]
     scale: float
+    #: Whether `on` is asked only once for a slab, and its answer is kept.
+    are_kept: bool
 
 
 @dataclass
 class _Leg:
     """One stage of the way: `before` is transformed along `axes` into `after`."""
 
+    #: What is read on the way out. It is `before`, unless that is to replace a source that is kept.
+    source: Field
     before: Field
     #: None on the last leg, where the modes live only in a thread's scratch memory.
     after: Field | None
@@ -42,14 +46,17 @@ class RealFilter:
     transformed along the other axes.
     """
 
-    def __init__(self, field: Field, padded: bool) -> None:
-        self._field = field
+    def __init__(self, source: Field, field: Field, padded: bool) -> None:
+        """Each call filters `source` into `field`, which may be the same."""
+        self._source, self._field = source, field
         self._lengths = [n * (1 + padded) for n in field.pencils.shape]
         self._complex = np.result_type(field.data.dtype, np.complex64)
         self._ways: dict[Layout, list[_Leg]] = {}
+        self._kept: dict[Slab, Any] = {}
 
     def __call__(self, multiplier: Multiplier | Factors) -> None:
         """The multiplier sees the modes n ≥ 0 of one axis, and must keep the field real."""
+        self._field.layout = self._source.layout
         if self._field.layout not in self._ways:
             self._ways[self._field.layout] = self._plan()
         *outer, inner = self._ways[self._field.layout]
@@ -85,9 +92,8 @@ class RealFilter:
             if stage is not stages[-1]:
                 after = before if in_place else self._room(pencils, len(legs))
             place = stage.layout.place
-            legs.append(
-                _Leg(before, after, place, axes, paired_slabs(stage, before.pencils, pencils))
-            )
+            slabs = paired_slabs(stage, before.pencils, pencils)
+            legs.append(_Leg(before if legs else self._source, before, after, place, axes, slabs))
             before = after or before
         return legs
 
@@ -97,7 +103,7 @@ class RealFilter:
 
     def _out(self, leg: _Leg, slabs: tuple[Slab, Slab]) -> None:
         assert leg.after
-        self._forward(leg.before[slabs[0]], leg.axes, leg.after.claim(slabs[1]))
+        self._forward(leg.source[slabs[0]], leg.axes, leg.after.claim(slabs[1]))
 
     def _back(self, leg: _Leg, slabs: tuple[Slab, Slab]) -> None:
         assert leg.after
@@ -111,16 +117,24 @@ class RealFilter:
             *others, last = leg.axes
             modes = self._partway(values, others[0], self._lengths[others[0]]) if others else values
             self._forward(values, others, modes)
-            LineFactors(multiplier.on(slabs[1]), last + 1)(modes, multiplier.scale)
+            factors = self._table(multiplier, slabs[1], partial(LineFactors, axis=last + 1))
+            factors(modes, multiplier.scale)
             self._backward(modes, others, values)
             return
         modes = scratch("spectrum", (len(values), *slabs[1].shape), self._complex)
-        self._forward(values, leg.axes, modes)
+        self._forward(leg.source[slabs[0]], leg.axes, modes)
         if isinstance(multiplier, Factors):
-            modes *= multiplier.scale * multiplier.on(slabs[1])
+            modes *= multiplier.scale * self._table(multiplier, slabs[1], np.asarray)
         else:
             multiplier(slabs[1], modes)
         self._backward(modes, leg.axes, values)
+
+    def _table(self, factors: Factors, slab: Slab, arranged: Callable[[Array], Any]) -> Any:
+        if not factors.are_kept:
+            return arranged(factors.on(slab))
+        if slab not in self._kept:
+            self._kept[slab] = arranged(factors.on(slab))
+        return self._kept[slab]
 
     def _forward(self, values: Array, axes: Sequence[int], modes: Array) -> None:
         for axis, source, target in self._passes(values, axes, modes):

@@ -74,13 +74,10 @@ class IsolatedGreen:
             for k_squared, box in zip(self.grid.k_squared, grid.lengths, strict=True)
         ]
         self._factors[0] *= weights[:, None]
-        self._kept: dict[Slab, Array] = {}
 
     def __call__(self, slab: Slab) -> Array:
-        if slab not in self._kept:
-            x, y, z = (f[:, part] for f, part in zip(self._factors, slab.window, strict=True))
-            self._kept[slab] = np.tensordot(x[:, :, None] * y[:, None, :], z, (0, 0))
-        return self._kept[slab]
+        x, y, z = (f[:, part] for f, part in zip(self._factors, slab.window, strict=True))
+        return np.tensordot(x[:, :, None] * y[:, None, :], z, (0, 0))
 
 
 Green = PeriodicGreen | IsolatedGreen

@@ -32,7 +32,7 @@ class LongRangeField(ABC):
     components = 1
     #: Whether a source is a spin density. That precesses in a kick, and so changes the field.
     follows_the_spin = False
-    #: How many real numbers it keeps for each mode, besides those of the Green's function.
+    #: How many real numbers it keeps for each mode. In open space it keeps at least one.
     kept_kernels = 0
 
     def __init__(self, name: str, green: Green) -> None:
@@ -46,13 +46,13 @@ class LongRangeField(ABC):
         self.values = real_field()
         #: The field replaces its source in the same memory, unless that is needed again.
         self.source = real_field() if self.follows_the_spin else self.values
-        self._filter = RealFilter(self.values, padded=self.green.is_isolated)
+        self._filter = RealFilter(self.source, self.values, padded=self.green.is_isolated)
 
     def memory(self, spare: int) -> Memory:
         """Open space pads two axes in the work space, and three in the kernels."""
         fields = self.components * (2 if self.follows_the_spin else 1)
         if self.green.is_isolated:
-            return Memory(fields, 4 * (self.components + spare), 4 * (self.kept_kernels + 1))
+            return Memory(fields, 4 * (self.components + spare), 4 * (self.kept_kernels or 1))
         return Memory(fields, self.components + spare, self.kept_kernels / 2)
 
     def total_source(self, at: Sample) -> Array:
@@ -63,8 +63,6 @@ class LongRangeField(ABC):
 
     def solve(self, t: float) -> None:
         """Turn the deposited source into the field. Collective."""
-        if self.source is not self.values:
-            self.values.copy_from(self.source)
         self._filter(self.response(t))
 
     @abstractmethod

@@ -22,7 +22,7 @@ class NewtonianPotential(LongRangeField):
         return -4 * math.pi * self._newton.over(t, t) * self.mass**2
 
     def response(self, t: float) -> Multiplier | Factors:
-        return Factors(self.green, self.strength(t))
+        return Factors(self.green, self.strength(t), are_kept=self.green.is_isolated)
 
     def own_energy(self, at: Sample) -> float:
         """½ Σ MΦ of whatever else lies in it, as a part of a sum over the points of all slabs."""

@@ -15,7 +15,14 @@ from ispin_mpi.parallel.transforms import FollowUp
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import ContactTerm, OwnFlow, Sink, total_field, total_potential
+from ispin_mpi.physics.term import (
+    ContactTerm,
+    OwnFlow,
+    Sink,
+    VectorTerm,
+    total_field,
+    total_potential,
+)
 
 #: Runs a task on every slab of ψ, perhaps as the last part of other work, and lists the results.
 Sweep = Callable[[FollowUp], list[Any]]
@@ -54,6 +61,10 @@ class Kick:
         fields = (t for t in hamiltonian.local_terms if not isinstance(t, ContactTerm | OwnFlow))
         self._fields = hamiltonian.by_species(fields)
         self._spin_fields = [field for field in hamiltonian.long_range if field.follows_the_spin]
+        #: Those do not commute with a modulated B, so the kick's halves then stay apart.
+        self._has_halves = bool(self._spin_fields) and any(
+            isinstance(term, VectorTerm) and term.is_external for term in hamiltonian.local_terms
+        )
         #: An expression that failed on this rank. The other ranks must not be left waiting, so
         #: the kick reports it as a field that is not finite, for all to learn of together.
         self.failure: BadValueError | None = None
@@ -107,7 +118,7 @@ class Kick:
             self._count_the_work(span, at)
         start = span.t - span.lead
         parts = [(start, span.lead + span.trail)]
-        if self._spin_fields:  # They do not commute with a modulated B, so the halves stay apart.
+        if self._has_halves:
             parts = [(start, span.lead), (span.t, span.trail)]
         samples = {species: at.of(species) for species, _ in self._fields}
         for species, terms in self._fields:
@@ -158,7 +169,7 @@ class Kick:
             for species, terms in self._fields:
                 own = at.of(species)
                 if (b := total_field(terms, own, span.t - span.lead, span.t)) is not None:
-                    own.spin_density = own.spin.precessed(own.spin_density, b, span.lead)
+                    own.spin.precess(own.spin_density, b, span.lead)
             source = field.total_source(at)
             change = largest(source - field.source[at.slab])
             field.source[at.slab] = source
@@ -166,11 +177,16 @@ class Kick:
 
         angle_per_spin = abs(span.lead * self.guarded(lambda: field.strength(span.t)))
         tolerance = 50 * np.finfo(field.source.data.dtype).eps
+        previous = 0.0
         for _ in range(_MAX_ITERATIONS):
             change = self._psi.comm.max(np.max(self._psi.sweep(self._on_a_slab(span, precess))))
             if not tolerance < angle_per_spin * change < np.inf:
                 return
             field.solve(span.t)
+            # The changes fall by about one factor each time, so the next need not be looked at.
+            if 10 * angle_per_spin * change**2 < tolerance * previous:
+                return
+            previous = float(change)
         raise StepTooLongError(
             f"the {field.name} field does not settle within a step at t = {span.t:g}. "
             "Use a smaller evolve.dt or evolve.cfl"

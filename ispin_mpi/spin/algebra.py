@@ -10,7 +10,7 @@ import numpy as np
 from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.kernels import densities
 from ispin_mpi.kernels.arguments import as_points, dense, dense_rows, workspace
-from ispin_mpi.kernels.flow import flow
+from ispin_mpi.kernels.flow import flow, room_for
 from ispin_mpi.kernels.linear import add_action
 from ispin_mpi.kernels.precession import precess
 
@@ -69,7 +69,7 @@ class Spin:
     ) -> Peaks:
         """Evolve in place for a time τ under potential + field·Ŝ and the couplings c0, c1, c2."""
         fields = self._dense_fields(potential, field, psi.shape[1:])
-        tables = (self._ladder, self._x_basis, workspace(2 * len(psi)))
+        tables = (self._ladder, self._x_basis, workspace(room_for(len(psi))))
         profiles = _NO_FIELD
         if not all(isinstance(c, float) for c in couplings):
             profiles = dense_rows("couplings", couplings, psi.shape[1:])
@@ -120,11 +120,10 @@ class Spin:
         result[1::2] *= -1
         return result
 
-    def precessed(self, spin_density: Array, field: Vector, tau: float) -> Array:
-        """What a time τ under field·Ŝ makes of a spin density."""
-        result = np.array(spin_density, dtype=float)
-        precess(result.reshape(3, -1), dense_rows("field", field, result.shape[1:]), tau)
-        return result
+    def precess(self, spin_density: Array, field: Vector, tau: float) -> None:
+        """Turn a spin density in place, as a time τ under field·Ŝ does."""
+        shape = spin_density.shape[1:]
+        precess(spin_density.reshape(3, -1), dense_rows("field", field, shape), tau)
 
 
 def turn_towards(axis: Vector) -> list[Array]:

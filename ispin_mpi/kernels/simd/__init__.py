@@ -6,7 +6,7 @@ number, which adds and multiplies like a plain one, and `save` writes it back.
 
 from numba import uint64
 
-from ispin_mpi.kernels.simd.butterflies import RADICES, roots_of_unity, short_pass
+from ispin_mpi.kernels.simd.butterflies import DOUBLINGS, RADICES, roots_of_unity, short_pass
 from ispin_mpi.kernels.simd.compilation import Kernel, helper, kernel
 from ispin_mpi.kernels.simd.memory import address_of, beyond, load, prefetch, save, store_in
 from ispin_mpi.kernels.simd.numbers import *

@@ -3,9 +3,9 @@
 The functions here run at compile time. They write out the arithmetic with no loops left in it.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable
+from itertools import product, starmap
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import cgutils, types
@@ -15,7 +15,9 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.kernels.simd.memory import write_prefetch
 from ispin_mpi.kernels.simd.numbers import LANES, PART, Emitter
 
-RADICES = (2, 3, 4, 5, 7, 8)
+#: The radix 2^DOUBLINGS is the widest whose points fit in the registers: AVX-512 has twice as many.
+DOUBLINGS = 3 if LANES == 16 else 2
+RADICES = sorted({*range(2, 8), 2**DOUBLINGS})
 
 #: A complex number, as the vectors of its real and imaginary parts.
 Number = list[Any]
@@ -38,8 +40,12 @@ def _turned(e: Emitter, z: Number, eighths: int) -> Number:
 
 
 def _transformed(e: Emitter, x: list[Number]) -> list[Number]:
-    """Σ_r x_r e^{−2πirk/n} for each k, where n is odd or divides 8."""
+    """Σ_r x_r e^{−2πirk/n} for each k, where n is odd, 6, or divides 8."""
     n = len(x)
+    if n == 6:  # Its factors are coprime, so in this order they need no twiddle factors.
+        pairs = [_transformed(e, [x[r], x[(r + 3) % 6]]) for r in (0, 2, 4)]
+        halves = [_transformed(e, list(three)) for three in zip(*pairs, strict=True)]
+        return [halves[k % 2][k % 3] for k in range(6)]
     if n % 2 == 0:
         even = _transformed(e, x[::2])
         odd = [_turned(e, z, 8 * k // n) for k, z in enumerate(_transformed(e, x[1::2]))]
@@ -58,64 +64,59 @@ def _transformed(e: Emitter, x: list[Number]) -> list[Number]:
     return modes
 
 
-class _Butterfly:
-    """Some lanes of p points of a Store, held in registers while they are worked on."""
+class _Form(NamedTuple):
+    """What a pass does to each set of points. With a loop for each form, few registers spill."""
 
-    def __init__(self, emitter: Emitter, p: int) -> None:
-        self._emitter, self._builder = emitter, emitter.builder
-        self._held = [[cgutils.alloca_once(self._builder, PART) for _ in "ri"] for _ in range(p)]
-
-    @contextmanager
-    def holding(self, points: list[list[Any]]) -> Iterator[None]:
-        self._write(self._held, self._read(points))
-        yield
-        self._write(points, self._read(self._held))
-
-    def transform(self) -> None:
-        self._write(self._held, _transformed(self._emitter, self._read(self._held)))
-
-    def weigh(self, table: Any, step: Any, first: int) -> None:
-        """Multiply each point r ≥ `first` by table[r step]."""
-        e, builder = self._emitter, self._builder
-        for r, held in list(enumerate(self._held))[first:]:
-            weight = builder.load(builder.gep(table, [builder.mul(step, step.type(r))]))
-            parts = [e.spread(builder.extract_value(weight, i), PART) for i in (0, 1)]
-            self._write([held], [e.multiply(parts, *self._read([held]))])
-
-    def _read(self, points: list[list[Any]]) -> list[Number]:
-        return [[self._builder.load(part) for part in point] for point in points]
-
-    def _write(self, points: list[list[Any]], numbers: list[Number]) -> None:
-        for point, number in zip(points, numbers, strict=True):
-            for place, part in zip(point, number, strict=True):
-                self._builder.store(part, place)
+    transforms_first: bool
+    #: The first point that is weighed, if any.
+    weighs_from: int | None
+    transforms_after: bool
 
 
-def _write_pass(emitter: Emitter, p: int, arguments: list[Any]) -> None:
-    line, n, q, roots, factors, is_weighed, first, second, ahead, stride = arguments
-    builder, index, butterfly = emitter.builder, cgutils.intp_t, _Butterfly(emitter, p)
+def _write_butterfly(e: Emitter, form: _Form, points: list[list[Any]], weights: list[Any]) -> None:
+    builder = e.builder
+
+    def weighed(r: int, z: Number) -> Number:
+        if form.weighs_from is None or r < form.weighs_from:
+            return z
+        weight = builder.load(weights[r])
+        return e.multiply([e.spread(builder.extract_value(weight, i), PART) for i in (0, 1)], z)
+
+    x: Iterable[Number] = ([builder.load(part) for part in point] for point in points)
+    x = _transformed(e, list(x)) if form.transforms_first else x
+    x = starmap(weighed, enumerate(x))
+    x = _transformed(e, list(x)) if form.transforms_after else x
+    for point, z in zip(points, x, strict=True):
+        for place, part in zip(point, z, strict=True):
+            builder.store(part, place)
+
+
+def _write_pass(emitter: Emitter, p: int, form: _Form, arguments: list[Any]) -> None:
+    line, n, q, roots, factors, ahead, stride = arguments
+    builder, index = emitter.builder, cgutils.intp_t
     span = builder.mul(q, index(p))
     blocks = builder.udiv(n, span)
     wanted = cgutils.alloca_once_value(builder, ahead)
     with (
         cgutils.for_range_slice(builder, index(0), n, span) as (block, _),
-        cgutils.for_range(builder, q) as loop,
+        cgutils.for_range(builder, q if form.weighs_from == 1 else index(1)) as loop,
     ):
         j, address = loop.index, builder.load(wanted)
         write_prefetch(builder, address)
         builder.store(builder.add(address, stride), wanted)
-        start = builder.add(block, j)
-        places = [builder.add(start, builder.mul(q, index(r))) for r in range(p)]
+        if form.weighs_from == 1:
+            table, first, step, gap = roots, index(0), builder.mul(j, blocks), q
+        else:  # It is the last pass, whose points are adjacent.
+            table, first, step, gap = factors, block, index(1), index(1)
+        places = _spaced(builder, builder.add(block, j), gap, p)
+        weights = [builder.gep(table, [i]) for i in _spaced(builder, first, step, p)]
         for part in map(index, range(LANES // PART.count)):
-            with butterfly.holding([emitter.part_of(line, place, part) for place in places]):
-                with builder.if_then(first):
-                    butterfly.transform()
-                with builder.if_then(cgutils.is_not_null(builder, j)):
-                    butterfly.weigh(roots, builder.mul(j, blocks), first=1)
-                with builder.if_then(is_weighed):
-                    butterfly.weigh(builder.gep(factors, [block]), index(1), first=0)
-                with builder.if_then(second):
-                    butterfly.transform()
+            points = [emitter.part_of(line, place, part) for place in places]
+            _write_butterfly(emitter, form, points, weights)
+
+
+def _spaced(builder: Any, first: Any, step: Any, count: int) -> list[Any]:
+    return [builder.add(first, builder.mul(step, step.type(r))) for r in range(count)]
 
 
 @intrinsic
@@ -130,10 +131,21 @@ def short_pass(
             for kind, value in zip(signature.args[4:6], values[4:6], strict=True)
         ]
         flags, ahead = (cgutils.unpack_tuple(builder, value) for value in values[6:])
-        arguments = [*values[1:4], *tables, *flags, *ahead]
-        for radix in RADICES:
-            with builder.if_then(builder.icmp_signed("==", values[0], values[0].type(radix))):
-                _write_pass(Emitter(context, builder), radix, arguments)
+        is_weighed, first, second = flags
+        both, no = builder.and_, builder.not_
+        is_last = builder.icmp_signed("==", values[3], values[3].type(1))
+        forms = {
+            _Form(True, 1, False): both(no(is_last), first),
+            _Form(False, 1, True): both(no(is_last), second),
+            _Form(True, 0, True): both(is_weighed, second),
+            _Form(True, 0, False): both(is_weighed, no(second)),
+            _Form(True, None, False): both(is_last, no(is_weighed)),
+        }
+        arguments = [*values[1:4], *tables, *ahead]
+        for radix, (form, applies) in product(RADICES, forms.items()):
+            is_radix = builder.icmp_signed("==", values[0], values[0].type(radix))
+            with builder.if_then(both(is_radix, applies)):
+                _write_pass(Emitter(context, builder), radix, form, arguments)
         return context.get_dummy_value()
 
     return types.none(types.intp, line, types.intp, types.intp, roots, factors, flags, ahead), code

@@ -74,7 +74,13 @@ class Kernel:
         bits = 32 if kind in "fF" else 64
         signature = self._signature.replace("COMPLEX", f"complex{2 * bits}")
         signature = signature.replace("REAL", f"float{bits}")
-        return numba.njit(signature, cache=cached, nogil=True, **_OPTIONS)(self._function)
+        built = numba.njit(cache=cached, nogil=True, **_OPTIONS)(self._function)
+        if hasattr(built._cache, "_load_overload"):
+            # The usual way first imports all that numba can compile, which takes half a second.
+            built._cache.load_overload = built._cache._load_overload
+        built.compile(signature)
+        built.disable_compile()
+        return built
 
 
 def kernel(signature: str) -> Callable[[Callable[..., Any]], Kernel]:

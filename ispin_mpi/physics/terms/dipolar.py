@@ -156,20 +156,15 @@ class PolarizedField(DipolarField):
     def response(self, t: float) -> Multiplier | Factors:
         strength, e = self.strength(t), self.direction(t)
 
-        def kernel(slab: Slab, matrix: Any) -> Array:
+        def factors(slab: Slab) -> Array:
+            matrix = self._kept.get(slab) or self._matrix(slab)
+            if self.is_turning:
+                self._kept[slab] = matrix
             modes = np.multiply.outer(e, np.ones(slab.shape, complex))
             self._multiply(slab, matrix, 1.0, modes)
             return np.tensordot(e, modes.real, 1)
 
-        def factors(slab: Slab) -> Array:
-            if slab not in self._kept:
-                matrix = self._matrix(slab)
-                self._kept[slab] = matrix if self.is_turning else kernel(slab, matrix)
-            return np.asarray(
-                kernel(slab, self._kept[slab]) if self.is_turning else self._kept[slab]
-            )
-
-        return Factors(factors, strength)
+        return Factors(factors, strength, are_kept=not self.is_turning)
 
 
 class _Dipoles(Term):
