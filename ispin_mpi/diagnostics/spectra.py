@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.arrays import Array, scratch
 from ispin_mpi.diagnostics.shells import Shells
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
@@ -81,12 +81,17 @@ def _gradients(psi: Field, grid: Grid, species: Species) -> tuple[Field, Field, 
     derivatives = [Convolution(1j * k) for k in grid.k]
 
     def project(axis: int, slab: Slab) -> float:
-        values = psi[slab][species.rows].astype(complex)
-        derivatives[axis](values, axis + 1, slope := np.empty_like(values))
+        values, slope = (
+            scratch(name, (species.spin.components, *slab.shape), complex)
+            for name in ("spinor", "slope")
+        )
+        values[...] = psi[slab][species.rows]
+        derivatives[axis](values, axis + 1, slope)
         size = np.sqrt(species.spin.number_density(values))
-        # At an exact zero any unit spinor will do, and it keeps the sum.
-        values[0][size == 0], size[size == 0] = 1, 1
-        z = np.einsum("c...,c...", values.conj(), slope) / size
+        if not size.all():  # At an exact zero any unit spinor will do, and it keeps the sum.
+            values[0][size == 0], size[size == 0] = 1, 1
+        z = np.einsum("c...,c...", np.conjugate(values, out=values), slope)
+        z *= 1 / size
         along[axis].claim(slab)[0] = z
         return float(np.vdot(slope, slope).real - np.vdot(z, z).real) if species.spin.s else 0.0
 
@@ -96,9 +101,8 @@ def _gradients(psi: Field, grid: Grid, species: Species) -> tuple[Field, Field, 
     def split(axis: int, slab: Slab) -> None:
         (z,) = along[axis][slab]
         flow[slab][axis] = z.imag
-        pressure[slab][axis // 2] += (
-            1j ** (axis % 2) * z.real
-        )  # Two real fields make one transform.
+        pair = pressure[slab][axis // 2]  # Two real fields make one transform.
+        (pair.imag if axis % 2 else pair.real)[...] = z.real
 
     for axis, field in enumerate(along):
         field.move_to(psi.pencils.home)

@@ -76,9 +76,11 @@ class _Lookup:
                 places[np.arange(part.start, part.stop + (axis in (a, b))) % places.size], axis
             )
         by_face = np.moveaxis(is_upper, (a, b), (0, 1))
-        first, others = by_face[:-1, :-1], (by_face[1:, :-1], by_face[:-1, 1:], by_face[1:, 1:])
-        is_mixed = np.moveaxis(np.any([first != other for other in others], axis=0), (0, 1), (a, b))
-        cells = np.array(np.nonzero(is_mixed)) + [[part.start] for part in window]
+        first = by_face[:-1, :-1]
+        is_mixed = (first != by_face[1:, :-1]) | (first != by_face[:-1, 1:])
+        is_mixed = np.moveaxis(is_mixed | (first != by_face[1:, 1:]), (0, 1), (a, b))
+        cells = np.array(np.unravel_index(np.flatnonzero(is_mixed), is_mixed.shape))
+        cells += [[part.start] for part in window]
         p, q, r, s = self._corners(cells, a, b)
         charges = np.zeros(cells.shape[1], int)
         for start, end in ((p, q), (q, s), (s, r), (r, p)):

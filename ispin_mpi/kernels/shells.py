@@ -13,7 +13,7 @@ def add_to_shells(values: Array, by_row: Array, along: Array, width: float, sums
         for i in range(len(along)):
             distance = math.sqrt(by_row[row] + along[i])
             # The small excess keeps rounding from deciding for points on the edge of a shell.
-            shell = int(distance / width + (0.5 + 1e-9))
+            shell = int(distance * (1 / width) + (0.5 + 1e-9))
             sums[shell, 0] += 1
             sums[shell, 1] += distance
             for c in range(len(values)):
