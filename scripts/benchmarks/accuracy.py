@@ -3,13 +3,12 @@
 import math
 import time
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import problem, race, simulation_of, stepping, timed
+from benchmarks.harness import problem, race, simulation_of, stepping
 from ispin_mpi.engine import Engine
 from validation.references import TRAPS
 
@@ -49,7 +48,8 @@ def orders(options: Namespace) -> None:
     from matplotlib.figure import Figure
 
     def start(order: int) -> Engine:
-        tree = problem("spin 1, trap", 32) | {"evolve": {"until": 1, "order": order}}
+        evolve = {"until": 1, "order": order, "dt": 0.001}
+        tree = problem("spin 1, trap", 32) | {"evolve": evolve}
         tree["initial"]["width"] = [1.3, 1.1, 1.2]
         return simulation_of(tree)
 
@@ -59,7 +59,7 @@ def orders(options: Namespace) -> None:
             simulation.advance(math.inf, simulation.steps_of(1 / steps))
         return simulation.psi.data
 
-    contenders = {str(order): timed(partial(start(order).step, 0.01), 20) for order in (2, 4, 6)}
+    contenders = {str(order): stepping(start(order), 20) for order in (2, 4, 6)}
     costs = race(contenders, options.rounds)
     exact, figure = evolved(6, 200), Figure((5, 3.6), layout="constrained")
     axes = figure.add_subplot(xlabel="seconds", ylabel="relative error of ψ at t = 1")
