@@ -23,6 +23,7 @@ _NUMBERS = {
     ".": re.compile(_NUMBER.format(r"\.", r"\d+\.|\.\d+")),
     ",": re.compile(_NUMBER.format(",", r",\d+")),
 }
+_GAP = re.compile(r"|nan|n/?a|[-+]?inf(inity)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 #: A space stands for any run of blanks.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -97,6 +98,11 @@ def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
             yield number, cells
 
 
+def _fault_in(line: int, cells: list[str], sign: str) -> str:
+    bad = next(cell for cell in cells if not _NUMBERS[sign].fullmatch(cell))
+    return f"in line {line}, " + (f"'{bad[:30]}' is not a number" if bad else "a cell is empty")
+
+
 def _read(lines: list[str], separator: str, sign: str) -> TextTable:
     is_number = _NUMBERS[sign].fullmatch
     above: list[tuple[int, list[str]]] = []
@@ -105,9 +111,7 @@ def _read(lines: list[str], separator: str, sign: str) -> TextTable:
         progress = len(rows) * len(rows[0]) if rows else 0
         if not all(map(is_number, cells)):
             if rows:
-                bad = next(cell for cell in cells if not is_number(cell))
-                what = f"'{bad[:30]}' is not a number" if bad else "a cell is empty"
-                raise _Misfit(progress, f"in line {number}, {what}")
+                raise _Misfit(progress, _fault_in(number, cells, sign))
             above.append((number, cells))
         elif rows and len(cells) != len(rows[0]):
             problem = f"line {number} has {len(cells)} number(s), and those above {len(rows[0])}"
@@ -115,10 +119,14 @@ def _read(lines: list[str], separator: str, sign: str) -> TextTable:
         else:
             rows.append(cells)
     if not rows:
+        if above and any(map(is_number, above[-1][1])):
+            raise _Misfit(1, "no row holds only numbers: " + _fault_in(*above[-1], sign))
         raise _Misfit(0, "it holds no rows of numbers")
     heads = [(number, cells) for number, cells in above if len(cells) == len(rows[0])]
     for number, cells in heads:
-        if is_number(cells[0]) and cells[1:]:  # A spoilt row must not pass for a title.
+        # A spoilt row must not pass for a title.
+        is_in_the_data = number == heads[-1][0] and (heads[1:] or _GAP.fullmatch(cells[0]))
+        if cells[1:] and any(map(is_number, cells if is_in_the_data else cells[:1])):
             problem = f"line {number} is partly numbers. Mend it, or start it with # to skip it"
             raise _Misfit(len(rows) * len(cells), problem)
     plain = str.maketrans(",dD", ".ee")
