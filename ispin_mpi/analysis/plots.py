@@ -94,18 +94,22 @@ def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
     from ispin_mpi.analysis import series_figures, table_figures
 
     table, history, units = run.diagnostics, run.ground_state_history, UnitLabels.of(run.summary)
+    given = RunDirectory(run.directory).read_input()
     if table:
         if table["t"].size > 1:
             yield "conservation", table_figures.conservation(table, units)
         yield "energies", table_figures.energies(table, units)
         yield "populations", table_figures.populations(table, units)
+        if names := [name for name in given.get("output", {}).get("columns", ()) if name in table]:
+            yield "columns", table_figures.own_columns(table, names, units)
     if bodies := run.particles:
         yield "orbits", table_figures.orbits(bodies, units)
     if excitations := run.excitations:
         yield "excitations", series_figures.frequencies(excitations, units)
         yield "modes", series_figures.mode_shapes(RunDirectory(run.directory).modes, units)
     if (vortices := run.vortices) and vortices["t"].size:
-        yield "vortices", series_figures.vortices(vortices, units)
+        box = given.get("grid", {}).get("length", ())
+        yield "vortices", series_figures.vortices(vortices, box, units)
     for name in ("spectra", "profiles"):
         series = getattr(run, name)
         for prefix in (

@@ -1,5 +1,6 @@
 """Figures of the excitations, and of what a run analysed as it went."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from ispin_mpi.diagnostics.spectra import KINETIC_PARTS
 
 #: The most times that get a line each, and the most modes that get a picture.
 _LINES, _MODES = 5, 12
+#: More earlier positions of vortices than this would show no paths.
+_TRAIL = 3000
 
 
 def frequencies(table: Table, units: UnitLabels) -> Figure:
@@ -24,7 +27,9 @@ def frequencies(table: Table, units: UnitLabels) -> Figure:
     if table["growth_rate"].any():
         ax.plot(table["mode"], table["growth_rate"], "rx", label="growth rate")
     ax.axhline(0, color="k", linewidth=0.8)
-    ax.set(title="Excitations", xlabel="mode", ylabel=label("ω", units.time and f"1/{units.time}"))
+    ax.set(
+        title="Excitations", xlabel="mode", ylabel=label("ω", units.time and f"rad/{units.time}")
+    )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.margins(0.05)
     ax.legend()
@@ -55,10 +60,13 @@ def mode_shapes(path: Path, units: UnitLabels) -> Figure:
     return figure
 
 
-def vortices(table: Table, units: UnitLabels) -> Figure:
+def vortices(table: Table, box: Sequence[float], units: UnitLabels) -> Figure:
     figure, (count, place) = panels(2)
     times, which = np.unique(table["t"], return_inverse=True)
     is_flat = not table["z"].any()
+    if is_flat and times.size > 1 and table["t"].size <= _TRAIL:
+        trail = place.scatter(table["x"], table["y"], 6, table["t"], cmap="viridis_r", alpha=0.6)
+        figure.colorbar(trail, ax=place, label=label("dots: earlier positions, at t", units.time))
     for sign, style in ((1, "C3+"), (-1, "C0_")):
         is_so = sign * table["charge"] > 0
         name = "positive" if sign > 0 else "negative"
@@ -78,8 +86,9 @@ def vortices(table: Table, units: UnitLabels) -> Figure:
         title=f"Positions at t = {times[-1]:.5g} {units.time}", xlabel=label("x", units.length)
     )
     place.set(ylabel=label("y", units.length))
-    place.set_aspect("equal", "datalim")
-    place.margins(0.05)
+    place.set_aspect("equal")
+    for limit, length in zip((place.set_xlim, place.set_ylim), box, strict=False):
+        limit(-length / 2, length / 2)
     return figure
 
 

@@ -51,7 +51,9 @@ def conservation(table: Table, units: UnitLabels) -> Figure:
         if lines:
             rows.append((title, label(f"|Δ{vector}| / N₀", unit), lines))
     if "high_k_share" in table:
-        rows.append(("Resolution", "share of N at high k", {"": table["high_k_share"]}))
+        rows.append(
+            ("Resolution (high_k_share)", "share of N at high k", {"": table["high_k_share"]})
+        )
     figure, axes = panels(len(rows))
     for ax, (title, name, lines) in zip(axes, rows, strict=True):
         _logarithmic(ax, table["t"], lines)
@@ -95,6 +97,14 @@ def populations(table: Table, units: UnitLabels) -> Figure:
     top = 1.05 * ax.dataLim.y1
     ax.set(title="Populations", xlabel=label("t", units.time), ylabel=name, ylim=(-top / 50, top))
     _legend_beside(ax)
+    return figure
+
+
+def own_columns(table: Table, names: list[str], units: UnitLabels) -> Figure:
+    figure, axes = panels(len(names))
+    for ax, name in zip(axes, names, strict=True):
+        ax.plot(table["t"], table[name], marker="." if table["t"].size < 50 else "")
+        ax.set(title=name, xlabel=label("t", units.time))
     return figure
 
 

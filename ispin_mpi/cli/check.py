@@ -123,8 +123,8 @@ def _time_steps(
     more = f" of dt = {evolve.dt:g}" if evolve.dt else f" or more, the shortest {shortest:.3g}"
     causes = ", ".join(f"{cause} ({count})" for cause, count in counts.most_common())
     lines.append(f"  {steps} steps{more}, set by {causes}")
-    others = ["the terms that depend on it", *limits.collective_causes()]
-    lines.append(f"  the field may limit them further, through {', '.join(others)}")
+    others = ["the terms that depend on ψ", *limits.collective_causes()]
+    lines.append(f"  these may shorten the steps once ψ is known: {'; '.join(others)}")
     if steps > _MANY_STEPS:
         log.warning("%.1g steps are unlikely to end. Check evolve.until and the model", steps)
     return steps, lines

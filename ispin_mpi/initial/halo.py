@@ -58,9 +58,11 @@ class WantedHalo:
                         other, other_key, start.model, t, r, _density(other, other_key, r)
                     )
                     self.others += own * (r < (1 + FITTED) / 2 * other.radius)
-        self._require_slow(part, key, grid, model.mass)
+        scales = settings.scale_factors
+        unit = f" {scales.length_unit}/{scales.time_unit}" if scales else ""
+        self._require_slow(part, key, grid, model.mass, unit)
 
-    def _require_slow(self, part: HaloPart, key: str, grid: Grid, mass: float) -> None:
+    def _require_slow(self, part: HaloPart, key: str, grid: Grid, mass: float, unit: str) -> None:
         phi = spherical.potential_of(self.r, self.wanted + self.others, self.G)
         top = np.sqrt(2 * np.maximum(np.interp(part.radius, self.r, phi) - phi, 0))
         speeds = top[:, None] * np.linspace(0, 1, 101)
@@ -73,9 +75,9 @@ class WantedHalo:
             share = masses[speeds > carried].sum() / masses.sum()
             raise BadValueError(
                 key,
-                f"{share:.2g} of its mass moves faster than {carried:.3g}, the most that the grid "
-                f"carries. Its speeds reach {top[0]:.3g}, which needs {top[0] / carried:.2g} times "
-                "as many points along each axis",
+                f"{share:.2g} of its mass moves faster than {carried:.3g}{unit}, the most that the "
+                f"grid carries. Its speeds reach {top[0]:.3g}{unit}, which needs "
+                f"{top[0] / carried:.2g} times as many points along each axis",
             )
 
 

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from ispin_mpi.io.durable import UNFINISHED
 
 #: Added to the name of a checkpoint that failed its checks. Such a file is never deleted.
@@ -74,6 +76,11 @@ class RunDirectory:
     def read_summary(self) -> dict[str, Any]:
         with suppress(OSError, ValueError, TypeError):
             return dict(json.loads(self.summary.read_text("utf-8")))
+        return {}
+
+    def read_input(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, TypeError, yaml.YAMLError):
+            return dict(yaml.safe_load(self.input.read_text("utf-8")))
         return {}
 
 

@@ -13,12 +13,13 @@ SECTIONS = (
     "long_range",
     "reductions",
     "ground_state",
+    "excitations",
     "diagnostics",
     "io",
     "other",
 )
 #: These count everything that happens inside them.
-_INCLUSIVE = ("setup", "ground_state", "diagnostics", "io")
+_INCLUSIVE = ("setup", "ground_state", "excitations", "diagnostics", "io")
 
 
 class _Section:

@@ -169,15 +169,17 @@ class Run:
             if stop := engine.comm.max(self._watch.votes(None))[0]:
                 raise _Stop(REASONS[int(stop)])
 
-        with self._stopwatch.section("ground_state"):
+        with self._stopwatch.section("excitations"):
             modes = lowest_modes(search, settings.excitations, heed_a_stop)
         self._recorder.modes(modes)
         self._statistics.excitations = modes.summary()
         modes.require_converged()
         self._summarize("running")
+        scales = settings.scale_factors
         log.info(
-            "excitations: ω = %s, besides %d zero mode(s)",
+            "excitations: ω = %s%s, besides %d zero mode(s)",
             ", ".join(f"{omega:.6g}" for omega in modes.table["omega"]),
+            f" rad/{scales.time_unit}" if scales else "",
             modes.zero_modes,
         )
         if growth := modes.table["growth_rate"].max():

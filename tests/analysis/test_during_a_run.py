@@ -175,7 +175,7 @@ def test_a_saved_file_gives_what_the_run_did_and_each_has_a_picture():
         state.power_spectrum("spin_density").power, output.spectra["b.spin"][-1]
     )
     drawn = {Path(name).name for name in cli("plot", "out").ok().out.split()}
-    assert {"vortices.png", "b.spectra.png", "a.profiles.png"} <= drawn
+    assert {"vortices.png", "columns.png", "b.spectra.png", "a.profiles.png"} <= drawn
 
 
 @pytest.mark.filterwarnings("ignore")
