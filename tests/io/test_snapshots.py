@@ -56,7 +56,9 @@ def datasets(path):
 
 
 def last(out="out"):
-    return datasets(max(Path(out, "snapshots").iterdir()))
+    """Without the index that yt reads."""
+    stored = datasets(max(Path(out, "snapshots").iterdir()))
+    return {name: values for name, values in stored.items() if not name.startswith("grid_")}
 
 
 def maps_from(psi, t):
