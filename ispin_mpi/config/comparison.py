@@ -24,6 +24,8 @@ _STILL_FREE = {
 
 #: Some files of format 1 hold these as the search's tolerance, where the input gave none.
 _WRITTEN_AS_DEFAULT = (1e-8, 1e-4)
+#: The program fills these in, wherever they stand, and files of earlier releases lack them.
+_FILLED_IN = ("tight_trap",)
 
 
 def differences(old: Settings, new: Settings, stage: str) -> list[str]:
@@ -70,6 +72,10 @@ def _has_moved(old: Path, new: Path) -> bool:
 
 def _differences(old: Any, new: Any, path: KeyPath, free: tuple[str, ...]) -> Iterator[str]:
     if _is_same(old, new) or join_key(path) in free:
+        return
+    if old is None and path[-1] in _FILLED_IN:
+        return
+    if path[-1:] == ("seed",) and not old and not new:  # Files may hold the default as 0.
         return
     if isinstance(old, Path) and isinstance(new, Path) and _has_moved(old, new):
         return

@@ -134,6 +134,11 @@ def _require_that_all_act(terms: list[Term]) -> None:
     if len(set(slots)) < len(slots):
         raise TypeError("two contact terms take one slot of the exact kick")
     for term in terms:
+        if not hasattr(term, "effects"):
+            raise TypeError(
+                f"the term '{term.name}' has no `effects`. Say what it does to particles, to a "
+                "halo's balance and to Wigner noise: see physics/effects.py"
+            )
         is_a_field = isinstance(term, kinds.ScalarTerm | kinds.VectorTerm)
         is_a_matrix = isinstance(term, kinds.MatrixTerm)
         has_own_flow = isinstance(term, kinds.OwnFlow)

@@ -1,12 +1,14 @@
 """The kinetic energy, −∇²/2μ. Every species has it."""
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import ScalarTerm, Setup, Symmetry
 
 
 class Kinetic(ScalarTerm):
     name = "kinetic"
+    effects = Effects(particles=INCLUDED, halo=INCLUDED, vacuum=NO_EFFECT)
     is_in_drift = True
     symmetry = Symmetry.POPULATIONS
 

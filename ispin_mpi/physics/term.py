@@ -15,6 +15,7 @@ from ispin_mpi.expressions.expression import Value
 from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import Grid
 from ispin_mpi.physics.coefficient import Coefficient, Drive
+from ispin_mpi.physics.effects import Effects
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.sample import Sample
@@ -99,6 +100,8 @@ class Term(ABC):
 
     #: Names the term in messages, and its column E_<name>.
     name: str
+    #: What it does to particles, to a halo's balance and to Wigner noise.
+    effects: Effects
     #: Its part of H goes as ρ to this power: 0 for an external field, 1 for a two-body interaction.
     density_power = 0.0
     #: Whether it holds derivatives, and so belongs to the drift and not to the kick.

@@ -12,6 +12,7 @@ from ispin_mpi.config.with_units.conversion import Scales
 from ispin_mpi.config.with_units.declarations import declaration
 from ispin_mpi.errors import InputError
 from ispin_mpi.physics import term as kinds
+from ispin_mpi.physics.effects import MOVES_NOTHING
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.term import Symmetry
 from ispin_mpi.physics.terms import _FILES, KEYS
@@ -195,6 +196,7 @@ def test_the_units_that_it_is_computed_in_change_nothing(case):
 
 class Constant(kinds.ScalarTerm):
     name = "constant"
+    effects = MOVES_NOTHING
 
     def potential(self, at):
         return 1.0
@@ -202,6 +204,7 @@ class Constant(kinds.ScalarTerm):
 
 class WithoutAFlow(kinds.MatrixTerm):
     name = "idle"
+    effects = MOVES_NOTHING
     apply = energy = rate = None
 
 

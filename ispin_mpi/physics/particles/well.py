@@ -14,6 +14,7 @@ from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient
+from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
 from ispin_mpi.physics.green import green_function
 from ispin_mpi.physics.long_range import Memory
 from ispin_mpi.physics.newton import NewtonianPotential
@@ -208,6 +209,7 @@ class SharedPotential(NewtonianPotential):
 
 class ParticleMotion(Motion):
     name = "particles"
+    effects = Effects(particles=INCLUDED, halo=INCLUDED, vacuum=NO_EFFECT)
     ripples = "the orbits of particles in the densest core"
 
     def __init__(self, well: SharedPotential, setup: Setup) -> None:

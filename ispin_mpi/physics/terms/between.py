@@ -12,6 +12,7 @@ from ispin_mpi.errors import BadValueError, did_you_mean
 from ispin_mpi.expressions.expression import Value, tree_of, value_of
 from ispin_mpi.expressions.tree import combination
 from ispin_mpi.physics.coefficient import Coefficient
+from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS, STANDS_FOR_THE_VACUUM
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import (
@@ -63,6 +64,7 @@ class _Between(Term):
 
 class CrossInteraction(_Between, ScalarTerm):
     name = "between"
+    effects = PUSHES_THE_GAS
     density_power = 1
     symmetry = Symmetry.POPULATIONS
     ripples = "the separation or collapse of two species"
@@ -93,6 +95,8 @@ class Rabi(_Between, OwnFlow, MatrixTerm):
         super().__init__(partner, setup)
         self._omega = self.coefficient(omega, key)
         self.is_obstacle = not self._omega.is_uniform
+        is_idle = self._omega.is_uniform and partner.mass == self.species.mass
+        self.effects = MOVES_NOTHING if is_idle else PUSHES_THE_GAS
 
     def apply(self, at: Sample, psi: Array) -> Array:
         return self._omega(at) / 2 * psi
@@ -118,6 +122,7 @@ class DropletFluctuations(_Between, ScalarTerm):
     """The energy density (8 μ^(3/2)/15π²) (g11 ρ1 + g22 ρ2)^(5/2), after Petrov (2015)."""
 
     name = "lhy"
+    effects = STANDS_FOR_THE_VACUUM
     density_power = 1.5
     symmetry = Symmetry.POPULATIONS
 

@@ -17,6 +17,7 @@ from ispin_mpi.expressions.expression import Value, may_be_negative, tree_of, va
 from ispin_mpi.expressions.tree import apply, combination
 from ispin_mpi.physics import term
 from ispin_mpi.physics.coefficient import Drive
+from ispin_mpi.physics.effects import PUSHES_THE_GAS
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Symmetry, Term
 from ispin_mpi.spin.channels import Pairs, as_couplings, left_over, total_spins
@@ -110,6 +111,7 @@ class Interaction(Block):
 
 
 class _Contact(term.ContactTerm):
+    effects = PUSHES_THE_GAS
     density_power = 1
 
     def __init__(self, coupling: Value, setup: Setup) -> None:
@@ -185,6 +187,7 @@ class FurtherChannels(term.OwnFlow, term.MatrixTerm):
     """½ Σ_F r_F Σ_M |A_FM|², where r_F is what the three couplings leave out of g_F."""
 
     name = "channels"
+    effects = PUSHES_THE_GAS
     density_power = 1
     symmetry = Symmetry.SPIN_Z
     ripples = "mixing in the further channels"

@@ -22,6 +22,7 @@ from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient, Drive, turning_twice
+from ispin_mpi.physics.effects import PUSHES_THE_GAS
 from ispin_mpi.physics.green import Boundary, green_function, holds_zero_mode
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
@@ -171,6 +172,7 @@ class _Dipoles(Term):
     """All species share one field. Where their c_dd differ, each has the moment √c_dd."""
 
     name = "dipolar"
+    effects = PUSHES_THE_GAS
     density_power = 1
     is_long_range = True
     ripples = "the dipolar waves"

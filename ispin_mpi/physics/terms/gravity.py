@@ -9,6 +9,7 @@ from pydantic import ConfigDict
 
 from ispin_mpi.arrays import Array, weighted
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.green import Boundary
 from ispin_mpi.physics.newton import NewtonianPotential
 from ispin_mpi.physics.particles.well import ParticleMotion, SharedPotential
@@ -50,6 +51,13 @@ class Gravity(ScalarTerm):
             setup.long_range[self.name] = kind(setup, settings.boundary, self._newton)
         self.well = cast(NewtonianPotential, setup.long_range[self.name])
         self._weight = self.species.mass / self.well.mass
+        # In a periodic box the vacuum is a part of the mean density, which does not pull.
+        weighs = LeftOut(
+            "the Wigner vacuum fills the box, and in open space its weight pulls on the cloud. "
+            "Use boundary: periodic, or a weak noise in place of wigner"
+        )
+        vacuum = weighs if self.well.green.is_isolated else NO_EFFECT
+        self.effects = Effects(particles=INCLUDED, halo=INCLUDED, vacuum=vacuum)
         self.well.sources.append(lambda at: weighted(self._weight, at.of(self.species).rho))
 
     def potential(self, at: Sample) -> Array:

@@ -9,6 +9,7 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.expression import Value, may_be_negative
 from ispin_mpi.expressions.tree import apply
+from ispin_mpi.physics.effects import STANDS_FOR_THE_VACUUM
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.physics.terms import dipolar
@@ -19,6 +20,7 @@ from ispin_mpi.values import Coupling, choice, entry_of
 
 class LeeHuangYang(ScalarTerm):
     name = "lhy"
+    effects = STANDS_FOR_THE_VACUUM
     density_power = 1.5
     symmetry = Symmetry.POPULATIONS
 

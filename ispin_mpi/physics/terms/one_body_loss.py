@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ispin_mpi.expressions.expression import Value
+from ispin_mpi.physics.effects import TAKES_ATOMS
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Gas, Key, Setup, Sink
 from ispin_mpi.units.dimensions import rate
@@ -13,6 +14,7 @@ from ispin_mpi.values import Loss
 
 class OneBodyLoss(Sink):
     name = "one_body_loss"
+    effects = TAKES_ATOMS
     tally = "lost"
     ripples = "the fall of the density by one_body_loss"
 

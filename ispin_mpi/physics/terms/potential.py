@@ -7,6 +7,7 @@ import numpy as np
 
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.physics.effects import INCLUDED, MOVES_NOTHING, NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.units.atoms import UnitsContext, is_removed
@@ -22,6 +23,13 @@ class Potential(ScalarTerm):
         super().__init__(setup)
         self._u = self.coefficient(expression)
         self.is_obstacle = expression.tree.degree > 2
+        on_particles = LeftOut(
+            "it acts on the field alone, and the particles do not feel it. For a mass that pulls "
+            "on both, add a fixed body to particles.bodies"
+        )
+        # A halo start takes in as much of it as is round and steady, and warns of the rest.
+        pushes = Effects(particles=on_particles, halo=INCLUDED, vacuum=NO_EFFECT)
+        self.effects = MOVES_NOTHING if self._u.is_uniform else pushes
 
     def potential(self, at: Sample) -> Any:
         return self._u(at)

@@ -11,6 +11,7 @@ from ispin_mpi.arrays import Array, Vector
 from ispin_mpi.expressions.evaluation import evaluate_direction, lies_along_z
 from ispin_mpi.expressions.tree import apply
 from ispin_mpi.physics.coefficient import Drive, turning_twice
+from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, MatrixTerm, OwnFlow, Setup, Symmetry
 from ispin_mpi.spin.algebra import turn_towards
@@ -36,6 +37,7 @@ class QuadraticZeeman(OwnFlow, MatrixTerm):
         self._axis_is_static = all(n.is_static for n in self._n)
         self.is_diagonal = lies_along_z(settings.axis)
         self.is_obstacle = not all(each.is_uniform for each in self.coefficients)
+        self.effects = PUSHES_THE_GAS if self.is_obstacle else MOVES_NOTHING
         if self.species.spin.s == 0.5:
             setup.doubt(
                 setup.key, "at spin 1/2 this is the potential q/4, and does not act on spin"

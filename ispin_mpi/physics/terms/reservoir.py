@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.physics.coefficient import Coefficient
+from ispin_mpi.physics.effects import NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Bath, Key, Setup
 from ispin_mpi.units.dimensions import Measure, energy
@@ -44,6 +45,13 @@ class ReservoirSettings(Block):
         return self
 
 
+_DRAINS = LeftOut(
+    "it damps the Wigner vacuum away, and its own noise leaves less than half a particle in the "
+    "highest modes, so the column atoms is too low. Remove wigner, or keep the cutoff within twice "
+    "the temperature of the chemical potential"
+)
+
+
 class Reservoir(Bath):
     name = "reservoir"
 
@@ -56,6 +64,11 @@ class Reservoir(Bath):
         self.temperature = Coefficient(settings.temperature, f"{setup.key}.temperature", False)
         self._rate_of_noise = self.temperature.times(self.damping)
         self.coefficients.append(self._rate_of_noise)
+        self.effects = Effects(
+            particles=LeftOut("particles cannot be used with it"),
+            halo=LeftOut(),
+            vacuum=_DRAINS if self._is_too_cold_for_the_vacuum() else NO_EFFECT,
+        )
         model = setup.models[self.species]
         if model.expansion:
             raise BadValueError(setup.key, "a reservoir at rest has no meaning in an expanding box")
@@ -70,6 +83,11 @@ class Reservoir(Bath):
 
     def rate(self, at: Sample) -> float:
         return self.chemical_potential.peak(at)
+
+    def _is_too_cold_for_the_vacuum(self) -> bool:
+        """A mode of the energy ε settles at T/(ε − μ) particles."""
+        highest = self.cutoff - self.chemical_potential.over(0.0, 0.0)
+        return bool(self.damping) and self.temperature.over(0.0, 0.0) < highest / 2
 
     def _require_room_above_the_cutoff(self) -> None:
         grid, key = self.grid, f"{self.setup.key}.cutoff"

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, ValidationInfo
 from ispin_mpi.arrays import Array, largest
 from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.coefficient import Coefficient, Drive
+from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.units.dimensions import energy
@@ -16,6 +17,7 @@ from ispin_mpi.values import Ramp, context_of
 
 class Rotation(ScalarTerm):
     name = "rotation"
+    effects = Effects(particles=INCLUDED, halo=NO_EFFECT, vacuum=NO_EFFECT)
     is_in_drift = mixes_x_and_k = True
     symmetry = Symmetry.POPULATIONS
 

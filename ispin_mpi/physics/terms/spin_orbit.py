@@ -11,6 +11,7 @@ from pydantic import PlainValidator, TypeAdapter, ValidationInfo, model_validato
 from ispin_mpi.arrays import Array, Vector, largest_norm
 from ispin_mpi.expressions.expression import Expression, Value
 from ispin_mpi.physics.coefficient import Coefficient, Drive
+from ispin_mpi.physics.effects import PUSHES_THE_GAS
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, Setup, Symmetry, VectorTerm
 from ispin_mpi.units.dimensions import NONE, SPEED
@@ -59,6 +60,7 @@ def _read(value: Any, info: ValidationInfo) -> Any:
 
 class SpinOrbit(VectorTerm):
     name = "spin_orbit"
+    effects = PUSHES_THE_GAS
     is_in_drift = True
 
     def __init__(self, g: Array, strength: Value, setup: Setup) -> None:

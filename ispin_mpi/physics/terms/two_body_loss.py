@@ -4,6 +4,7 @@ from typing import Annotated
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.expressions.expression import Value
+from ispin_mpi.physics.effects import TAKES_ATOMS
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Sink
 from ispin_mpi.units.dimensions import rate
@@ -12,6 +13,7 @@ from ispin_mpi.values import Loss
 
 class TwoBodyLoss(Sink):
     name = "two_body_loss"
+    effects = TAKES_ATOMS
     tally = "lost"
     density_power = 1
     ripples = "the fall of the density by two_body_loss"

@@ -11,6 +11,7 @@ import numpy as np
 from ispin_mpi.arrays import Array
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.grid import AXES
+from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, PUSHES_THE_GAS, Effects, LeftOut
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Sink, Symmetry, Term
 from ispin_mpi.units.dimensions import LENGTH, energy
@@ -63,6 +64,7 @@ class _Walls(Term):
 
 
 class ReflectingWalls(_Walls, ScalarTerm):
+    effects = PUSHES_THE_GAS  # They keep the field from the faces, which particles do not have.
     symmetry = Symmetry.POPULATIONS
 
     def potential(self, at: Sample) -> Array:
@@ -83,6 +85,7 @@ class AbsorbingWalls(_Walls, Sink):
     """−i W(x), with W the sum of the three axes' profiles."""
 
     tally = "absorbed"
+    effects = Effects(particles=NO_EFFECT, halo=LeftOut(), vacuum=INCLUDED)
 
     def decay_rate(self, at: Sample) -> Array:
         x, y, z = at.grid.spread(self._heights, at.slab.window)

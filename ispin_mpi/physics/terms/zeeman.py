@@ -9,6 +9,7 @@ from ispin_mpi.arrays import Vector, largest_norm
 from ispin_mpi.expressions.evaluation import lies_along_z
 from ispin_mpi.expressions.tree import apply
 from ispin_mpi.physics.coefficient import Coefficient, Drive
+from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, Setup, Symmetry, VectorTerm
 from ispin_mpi.units.dimensions import ANY, Measure
@@ -37,6 +38,7 @@ class Zeeman(VectorTerm):
         ]
         self._is_static = all(b.is_static for b in self._b)
         self.is_diagonal = lies_along_z(settings.field)
+        self.effects = MOVES_NOTHING if all(b.is_uniform for b in self._b) else PUSHES_THE_GAS
         self.is_obstacle = any(component.tree.degree > 1 for component in settings.field)
 
     def field(self, at: Sample, start: float, end: float) -> Vector:
