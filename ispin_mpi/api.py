@@ -25,6 +25,7 @@ from ispin_mpi.parallel.threads import silence_blas
 from ispin_mpi.physics.particles.swarm import ID
 from ispin_mpi.review import reviewed
 from ispin_mpi.run import relax
+from ispin_mpi.run.departure import departures, note_the_start
 from ispin_mpi.run.guards import Guards
 from ispin_mpi.run.loop import ScheduledAction, evolve
 from ispin_mpi.run.resources import require_memory
@@ -74,6 +75,8 @@ class Simulation:
             self._engine = Engine(settings, comm, threads)
         self._guards = Guards(self._engine)
         self._relaxed_in: GroundState | None = None
+        #: Whether the field was set or changed since the last step.
+        self._is_fresh = True
         self._callbacks: list[ScheduledAction] = []
         if threads == 1 or comm.size > 1:
             silence_blas()
@@ -144,7 +147,7 @@ class Simulation:
                 psi.data[...] = self._own_part(np.asarray(field))
             if not np.isfinite(psi.data).all():
                 raise InputError("set_field: the field is not finite everywhere")
-        engine.has_field = True
+        engine.has_field = self._is_fresh = True
         with self._document.locating():
             engine.place_particles()
             engine.survey()
@@ -162,13 +165,17 @@ class Simulation:
         assert wanted is not None
         with document.locating():
             search = self._ready().begin_search(wanted)
+            note_the_start(search, self._engine.settings)
             relax.iterate(search, wanted, after=lambda _: None)
             failure, share = relax.judge(search, wanted, self._engine.doubt)
             self._engine.survey()
         if failure:
             raise failure
         self._guards.check_resolution(share, may_stop=False)
-        self._guards.check_edges(search.hamiltonian)
+        self._guards.check_a_smooth_field(search.hamiltonian)
+        for topic, message in departures(search):
+            self._engine.warn(topic, message)
+        self._is_fresh = True
         results, self._relaxed_in = search.results(), wanted
         search.release()
         return results
@@ -189,7 +196,7 @@ class Simulation:
             held = self._relaxed_in or checked.ground_state
             assert held and checked.excitations
             search = engine.search(held)
-            search.constraint.check(engine.psi, engine.doubt)
+            search.constraint.check(engine.psi, engine.t, engine.doubt)
             search.assess()
             found = lowest_modes(search, checked.excitations, lambda: None)
             engine.survey()
@@ -200,13 +207,16 @@ class Simulation:
         """Apply the input's `perturb` list to the field. `run` does this by itself."""
         with self._document.locating():
             self._ready().perturb()
+            self._engine.project()
             self._engine.survey()
+        self._is_fresh = True
 
     def step(self, count: int = 1, dt: float | None = None) -> None:
         """Take steps of `dt`, or else those that the input's `evolve` block asks for."""
         engine = self._ready()
         require_number("step: dt", dt or 0)
         controller = engine.steps_of(dt) if dt else engine.controller
+        self._before_steps()
         evolve(engine, controller, [*self._callbacks, self._guards.watch], steps=count)
 
     def evolve(self, until: float) -> None:
@@ -215,9 +225,10 @@ class Simulation:
         require_number("evolve: until", until)
         if not engine.t * (1 - SAME_TIME) <= until < np.inf:
             raise InputError(f"evolve: until = {until} is not a time at or after t = {engine.t}")
+        self._before_steps()
         evolve(engine, engine.controller, [*self._callbacks, self._guards.watch], until)
-        self._guards.watch_faces()
-        self._guards.check_error()
+        self._guards.check_the_end()
+        engine.repeat_the_worst()
 
     def observables(self) -> dict[str, float]:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
@@ -268,6 +279,12 @@ class Simulation:
         options = Options(source, overwrite, deadline_of(0, None))
         with self._document.locating():
             return Run(engine, RunDirectory(path), options, self._callbacks).execute()
+
+    def _before_steps(self) -> None:
+        if self._is_fresh:
+            self._is_fresh = False
+            self._engine.project()
+            self._guards.check_the_seams()
 
     def _ready(self) -> Engine:
         if not self._engine.has_field:

@@ -12,16 +12,26 @@ from ispin_mpi.config.initial import DrawnPart
 from ispin_mpi.config.settings import Evolve, GroundState, Settings
 from ispin_mpi.diagnostics.faces import Faces, survey_faces
 from ispin_mpi.diagnostics.integrals import integrals
-from ispin_mpi.diagnostics.observables import measure
+from ispin_mpi.diagnostics.observables import atoms_in, measure
 from ispin_mpi.errors import BadValueError, InputError, RunError
 from ispin_mpi.ground_state.conjugate_gradient import ConjugateGradient
 from ispin_mpi.ground_state.constraint import Constraint
 from ispin_mpi.ground_state.imaginary_time import ImaginaryTime
 from ispin_mpi.ground_state.search import Search
+from ispin_mpi.hashing import default_seed
 from ispin_mpi.initial.from_file import start_time
 from ispin_mpi.initial.particles import first_particles
 from ispin_mpi.initial.parts import fill
 from ispin_mpi.initial.perturb import check_winding, perturb
+from ispin_mpi.initial.seeds import (
+    Inheritance,
+    PastNoise,
+    Source,
+    inheritance,
+    seeds_of,
+    sources_of,
+    vacuum_keys,
+)
 from ispin_mpi.io.state import psi_path
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
@@ -34,9 +44,11 @@ from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import Copy, State
+from ispin_mpi.review.meetings import of_the_vacuum
 from ispin_mpi.solvers.damped import DampedStepper
 from ispin_mpi.solvers.kick import WORK
 from ispin_mpi.solvers.stepper import Stepper
+from ispin_mpi.solvers.vacuum import Vacuum
 from ispin_mpi.timing.controllers import Controller, FixedStep, Step
 from ispin_mpi.timing.landing import SAME_TIME
 from ispin_mpi.timing.limits import FieldLimits
@@ -72,12 +84,18 @@ class Engine:
         self.stepper = (DampedStepper if self.hamiltonian.baths else Stepper)(
             self.state, self.hamiltonian
         )
+        self.vacuum = Vacuum(self.state, self.hamiltonian)
+        self._sources = sources_of(settings)
         self._order = order_of(self.evolve, self.hamiltonian)
         self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
         self.controller = self._choose_controller()
         self._by_hand = FixedStep(self.hamiltonian, self.limits, self._order, self.warn, 0.0)
-        #: Those given so far, by topic.
+        #: The worst of each topic so far, and its size.
         self.warnings: dict[str, str] = {}
+        self._sizes: dict[str, float] = {}
+        self._logged: dict[str, str] = {}
+        #: The terms' rates in the last step, where `limits` may already hold those of the next.
+        self.rates_in_the_step: dict[str, float] = {}
         #: As they were when the field was set.
         self.faces: dict[Species, Faces] = {}
         #: What set the last step, and how many steps each cause has set.
@@ -116,7 +134,9 @@ class Engine:
 
     def _wrap(self) -> None:
         self.stepper.synchronize(self.t)
-        if (motion := self.hamiltonian.motion) and motion.is_periodic:
+        # In a frame that turns, a particle's place is not the same as that of its copies.
+        turns = any(term.mixes_x_and_k for term in self.hamiltonian.carriers)
+        if (motion := self.hamiltonian.motion) and motion.is_periodic and not turns:
             self.state.particles.wrap(self.grid)
 
     def place_particles(self) -> None:
@@ -136,7 +156,11 @@ class Engine:
             self.state.t, doubts = self.comm.from_root(lambda: start_time(settings))
             for key, text in doubts:
                 self.doubt(key, text)
-            fill(self.psi, settings, self.grid, self.t, self.doubt)
+            past = self.comm.from_root(lambda: inheritance(settings))
+            self.state.salt = past.salt
+            fill(self.psi, settings, self.grid, self.t, self._seeds, self.doubt)
+            self.state.vacuum = set(past.vacuum) | self._given_the_vacuum(by_changes=False)
+            self._doubt_the_past(past)
             self.has_field = True
         self.place_particles()
         self.perturb(dry_run=True)
@@ -144,27 +168,84 @@ class Engine:
         if self.settings.output.columns:
             self._built_in_and_own()
 
+    @property
+    def _seeds(self) -> dict[str, int]:
+        return seeds_of(self._sources, self.state.salt)
+
+    def _given_the_vacuum(self, by_changes: bool) -> set[str]:
+        return {
+            start.species.name
+            for start in self.settings.beginnings
+            if any((key in start.changes) == by_changes for key in vacuum_keys(start))
+        }
+
+    def _noise_sources(self) -> dict[str, Source]:
+        baths = (bath for bath in self.hamiltonian.baths.values() if bath.is_noisy)
+        return self._sources | {b.setup.key: Source("bath", b.seed, set()) for b in baths}
+
+    def _doubt_the_past(self, past: Inheritance) -> None:
+        for key, source in self._noise_sources().items():
+            if (source.kind, source.seed) in past.seeds:
+                self.doubt(
+                    key,
+                    f"the run that wrote the starting file had the seed {source.seed} too, so this "
+                    "draws the same noise again. Give another seed, or none",
+                )
+        for key in past.spoilt:
+            self.doubt(
+                key,
+                "the file holds Wigner noise, which on another grid or with a norm or spinor is no "
+                "longer half a particle a mode. So it counts as atoms, and losses bring no noise",
+            )
+        for start in self.settings.beginnings:
+            for key in vacuum_keys(start) if start.species.name in past.vacuum else ():
+                self.doubt(key, "the starting file holds the vacuum already. Remove this")
+        for key, text in of_the_vacuum(self.hamiltonian, self.state.vacuum) if past.vacuum else ():
+            self.doubt(key, text)
+
+    def past_noise(self) -> PastNoise:
+        """For the attributes of a file. Collective."""
+        seeds: dict[str, list[int]] = {}
+        for key, source in self._noise_sources().items():
+            default = default_seed(self.state.salt) if source.seed is None else source.seed
+            seeds.setdefault(source.kind, []).append(self._seeds.get(key, default))
+        noisy = (one for one in self.state.species if one.name in self.state.vacuum)
+        vacuum = {one.name: float(self.vacuum.particles(one)[0]) / self.grid.size for one in noisy}
+        return PastNoise(vacuum, seeds, self.state.salt)
+
+    @property
+    def starts_smooth(self) -> bool:
+        is_drawn = any(isinstance(part, DrawnPart) for part in self.settings.parts.values())
+        return not (is_drawn or self.state.vacuum)
+
     def perturb(self, dry_run: bool = False) -> None:
         for start in self.settings.beginnings:
-            perturb(self.psi, start, self.grid, dry_run)
+            perturb(self.psi, start, self.grid, self._seeds, dry_run)
             if not dry_run:
                 check_winding(
                     self.psi, start, bool(self.settings.ground_state), self.grid, self.doubt
                 )
+        if not dry_run:
+            self.state.vacuum |= self._given_the_vacuum(by_changes=True)
 
     def project(self) -> None:
         """Drop the modes above a cutoff."""
+        if not self.hamiltonian.baths:
+            return
         before = self._numbers()
         self.stepper.project()
         for start, number, kept in zip(
             self.settings.beginnings, before, self._numbers(), strict=True
         ):
-            is_smooth = not any(isinstance(part, DrawnPart) for part in start.parts.values())
-            if is_smooth and not start.changes and kept < 0.99 * number:
+            is_noisy = start.species.name in self.state.vacuum
+            is_noisy |= any(isinstance(part, DrawnPart) for part in start.parts.values())
+            is_noisy |= any(change.noise for change in start.changes.values())
+            if not is_noisy and kept < 0.99 * number:
                 self.warn(
                     "projection",
                     f"{1 - kept / number:.2g} of the starting {start.species.label('N')} lies "
                     "above the cutoff, and is dropped",
+                    1 - kept / number,
                 )
 
     def stored_fields(self) -> dict[str, Field]:
@@ -179,7 +260,7 @@ class Engine:
             hamiltonian.allocate(self.pencils, self.state.particles)
         constraint = Constraint(hamiltonian, settings, norms or self._numbers())
         method = ConjugateGradient if settings.method == "cg" else ImaginaryTime
-        return method(self.psi, hamiltonian, constraint)
+        return method(self.psi, hamiltonian, constraint, self.t)
 
     def _numbers(self) -> list[float]:
         (sums,) = overlaps((self.psi, self.psi))
@@ -187,7 +268,8 @@ class Engine:
 
     def begin_search(self, settings: GroundState) -> Search:
         search = self.search(settings)
-        search.constraint.check(self.psi, self.doubt)
+        search.constraint.check(self.psi, self.t, self.doubt)
+        self.state.vacuum = set()
         search.constraint.restore(self.psi)
         search.assess()
         return search
@@ -212,9 +294,20 @@ class Engine:
             while found is None:  # A controller may reject its step, and plan a shorter one.
                 step = self.plan(target, controller)
                 found = controller.attempt(self.stepper, state.t, step)
-            controller.account_for(state.t, step.dt)
+            before = state.t, state.steps, state.dt
             state.t, state.steps, state.dt = step.end, state.steps + 1, step.dt
-            self.verdicts = self._share(found, votes)
+            try:
+                self.verdicts = self._share(found, votes)
+            except BadValueError:  # An expression has failed. Python may go on from before that.
+                state.t, state.steps, state.dt = before
+                controller.undo(self.stepper, state.t, step)
+                self.stepper.kick.failure = None
+                raise
+            controller.account_for(before[0], step.dt)
+            self.rates_in_the_step = self.limits.rates
+            guarded = self.stepper.kick.guarded
+            if state.vacuum and self.vacuum.refill(step.dt, self._seed_of_losses, guarded):
+                self.stepper.project()
             if state.particles.swarm_size and not state.steps % _STEPS_BETWEEN_SORTS:
                 state.particles.share_by_place(self.grid, self.pencils)
         self.cause = step.cause
@@ -224,6 +317,11 @@ class Engine:
             self._find_rates(state.t * (1 + SAME_TIME))
         elif controller is not self.controller:
             self.controller.field_changed()
+
+    def _seed_of_losses(self, species: Species) -> int:
+        """That of its Wigner noise."""
+        start = next(s for s in self.settings.beginnings if s.species.name == species.name)
+        return next(map(self._seeds.__getitem__, vacuum_keys(start)), default_seed(self.state.salt))
 
     def steps_of(self, dt: float) -> Controller:
         """A controller for steps of this length, whatever the input says."""
@@ -240,11 +338,20 @@ class Engine:
             return ToleranceStep(*common, evolve.tolerance, self.state.psi)
         return FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
 
-    def warn(self, topic: str, message: str) -> None:
-        """Each topic comes up once in a job."""
+    def warn(self, topic: str, message: str, size: float = 0.0) -> None:
+        """The first of each topic is logged at once, and the one of the largest size is kept."""
         if topic not in self.warnings:
-            self.warnings[topic] = message
             log.warning("%s", message)
+            self._logged[topic] = message
+        if topic not in self.warnings or size > self._sizes[topic]:
+            self.warnings[topic], self._sizes[topic] = message, size
+
+    def repeat_the_worst(self) -> None:
+        """Log those that have got worse since they were last logged."""
+        for topic, message in self.warnings.items():
+            if self._logged[topic] != message:
+                log.warning("at its worst: %s", message)
+        self._logged = dict(self.warnings)
 
     def doubt(self, key: str, text: str) -> None:
         """Warn that a key may not do what its author meant."""
@@ -266,6 +373,10 @@ class Engine:
         self.causes = Counter(record.get("causes", {}))
         if not record:
             return
+        if "vacuum" not in record:  # An earlier release wrote it.
+            self.state.vacuum = self._given_the_vacuum(by_changes=True)
+            if not self.settings.ground_state:
+                self.state.vacuum |= self._given_the_vacuum(by_changes=False)
         self.survey()  # This compiles the kernels, and covers terms that the record lacks.
         limits = self.limits
         limits.rates |= {name: r for name, r in record["rates"].items() if name in limits.rates}
@@ -281,12 +392,18 @@ class Engine:
             if name in found:
                 raise InputError(f"the diagnostic '{name}' has the name of a built-in column")
             found[name] = float(compute())
+        if self.state.vacuum:  # These come last, and give way to the user's own of the same name.
+            atoms = atoms_in(found, self.state.species, self.vacuum.particles)
+            found |= {name: number for name, number in atoms.items() if name not in found}
         return found
 
     def _built_in_and_own(self) -> dict[str, float]:
         hamiltonian = self.hamiltonian
         self._wrap()
-        found, tallies = measure(self.psi, hamiltonian, self.t), self.state.tallies()
+        found, tallies = (
+            measure(self.psi, hamiltonian, self.t, self.vacuum.particles),
+            self.state.tallies(),
+        )
         work = tallies.pop(WORK, 0.0)
         for label, count in tallies.items():
             total = label.rpartition(".")[2]
@@ -295,7 +412,8 @@ class Engine:
             found["a"] = self.hamiltonian.scale_factor.over(self.t, self.t)
         if hamiltonian.has_a_balance:
             found["layzer_irvine"] = found["a"] ** 2 * found["E"] - work
-        if (factors := self.settings.scale_factors) and factors.particles_per_number != 1:
+        factors = self.settings.scale_factors
+        if is_dark := bool(factors and factors.particles_per_number != 1):
             for species in (one for one in self.state.species if one.name):
                 ratio = species.mass / self.state.species[0].mass
                 found[species.label("Msun")] = ratio * found[species.label("N")]
@@ -304,7 +422,7 @@ class Engine:
         if columns := self.settings.output.columns:
             for name in set(columns) & {"step", "t", "dt", *found}:
                 raise BadValueError(f"output.columns.{name}", "a built-in column has this name")
-            found |= integrals(columns, self.psi, hamiltonian, self.t)
+            found |= integrals(columns, self.psi, hamiltonian, self.t, is_dark)
         return found
 
     def not_finite(self) -> RunError:
@@ -328,8 +446,9 @@ class Engine:
             shared = self.comm.max([*found, *votes]).tolist()
         if not math.isfinite(sum(shared[: len(found)])):
             with self.comm.together():
-                if self.stepper.kick.failure:
-                    raise self.stepper.kick.failure
+                failure, self.stepper.kick.failure = self.stepper.kick.failure, None
+                if failure:
+                    raise failure
             raise self.not_finite()
         species, labels = self.state.species, (term.label for term in self.hamiltonian.terms)
         self.limits.peak_density = dict(zip(species, shared, strict=False))

@@ -22,6 +22,11 @@ def stream_of(*labels: int | Array) -> Array:
     return stream
 
 
+def default_seed(salt: int, index: int = 0) -> int:
+    """For the index-th source of noise that would otherwise share a draw. The first has 0."""
+    return int(stream_of(salt, index)[0]) if salt or index else 0
+
+
 def gaussian_noise(stream: Array, place: Array) -> Array:
     """An independent complex value with ⟨|η|²⟩ = 1 for each place, by Box and Muller's method."""
 

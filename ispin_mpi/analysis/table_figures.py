@@ -78,16 +78,19 @@ def energies(table: Table, units: UnitLabels) -> Figure:
 
 
 def populations(table: Table, units: UnitLabels) -> Figure:
-    found = [match for name in table if (match := re.fullmatch(r"(?:(\w+)\.)?N_([-+\d/]+)", name))]
+    is_wigner = any(re.fullmatch(r"(\w+\.)?atoms_[-+\d/]+", name) for name in table)
+    counted = "atoms" if is_wigner else "N"
+    pattern = rf"(?:(\w+)\.)?{counted}_([-+\d/]+)"
+    found = [match for name in table if (match := re.fullmatch(pattern, name))]
     owners = [match[1] for match in found]
     parts = {_component(m[1], m[2], owners.count(m[1]) > 1): table[m[0]] for m in found}
-    name = label("N", units.number)
+    name = label(counted, units.number)
     if table["t"].size == 1:
         return _bars(parts, "Populations", "" if owners[0] else "m", name)
     figure, (ax,) = panels(1)
     # Above many small populations, a constant total would leave them no room.
     if len(parts) <= 5 or any(removed in table for removed in _REMOVED):
-        ax.plot(table["t"], table["N"], "k", linewidth=2, label="total")
+        ax.plot(table["t"], table[counted], "k", linewidth=2, label="total")
     if len(parts) > 1:
         for (m, column), style in zip(parts.items(), component_styles(len(parts)), strict=True):
             ax.plot(table["t"], column, label=m if owners[0] else f"m = {m}", **style)

@@ -216,8 +216,8 @@ class FilePart(Part):
 
 
 class DrawnPart(Part):
-    seed: Seed = 0
-    """Of the random numbers."""
+    seed: Seed | None = None
+    """Of the random numbers. See [seeds](input.md#seeds)."""
 
     @field_validator("center")
     @classmethod
@@ -245,6 +245,8 @@ class RandomPart(DrawnPart):
 
 class CosmologicalPart(DrawnPart):
     type: Annotated[Literal["cosmological"], CHOICE]
+    seed: Seed = 0
+    """Of the random numbers. Species with one seed share one δ."""
     spectrum: Annotated[OfWaveNumber, Measure(per_density=1, per_number=-1, holds_k=True)]
     """P(k) of the density contrast."""
     redshift: Redshift | None = None
@@ -311,8 +313,8 @@ class Turn(Block):
 
 
 class VacuumNoise(Block):
-    seed: Seed = 0
-    """Of the random numbers."""
+    seed: Seed | None = None
+    """Of the random numbers. See [seeds](input.md#seeds)."""
 
 
 class Noise(VacuumNoise):

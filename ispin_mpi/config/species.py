@@ -80,8 +80,11 @@ def _lay_beside(
     own = gas.get(own_key)
     if value is None or value in (0, "0.0"):
         gas.setdefault(own_key, value)
-    elif own is None and not (own_key in gas and place.startswith("ground_state")):
+    elif own is None:  # A null removes the species' own part, and leaves the shared one.
+        is_null, key = own_key in gas, KEYS.get(name)
         gas[own_key] = dict(value) if isinstance(value, dict) else value
+        if is_null and key and key.is_removed_by_null and isinstance(value, dict):
+            gas[own_key] |= {n: 0 for n in key.derived if entry_of(value, n) is None}
         document.handed_down[place] = written
     elif isinstance(own, dict) and isinstance(value, dict):
         for key, entry in value.items():

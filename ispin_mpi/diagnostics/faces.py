@@ -12,6 +12,7 @@ from ispin_mpi.arrays import Array
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.transforms import along_each_axis
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
 
@@ -51,6 +52,32 @@ def survey_faces(psi: Field, grid: Grid) -> Faces:
 def face_densities(psi: Field, grid: Grid) -> list[float]:
     """For each axis, the largest ρ on its two faces. Collective."""
     return list(_in_layers(psi, grid, [1] * grid.ndim).max(axis=1).tolist())
+
+
+def jumps_at_faces(psi: Field, grid: Grid, rows: slice) -> list[float]:
+    """For each axis: by what angle the phase jumps where opposite faces join. Collective.
+
+    It is the mean change of the phase's slope there, beyond what noise makes further in.
+    """
+
+    def sums(axis: int, slab: Slab) -> Array:
+        found = np.zeros((grid.ndim, 3))
+        if grid.shape[axis] >= 8:
+            near = np.moveaxis(psi[slab][rows].take(range(-4, 4), axis + 1), axis + 1, 0)
+            links = near[1:].astype(complex) * near[:-1].conj()
+            bends = links[1:] * links[:-1].conj()  # The middle two span the seam.
+            weights, angles = np.sqrt(abs(bends)), abs(np.angle(bends))
+            seam, inside = [2, 3], [0, 1, 4, 5]
+            found[axis] = (
+                np.sum((weights * angles)[seam]) / 2,
+                np.sum((weights * angles)[inside]) / 4,
+                np.sum(weights[seam]) / 2,
+            )
+        return found
+
+    at_seam, inside, weight = psi.comm.sum(sum(along_each_axis(psi, sums))).T
+    jumps = at_seam / np.where(weight, weight, 1)
+    return list(np.where(at_seam > 8 * inside, jumps, 0.0).tolist())
 
 
 def _in_layers(psi: Field, grid: Grid, depths: list[int]) -> Array:

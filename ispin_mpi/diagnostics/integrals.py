@@ -29,9 +29,11 @@ def densities_of(species: str, spin: Spin) -> dict[str, Callable[[Sample], Array
 
 
 def integrals(
-    columns: Mapping[str, Expression], psi: Field, hamiltonian: Hamiltonian, t: float
+    columns: Mapping[str, Expression], psi: Field, hamiltonian: Hamiltonian, t: float, by_mass: bool
 ) -> dict[str, float]:
-    """Collective."""
+    """With `by_mass`, the total rho counts in masses of the first species. Collective."""
+    first = hamiltonian.species[0]
+    weights = {one: one.mass / first.mass if by_mass else 1.0 for one in hamiltonian.species}
     used = frozenset().union(*(column.variables for column in columns.values()))
 
     def on_a_slab(slab: Slab) -> list[float]:
@@ -39,7 +41,7 @@ def integrals(
         for species in hamiltonian.species:
             known = densities_of(species.name, species.spin)
             values |= {name: known[name](at.of(species)) for name in used & set(known)}
-        values["rho"] = sum(at.of(species).rho for species in hamiltonian.species)
+        values["rho"] = sum(weight * at.of(species).rho for species, weight in weights.items())
         found = (
             evaluate(column, f"output.columns.{name}", at.x, t, True, True, **values)
             for name, column in columns.items()

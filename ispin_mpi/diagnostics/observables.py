@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.arrays import Array
+from ispin_mpi.diagnostics.resolution import VacuumOf, no_vacuum, share_of
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import moments
@@ -21,20 +22,38 @@ from ispin_mpi.physics.term import EnergyTerm
 Sums = dict[Hashable, Any]
 
 
-def measure(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
+def measure(
+    psi: Field, hamiltonian: Hamiltonian, t: float, vacuum: VacuumOf = no_vacuum
+) -> dict[str, float]:
     """Every diagnostic, by column name. All ranks get the same values."""
-    found = _of_the_field(psi, hamiltonian, t)
-    for name, value in hamiltonian.motion.columns(t).items() if hamiltonian.motion else ():
+    found = _of_the_field(psi, hamiltonian, t, vacuum)
+    motion = hamiltonian.motion
+    for name, value in motion.columns(hamiltonian.carriers, t).items() if motion else ():
         found[name] = found.get(name, 0.0) + value
     return found
 
 
-def _of_the_field(psi: Field, hamiltonian: Hamiltonian, t: float) -> dict[str, float]:
+def atoms_in(
+    row: Mapping[str, float], species: Sequence[Species], vacuum: VacuumOf
+) -> dict[str, float]:
+    """Each column of N, less the Wigner vacuum's half particles. Collective."""
+    found = {"atoms": row["N"]}
+    for one in species:
+        each = float(vacuum(one)[0])
+        found["atoms"] -= each * one.spin.components
+        found[one.label("atoms")] = row[one.label("N")] - each * one.spin.components
+        found |= {one.label(f"atoms_{m}"): row[one.label(f"N_{m}")] - each for m in one.spin.labels}
+    return found
+
+
+def _of_the_field(
+    psi: Field, hamiltonian: Hamiltonian, t: float, vacuum: VacuumOf
+) -> dict[str, float]:
     grid = hamiltonian.grid
     local, peaks = _in_position_space(psi, hamiltonian, t)
     sums = _integrated([*local, *_with_each_axis_transformed(psi, hamiltonian, t)], psi, grid)
     by_species = {
-        species: _columns(sums, species, _energies(terms, sums), peak, grid)
+        species: _columns(sums, species, _energies(terms, sums), peak, vacuum(species), grid)
         for (species, terms), peak in zip(
             hamiltonian.by_species(hamiltonian.energy_terms), peaks, strict=True
         )
@@ -61,18 +80,18 @@ def _energies(terms: Iterable[EnergyTerm], sums: Sums) -> dict[str, float]:
 
 
 def _columns(
-    sums: Sums, species: Species, energies: dict[str, float], peak: float, grid: Grid
+    sums: Sums, species: Species, energies: dict[str, float], peak: float, vacuum: Array, grid: Grid
 ) -> dict[str, float]:
     populations = sums[species, "populations"]
     number = float(populations.sum())
     per_particle = 1 / number if number else 0.0
-    momentum, orbit, center, variance, high_k_share = np.zeros((5, 3))
+    momentum, orbit, center, variance = np.zeros((4, 3))
+    spectra = [sums[species, "spectrum", a] for a in range(grid.ndim)]
     for a, x in enumerate(grid.x):
-        profile, spectrum = sums[species, "profile", a], sums[species, "spectrum", a]
+        profile = sums[species, "profile", a]
         center[a] = x @ profile * per_particle
         variance[a] = (x - center[a]) ** 2 @ profile * per_particle
-        momentum[a] = grid.k[a] @ spectrum
-        high_k_share[a] = spectrum[3 * np.abs(grid.modes[a]) > x.size].sum() * per_particle
+        momentum[a] = grid.k[a] @ spectra[a]
         for b in set(range(grid.ndim)) - {a}:  # L_c = ε_cba x_b p_a
             sign = 1 if a == (b + 1) % 3 else -1
             orbit[3 - a - b] += sign * grid.x[b] @ sums[species, "momentum", a, b]
@@ -86,7 +105,7 @@ def _columns(
         "rho_max": peak,
         **_by_axis("{}_mean", center) | _by_axis("{}_rms", np.sqrt(variance)),
         "r_rms": math.sqrt(variance.sum()),
-        "high_k_share": float(high_k_share.max()),
+        "high_k_share": share_of(spectra, species.spin.components * vacuum, grid),
     }
 
 

@@ -17,7 +17,7 @@ from ispin_mpi.config.settings import Excitations
 from ispin_mpi.errors import BadValueError, RunError
 from ispin_mpi.excitations.response import Response
 from ispin_mpi.excitations.subspace import Mode, Subspace
-from ispin_mpi.ground_state.goal import default_tolerance, energy_scale
+from ispin_mpi.ground_state.goal import default_tolerance, energy_scale, fit_for_modes
 from ispin_mpi.ground_state.preconditioner import Preconditioner
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.initial.noise import white_noise
@@ -66,7 +66,7 @@ def lowest_modes(search: Search, settings: Excitations, between: Callable[[], ob
     """Those of a search's field, which must have been assessed. Collective."""
     respond, psi, count = Response(search), search.psi, settings.modes
     scale, imbalance = energy_scale(search), respond.imbalance()
-    if imbalance > 1e3 * default_tolerance(search):
+    if imbalance > fit_for_modes(search):
         raise BadValueError(
             "excitations",
             f"the state is not stationary: |Hψ − μψ|/|ψ| is {imbalance:.2g}, and should be near "

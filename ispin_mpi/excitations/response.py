@@ -23,7 +23,7 @@ class Response:
     """It takes and gives this rank's part of a field, as one row of numbers. It is collective."""
 
     def __init__(self, search: Search) -> None:
-        self._hamiltonian, psi = search.hamiltonian, search.psi
+        self._hamiltonian, self._t, psi = search.hamiltonian, search.t, search.psi
         self._psi, self._argument, self._result = psi, psi.like(), search.gradient
         constraint, terms = search.constraint, search.hamiltonian.local_terms
         self._external = [term for term in terms if term.is_external]
@@ -57,10 +57,10 @@ class Response:
     def _interaction(self, values: Array) -> Array:
         hamiltonian, field, result = self._hamiltonian, self._argument, np.zeros_like(values)
         field.data[...] = values
-        hamiltonian.update(field, 0.0)
+        hamiltonian.update(field, self._t)
 
         def act(slab: Slab) -> None:
-            at = hamiltonian.sample(slab, field[slab], 0.0)
+            at = hamiltonian.sample(slab, field[slab], self._t)
             add_action(self._interactions, at, at.whole, result[slab.index])
 
         field.sweep(act)
@@ -70,11 +70,11 @@ class Response:
         hamiltonian, field, result = self._hamiltonian, self._argument, self._result
         field.data[...] = values
         sum_over_axes(
-            field, result, partial(act_along, hamiltonian, hamiltonian.drift_terms, 0.0, field)
+            field, result, partial(act_along, hamiltonian, hamiltonian.drift_terms, self._t, field)
         )
 
         def act(slab: Slab) -> None:
-            at = hamiltonian.sample(slab, field[slab], 0.0)
+            at = hamiltonian.sample(slab, field[slab], self._t)
             add_action(self._external, at, at.whole, result[slab])
 
         field.sweep(act)

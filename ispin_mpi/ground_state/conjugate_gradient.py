@@ -55,8 +55,10 @@ class _Line:
 
 
 class ConjugateGradient(Search):
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint) -> None:
-        super().__init__(psi, hamiltonian, constraint)
+    def __init__(
+        self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint, t: float
+    ) -> None:
+        super().__init__(psi, hamiltonian, constraint, t)
         self._precondition = Preconditioner(self)
         self.fields = {"direction": psi.like(), "descent": psi.like()}
         # `progress` is the gradient's product with the descent, when that was made.

@@ -12,7 +12,7 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.vectors import mix, overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
-from ispin_mpi.physics.term import MatrixTerm, Symmetry
+from ispin_mpi.physics.term import Symmetry
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,9 @@ class Constraint:
         ]
         self.norm = sum(self.norms)
         self.weight = self.norm / hamiltonian.grid.cell_volume
-        self.groups = [group for family in self._families() for group in self._groups_of(family)]
+        self.groups = [
+            group for family in hamiltonian.families for group in self._groups_of(family)
+        ]
         self.groups = [group for group in self.groups if group.weight]
         self.is_filled = np.zeros(hamiltonian.species[-1].rows.stop)
         for group in self.groups:
@@ -112,13 +114,13 @@ class Constraint:
         held = self._held[species][0]
         return held.magnetization is not None or bool(held.populations)
 
-    def check(self, psi: Field, doubt: Doubt) -> None:
+    def check(self, psi: Field, t: float, doubt: Doubt) -> None:
         """Refuse a magnetisation that H does not conserve, or what ψ cannot be scaled to."""
         hamiltonian, terms = self._hamiltonian, self._hamiltonian.energy_terms
         claims = np.full(len(terms), Symmetry.POPULATIONS)
         with psi.comm.together():
             for slab in psi.layout.slabs if any(map(self.holds_spin_of, self._held)) else ():
-                at = hamiltonian.sample(slab, psi[slab], 0.0)
+                at = hamiltonian.sample(slab, psi[slab], t)
                 claims = np.minimum(
                     claims, [term.symmetry_on(at.of(term.species)) for term in terms]
                 )
@@ -164,15 +166,6 @@ class Constraint:
     def relative_size(self, squares: Array) -> float:
         """The size of a vector beside ψ, in the group where that is largest."""
         return float(np.sqrt(np.max([squares[g.rows].sum() / g.weight for g in self.groups])))
-
-    def _families(self) -> list[list[Species]]:
-        """Species that turn into one another share their number."""
-        family = {species: [species] for species in self._hamiltonian.species}
-        for term in self._hamiltonian.energy_terms:
-            if isinstance(term, MatrixTerm) and term.partner not in family[term.species]:
-                joined = family[term.species] + family[term.partner]
-                family |= dict.fromkeys(joined, joined)
-        return [members for species, members in family.items() if species is members[0]]
 
     def _groups_of(self, family: list[Species]) -> list[Group]:
         numbers = dict(zip(self._held, self.norms, strict=True))

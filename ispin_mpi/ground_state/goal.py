@@ -21,7 +21,8 @@ def energy_scale(search: Search) -> float:
     energies, grid = search.standing.energies, hamiltonian.grid
     sides = [box for box, n in zip(grid.lengths, grid.shape, strict=True) if n > 1]
     mass = max(species.mass for species in hamiltonian.species)
-    of_the_box = (2 * np.pi / max(sides)) ** 2 / (2 * mass) if sides else math.inf
+    a = hamiltonian.scale_factor.over(search.t, search.t)
+    of_the_box = (2 * np.pi / (a * max(sides))) ** 2 / (2 * mass) if sides else math.inf
     others = sum(
         abs(e) for term, e in energies.items() if term is not hamiltonian.kinetic[term.species]
     )
@@ -33,9 +34,15 @@ def energy_scale(search: Search) -> float:
 def default_tolerance(search: Search) -> float:
     wanted, round_off = _SHARES[search.psi.data.itemsize]
     standing, hamiltonian = search.standing, search.hamiltonian
-    kinetic = max(sum(map(np.max, term.by_axis(0, 0))) for term in hamiltonian.kinetic.values())
+    bands = (term.by_axis(search.t, search.t) for term in hamiltonian.kinetic.values())
+    kinetic = max(sum(map(np.max, by_axis)) for by_axis in bands)
     largest = kinetic + sum(map(abs, standing.energies.values())) / search.constraint.norm
     return max(wanted * energy_scale(search), round_off * max(largest, search.numbers["steepest"]))
+
+
+def fit_for_modes(search: Search) -> float:
+    """The largest residual of a state whose modes can be found."""
+    return 1e3 * default_tolerance(search)
 
 
 def good_enough(search: Search) -> float:

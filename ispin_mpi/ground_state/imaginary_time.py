@@ -43,8 +43,12 @@ def _decay(
 
 
 class _ImaginaryDrift(Drift):
+    def __init__(self, psi: Field, hamiltonian: Hamiltonian, t: float) -> None:
+        super().__init__(psi, hamiltonian)
+        self._t = t
+
     def interval(self, start: float, duration: float) -> tuple[float, float]:
-        return 0.0, 0.0
+        return self._t, self._t
 
     def factor(self, energies: Array, tau: float) -> Array:
         return np.exp(-tau * energies)
@@ -54,9 +58,11 @@ class _ImaginaryDrift(Drift):
 
 
 class ImaginaryTime(Search):
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint) -> None:
-        super().__init__(psi, hamiltonian, constraint)
-        self._drift = _ImaginaryDrift(psi, hamiltonian)
+    def __init__(
+        self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint, t: float
+    ) -> None:
+        super().__init__(psi, hamiltonian, constraint, t)
+        self._drift = _ImaginaryDrift(psi, hamiltonian, t)
         self.numbers = {"step": sys.float_info.max}
 
     def advance(self, limit: int) -> None:
@@ -78,7 +84,7 @@ class ImaginaryTime(Search):
     def _longest_step(self) -> float:
         """Fixed potentials and the kinetic term decay exactly. The rest must be small."""
         hamiltonian = self.hamiltonian
-        found = self.psi.comm.max(Kick(self.psi, hamiltonian, None)(Span(0.0), self.psi.sweep))
+        found = self.psi.comm.max(Kick(self.psi, hamiltonian, None)(Span(self.t), self.psi.sweep))
         rates = dict(
             zip(hamiltonian.terms, found[len(hamiltonian.species) :].tolist(), strict=True)
         )
@@ -101,13 +107,13 @@ class ImaginaryTime(Search):
         tilt = np.exp(np.minimum(tau / 2 * excess, 50)) * self.constraint.is_filled
 
         def kick(slab: Slab) -> None:
-            at, values = hamiltonian.sample(slab, start[slab], 0.0), psi[slab]
+            at, values = hamiltonian.sample(slab, start[slab], self.t), psi[slab]
             mix(values, tilt, values, 0.0)
             _decay(at, hamiltonian.local_terms, values, tau, level)
             mix(values, tilt, values, 0.0)
 
         psi.sweep(lambda slab: np.copyto(start[slab], psi[slab]))
-        hamiltonian.update(start, 0.0)
+        hamiltonian.update(start, self.t)
         self._drift(0.0, 0.0, tau / 2)
         psi.move_to(start.layout)
         psi.sweep(kick)

@@ -41,12 +41,12 @@ class Preconditioner:
         scale = np.concatenate([[1 / f.alpha] * f.species.spin.components for f in self._factors])
 
         def soften(slab: Slab) -> None:
-            at = hamiltonian.sample(slab, search.psi[slab], 0.0)
+            at = hamiltonian.sample(slab, search.psi[slab], search.t)
             for factors in self._factors:
                 factors.soften(at.of(factors.species), out[slab][factors.species.rows])
 
         def smooth(slab: Slab, modes: Array) -> None:
-            at = hamiltonian.sample(slab, modes, 0.0, range(3))
+            at = hamiltonian.sample(slab, modes, search.t, range(3))
             for factors in self._factors:
                 factors.smooth(at.of(factors.species))
 
@@ -104,8 +104,8 @@ class _OfASpecies:
         hamiltonian, psi = self._search.hamiltonian, self._search.psi
 
         def lowest(slab: Slab) -> float:
-            at = hamiltonian.sample(slab, psi[slab], 0.0, range(3)).of(self.species)
-            x, y, z = cast(Vector, total_field(self._bands, at, 0.0, 0.0))
+            at = hamiltonian.sample(slab, psi[slab], self._search.t, range(3)).of(self.species)
+            x, y, z = cast(Vector, total_field(self._bands, at, at.t, at.t))
             energy = self._kinetic.potential(at) - at.spin.s * np.sqrt(x * x + y * y + z * z)
             return float(energy.min())
 
@@ -124,7 +124,7 @@ def _attenuate(
     def divide(values: Array, energy: Array) -> None:
         attenuate(as_points(values), dense(energy, values.shape[1:]), *how)
 
-    if (field := total_field(terms, at, 0.0, 0.0)) is not None:
+    if (field := total_field(terms, at, at.t, at.t)) is not None:
         strength = np.sqrt(field[0] ** 2 + field[1] ** 2 + field[2] ** 2)
         with at.spin.quantized_along(turn_towards(field), psi):
             for m, component in zip(at.spin.m, psi, strict=True):

@@ -34,16 +34,22 @@ class Standing:
 class Search(ABC):
     """Every method is collective."""
 
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint) -> None:
+    def __init__(
+        self, psi: Field, hamiltonian: Hamiltonian, constraint: Constraint, t: float
+    ) -> None:
+        #: The model is held as it is at this time.
+        self.t = t
         self.psi = psi
         self.hamiltonian = hamiltonian
         self.constraint = constraint
-        self._apply_hamiltonian = Action(psi, hamiltonian)
+        self._apply_hamiltonian = Action(psi, hamiltonian, t)
         self.gradient = psi.like()
         self.iterations = 0
         #: With `fields`, all that a checkpoint needs besides ψ.
         self.numbers: dict[str, float] = {}
         self.fields: dict[str, Field] = {}
+        #: What the start was like, to compare the end with.
+        self.start: dict[str, Any] = {}
 
     def assess(self) -> None:
         """Update `gradient`, `standing` and `populations`, which are the sums of each |ψ_m|²."""
@@ -103,11 +109,13 @@ class Search(ABC):
             "iterations": self.iterations,
             "norm": norms if norms[1:] else norms[0],
             "numbers": self.numbers,
+            "start": self.start,
         }
 
     def restore(self, record: Mapping[str, Any]) -> None:
         self.iterations = record["iterations"]
         self.numbers |= record["numbers"]
+        self.start = record.get("start", {})
         self.assess()
 
     def release(self) -> None:

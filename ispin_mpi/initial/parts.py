@@ -1,6 +1,6 @@
 """The starting field, as a sum of parts. It is built slab by slab."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,16 +20,17 @@ from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.physics.model import Model
 
 
-def fill(psi: Field, settings: Settings, grid: Grid, t: float, doubt: Doubt) -> None:
+def fill(
+    psi: Field, settings: Settings, grid: Grid, t: float, seeds: Mapping[str, int], doubt: Doubt
+) -> None:
     """Set each species to the sum of its parts at time t. Collective."""
     psi.data[...] = 0
     for species, model, parts, _ in settings.beginnings:
         own = psi.part(species.rows)
         for key, part in parts.items():
             check_fits(part, key, grid, model)
-            _add(
-                part, Site(key, grid, species, model, own, offsets(part, grid), t, doubt, settings)
-            )
+            lines, seed = offsets(part, grid), seeds.get(key, 0)
+            _add(part, Site(key, grid, species, model, own, lines, t, doubt, settings, seed))
     if not 0 < _number(psi, grid, psi.__getitem__) < np.inf:
         key = "species" if settings.species else "initial"
         raise BadValueError(key, "the starting field is zero everywhere, or overflows")

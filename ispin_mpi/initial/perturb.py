@@ -1,6 +1,6 @@
 """Changes made to the field once, just before it evolves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,9 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 
 
-def perturb(psi: Field, start: Beginning, grid: Grid, dry_run: bool = False) -> None:
+def perturb(
+    psi: Field, start: Beginning, grid: Grid, seeds: Mapping[str, int], dry_run: bool = False
+) -> None:
     """Collective. A dry run finds the same mistakes, and leaves ψ alone."""
     rows, spin, psi = start.species.rows, start.species.spin, psi.part(start.species.rows)
 
@@ -32,9 +34,9 @@ def perturb(psi: Field, start: Beginning, grid: Grid, dry_run: bool = False) -> 
             angle = evaluate(change.rotate.angle, f"{key}.rotate.angle", x)
             axis = evaluate_direction(change.rotate.axis, f"{key}.rotate.axis", x)
             spin.rotate(values, [angle * n for n in axis])
-        if noise := change.noise or change.wigner:
+        if change.noise or change.wigner:
             amplitude = change.noise.amplitude if change.noise else vacuum_amplitude(grid)
-            values += amplitude * white_noise(grid, slab.window, rows, noise.seed)
+            values += amplitude * white_noise(grid, slab.window, rows, seeds[key])
 
     with psi.comm.together():
         for key, change in start.changes.items():

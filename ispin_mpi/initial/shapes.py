@@ -71,20 +71,20 @@ def _converted(values: Array, part: initial.Part, site: Site) -> Array:
 @shape_of.register
 def _noise(part: initial.NoisePart, site: Site) -> Shape:
     rows = site.rows(part)
-    return lambda slab: part.amplitude * white_noise(site.grid, slab.window, rows, part.seed)
+    return lambda slab: part.amplitude * white_noise(site.grid, slab.window, rows, site.seed)
 
 
 @shape_of.register
 def _wigner(part: initial.WignerPart, site: Site) -> Shape:
     rows, amplitude = site.rows(part), vacuum_amplitude(site.grid)
-    return lambda slab: amplitude * white_noise(site.grid, slab.window, rows, part.seed)
+    return lambda slab: amplitude * white_noise(site.grid, slab.window, rows, site.seed)
 
 
 @shape_of.register
 def _random(part: initial.RandomPart, site: Site) -> Shape:
     rows = site.rows(part)
     field = Field(site.psi.pencils, rows.stop - rows.start)
-    random_field(field, rows, site.grid, part.spectrum, part.seed, f"{site.key}.spectrum")
+    random_field(field, rows, site.grid, part.spectrum, site.seed, f"{site.key}.spectrum")
     return field.__getitem__
 
 

@@ -33,6 +33,8 @@ class Site:
     t: float
     doubt: Doubt
     settings: Settings
+    #: Of its random numbers, if it has any.
+    seed: int
 
     def x(self, slab: Slab) -> list[Array]:
         return self.grid.spread(self.lines, slab.window)

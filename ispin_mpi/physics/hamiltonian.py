@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 from ispin_mpi.arrays import Array
@@ -12,6 +13,7 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils, Slab
 from ispin_mpi.physics import term as kinds
 from ispin_mpi.physics.coefficient import Drive
+from ispin_mpi.physics.effects import INCLUDED
 from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.kinetic import Kinetic
 from ispin_mpi.physics.long_range import LongRangeField
@@ -41,6 +43,7 @@ class Hamiltonian:
         self.doubts: list[tuple[str, str]] = []
         shared: dict[str, LongRangeField] = {}
         models = {species: mixture.gases[species.name] for species in self.species}
+        self.models = models
         setups = (
             Setup(
                 grid,
@@ -67,6 +70,14 @@ class Hamiltonian:
         self.energy_terms = [term for term in self.terms if isinstance(term, EnergyTerm)]
         self.drift_terms = [term for term in self.energy_terms if term.is_in_drift]
         self.local_terms = [term for term in self.energy_terms if not term.is_in_drift]
+        #: Those that move the particles in a drift. All species are in one frame then.
+        self.carriers = [
+            term
+            for term in self.drift_terms
+            if self.motion
+            and term.species is self.species[0]
+            and term.effects.particles is INCLUDED
+        ]
         #: Whether the kicks can keep the books of the work that the expansion does.
         self.has_a_balance = self.is_expanding and not (
             self.baths
@@ -85,6 +96,16 @@ class Hamiltonian:
         for field in self.long_range:
             field.allocate(pencils, particles)
         return self
+
+    @cached_property
+    def families(self) -> list[list[Species]]:
+        """The species that turn into one another, and so share their number."""
+        family = {species: [species] for species in self.species}
+        for term in self.energy_terms:
+            if isinstance(term, kinds.MatrixTerm) and term.partner not in family[term.species]:
+                joined = family[term.species] + family[term.partner]
+                family |= dict.fromkeys(joined, joined)
+        return [members for species, members in family.items() if species is members[0]]
 
     def by_species(self, terms: Iterable[T]) -> list[tuple[Species, list[T]]]:
         terms = list(terms)

@@ -12,8 +12,8 @@ from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.terms import KEYS
 from ispin_mpi.spin.algebra import Spin
-from ispin_mpi.units.dimensions import AS_WRITTEN, MASS, Measure
-from ispin_mpi.values import Block, Context, Real, parsed_by, real_number
+from ispin_mpi.units.dimensions import AS_WRITTEN, MASS, Measure, energy
+from ispin_mpi.values import LISTED, Block, Context, Positive, Real, parsed_by, real_number
 
 MAX_SPIN = 32
 
@@ -33,6 +33,9 @@ class _Particle(Block):
     """0, 1/2, 1, 3/2, … up to 32."""
     mass: Annotated[Real, Field(ge=1e-50, le=1e50), _MASS] = 1.0
     """μ, the mass of one particle."""
+    tight_trap: Annotated[tuple[Positive, ...], LISTED, energy()] | None = None
+    """In 1D and 2D: ω of each axis that the grid lacks. It changes no result: the run warns if the
+    gas can excite it. With `units` it follows from `trap`."""
 
 
 def _fields(*scopes: str) -> dict[str, Any]:

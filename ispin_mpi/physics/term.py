@@ -14,10 +14,12 @@ from ispin_mpi.arrays import Array, Vector, largest, largest_norm, scratch, weig
 from ispin_mpi.expressions.expression import Value
 from ispin_mpi.expressions.tree import apply
 from ispin_mpi.grid import Grid
+from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import Effects
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.particles.settings import ParticleSettings
+from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import State
@@ -191,6 +193,10 @@ class Term(ABC):
         """Warnings about a state with these diagnostics, each with its topic. Collective."""
         return iter(())
 
+    def energy_of_copies(self, psi: Field, t: float, axes: Sequence[int]) -> float:
+        """What a cloud's periodic copies along these axes add to E, unasked for. Collective."""
+        return 0.0
+
     def kept_arrays(self) -> int:
         """How many real numbers it keeps for each grid point."""
         return sum(each.kept_arrays(self.grid.ndim) for each in self.coefficients)
@@ -207,6 +213,14 @@ class EnergyTerm(Term):
     @abstractmethod
     def energy(self, at: Sample) -> float:
         """The energy density, summed over the sample's points."""
+
+    def carry(self, particles: Particles, start: float, end: float) -> None:
+        """For a term of the drift whose effect on particles is included: move them."""
+        raise NotImplementedError(f"the term '{self.name}' says that it moves particles")
+
+    def particle_energies(self, totals: Mapping[str, Array], t: float) -> dict[str, float]:
+        """For such a term: what it adds to the columns of energy, given `Particles.total`."""
+        raise NotImplementedError(f"the term '{self.name}' says that it moves particles")
 
 
 class ScalarTerm(EnergyTerm):
@@ -281,7 +295,10 @@ class OwnFlow(Term):
 
 
 class Sink(Term):
-    """It takes particles away, as dρ/dt = −Γρ. It too acts before and after the exact kick."""
+    """It takes particles away, as dρ/dt = −Γρ. It too acts before and after the exact kick.
+
+    Γ must go as ρ^density_power, which is 0, 1 or 2. Its Wigner noise then follows from Γ.
+    """
 
     #: Names the column that counts them.
     tally: str
@@ -307,7 +324,8 @@ class Bath(Term):
     #: The highest kinetic energy that is kept.
     cutoff: float
     is_noisy: bool
-    seed: int
+    #: None, unless the input gives one.
+    seed: int | None
 
 
 class Motion(Term):
@@ -321,7 +339,7 @@ class Motion(Term):
         """With the forces of the last solve."""
 
     @abstractmethod
-    def columns(self, t: float) -> dict[str, float]:
+    def columns(self, carriers: Sequence[EnergyTerm], t: float) -> dict[str, float]:
         """What they add to the diagnostics. Collective."""
 
 

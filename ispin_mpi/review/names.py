@@ -1,13 +1,38 @@
-"""Names that stand for something only in another letter case."""
+"""Names that stand for something only in another letter case, or for two things."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.diagnostics.integrals import densities_of
 from ispin_mpi.errors import BadValueError
+from ispin_mpi.review.meetings import left_out
 from ispin_mpi.values import expressions_in
 
 
+def _require_one_meaning(settings: Settings) -> None:
+    """Of each name that a column of the user's own holds."""
+    meanings = defaultdict(list)
+    for species in settings.mixture.kinds:
+        for name in densities_of(species.name, species.spin):
+            meanings[name].append(f"a density of the species {species.name}")
+    meanings["rho"] = ["the density"]
+    for block in ("constants", "data"):
+        for name in getattr(settings, block) or ():
+            meanings[name].append(f"{block}.{name}")
+    for column, expression in (settings.output.columns or {}).items():
+        for name in re.findall(r"\w+", expression.text):
+            if len(meanings[name]) > 1:
+                raise BadValueError(
+                    f"output.columns.{column}",
+                    f"{name} could be {' or '.join(meanings[name])}. Rename one of them",
+                )
+
+
 def misspelled_names(settings: Settings) -> Iterator[tuple[str, str]]:
+    _require_one_meaning(settings)
+    yield from left_out(settings)
     for key, expression in expressions_in(settings):
         for written, name in expression.names.items():
             if written == name:

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 
 from ispin_mpi.config.settings import GroundState
-from ispin_mpi.diagnostics.observables import measure
+from ispin_mpi.diagnostics.resolution import high_k_share, no_vacuum
 from ispin_mpi.errors import Doubt, RunError
-from ispin_mpi.ground_state.goal import default_tolerance, energy_scale, good_enough
+from ispin_mpi.ground_state.goal import default_tolerance, energy_scale, fit_for_modes, good_enough
 from ispin_mpi.ground_state.search import Search
 
 log = logging.getLogger(__name__)
@@ -54,9 +54,17 @@ def iterate(search: Search, settings: GroundState, after: Callable[[int], None])
             log.info("%s", describe(search))
 
 
-def polish(search: Search, settings: GroundState) -> None:
-    """Excitations need at least the default tolerance."""
-    if settings.tolerance and search.standing.residual <= settings.tolerance:
+def polish(search: Search, settings: GroundState, doubt: Doubt) -> None:
+    """Go on to the default tolerance, if the user's is too loose for excitations."""
+    if (
+        settings.tolerance
+        and fit_for_modes(search) < search.standing.residual <= settings.tolerance
+    ):
+        doubt(
+            "ground_state.tolerance",
+            f"excitations need a residual below {fit_for_modes(search):.2g}, so the search goes on "
+            f"past {settings.tolerance:g}, to the default. Remove the key, or give less than that",
+        )
         iterate(search, settings.model_copy(update={"tolerance": None}), lambda _: None)
 
 
@@ -108,4 +116,5 @@ def _binds_itself(search: Search) -> bool:
 
 
 def _high_k_share(search: Search) -> float:
-    return measure(search.psi, search.hamiltonian, 0.0)["high_k_share"]
+    hamiltonian = search.hamiltonian
+    return high_k_share(search.psi, hamiltonian.grid, hamiltonian.species, no_vacuum)

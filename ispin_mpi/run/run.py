@@ -6,7 +6,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ispin_mpi.config.initial import DrawnPart
 from ispin_mpi.config.output import ANALYSES
 from ispin_mpi.engine import Engine
 from ispin_mpi.errors import BadValueError, RunError, with_origin
@@ -16,6 +15,7 @@ from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.run import relax
+from ispin_mpi.run.departure import departures, note_the_start
 from ispin_mpi.run.description import announce
 from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.loop import ScheduledAction, evolve
@@ -138,13 +138,15 @@ class Run:
             if stop:
                 raise _Stop(REASONS[int(stop)])
 
+        if not search.iterations:
+            note_the_start(search, self._engine.settings)
         if not search.iterations or is_branch:
             self._recorder.row(directory.history, search.history_row())
         if is_branch:
             save()
         relax.iterate(search, settings, after)
         if self._engine.settings.excitations:
-            relax.polish(search, settings)
+            relax.polish(search, settings, self._engine.doubt)
         failure, share = relax.judge(search, settings, self._engine.doubt)
         self._statistics.ground_state = found = search.results() | {"converged": not failure}
         record = search.record("search" if failure else "relaxed")
@@ -154,7 +156,9 @@ class Run:
             raise failure
         log.info("ground state found at %s", relax.describe(search))
         self._guards.check_resolution(share, may_stop=False)
-        self._guards.check_edges(search.hamiltonian)
+        self._guards.check_a_smooth_field(search.hamiltonian)
+        for topic, message in departures(search):
+            self._engine.warn(topic, message)
         self._excite(search)
         search.release()
 
@@ -199,7 +203,7 @@ class Run:
         with Progress(engine.t, until, engine.comm.is_root) as progress:
             outputs = [
                 *self._callbacks,
-                self._guards.watch,
+                ScheduledAction(_EACH_STEP, self._watch_the_step),
                 ScheduledAction(self._snapshots, self._recorder.snapshot),
                 *self._analyses,
                 ScheduledAction(self._rows, self._write_row),
@@ -210,19 +214,21 @@ class Run:
             evolve(engine, engine.controller, outputs, until)
         if self._last_row != engine.steps:
             self._write_row()
-        self._guards.check_error()
+        self._guards.check_the_end()
         self._recorder.state(self._directory.final, engine.record())
 
     def _begin_evolving(self, start: Start) -> None:
         """Write what is due before the first step."""
         engine, settings, is_first = self._engine, self._engine.settings, start.stage != "evolve"
         if is_first:
-            has_noise = any(isinstance(part, DrawnPart) for part in settings.parts.values())
-            if not settings.ground_state and not has_noise:
-                self._guards.check_edges(engine.hamiltonian)
+            if not settings.ground_state and engine.starts_smooth:
+                self._guards.check_a_smooth_field(engine.hamiltonian)
+            engine.survey()
+            self._guards.check_the_seams()
             engine.perturb()
             engine.project()
             engine.survey()
+            self._guards.check_the_seams()
         if engine.t < engine.evolve.until * (1 - SAME_TIME):
             self._announce_step(is_first)
         if is_first or start.is_branch:
@@ -240,6 +246,12 @@ class Run:
             self._guards.check_resolution(engine.measure()["high_k_share"])
         if start.is_branch and not start.search:
             self._save()
+
+    def _watch_the_step(self) -> None:
+        try:
+            self._guards.watch.action()
+        except UnresolvedError:
+            self._write_row()  # That stops the run, with a checkpoint.
 
     def _heed_the_verdicts(self) -> None:
         engine, (stop, is_due) = self._engine, self._engine.verdicts

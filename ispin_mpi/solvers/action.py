@@ -28,11 +28,11 @@ def add_action(terms: Sequence[EnergyTerm], at: Sample, psi: Array, out: Array) 
 
 
 class Action:
-    def __init__(self, psi: Field, hamiltonian: Hamiltonian) -> None:
-        self._psi = psi
+    def __init__(self, psi: Field, hamiltonian: Hamiltonian, t: float) -> None:
+        self._psi, self._t = psi, t
         self._hamiltonian = hamiltonian
         self._kinetic = {
-            species: [Convolution(band) for band in term.by_axis(0.0, 0.0)]
+            species: [Convolution(band) for band in term.by_axis(t, t)]
             for species, term in hamiltonian.kinetic.items()
         }
 
@@ -42,13 +42,13 @@ class Action:
         is_kinetic = len(hamiltonian.drift_terms) == len(hamiltonian.species)
 
         def local(slab: Slab) -> list[float]:
-            at, so_far = hamiltonian.sample(slab, psi[slab], 0.0), out[slab]
+            at, so_far = hamiltonian.sample(slab, psi[slab], self._t), out[slab]
             by_row = overlap(at.whole, so_far) if is_kinetic else []
             kinetic = [sum(by_row[species.rows]) for species in hamiltonian.species if is_kinetic]
             add_action(hamiltonian.local_terms, at, at.whole, so_far)
             return kinetic + [term.energy(at.of(term.species)) for term in hamiltonian.local_terms]
 
-        hamiltonian.update(psi, 0.0)
+        hamiltonian.update(psi, self._t)
         of_drift = sum_over_axes(psi, out, self._kinetic_along if is_kinetic else self._drift_along)
         totals = psi.comm.sum(
             [sum(s) for found in (of_drift, psi.sweep(local)) for s in zip(*found, strict=True)]
@@ -63,7 +63,7 @@ class Action:
 
     def _drift_along(self, axis: int, slab: Slab, out: Array) -> list[float]:
         terms = self._hamiltonian.drift_terms
-        at = act_along(self._hamiltonian, terms, 0.0, self._psi, axis, slab, out)
+        at = act_along(self._hamiltonian, terms, self._t, self._psi, axis, slab, out)
         return [term.energy(at.of(term.species)) for term in terms]
 
 

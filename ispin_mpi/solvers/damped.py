@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ispin_mpi.arrays import Array, scratch, weighted_sum
-from ispin_mpi.hashing import gaussian_noise, stream_of
+from ispin_mpi.hashing import default_seed, gaussian_noise, stream_of
 from ispin_mpi.kernels.arguments import as_points
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import multiply, sum_over_axes
@@ -87,13 +87,14 @@ class _Modes:
                 total += dt * weight * self._factor(dt, times[-1] - then) * slope
         self._put(total, modes)
 
-    def noise(self, t: float, duration: float, draw: int) -> Any:
+    def noise(self, t: float, duration: float, salt: int, draw: int) -> Any:
         """That of a stretch of time from t on, in the units of an FFT without normalisation."""
         if self._places is None or self._bath is None:
             return 0.0
         bath, rows = self._bath, np.arange(self._rows.start, self._rows.stop)[:, None]
         variance = 2 * bath.damping * bath.temperature.over(t, t + duration) * abs(duration)
-        draws = gaussian_noise(stream_of(bath.seed, draw, rows), self._places)
+        seed = default_seed(salt) if bath.seed is None else bath.seed
+        draws = gaussian_noise(stream_of(seed, draw, rows), self._places)
         return math.sqrt(variance * self._grid.size / self._grid.cell_volume) * draws
 
     def _factor(self, dt: float, share: float) -> Array:
@@ -132,14 +133,15 @@ class DampedStepper(Stepper):
         self._on_modes(lambda kept, modes: kept.begin(modes, 0.0))
 
     def step(self, t: float, dt: float, order: int, sink_rate: float) -> Array:
-        tableau, draw = _TABLEAUS[order], 2 * self.state.steps
+        tableau, salt, draw = _TABLEAUS[order], self.state.salt, 2 * self.state.steps
         times = [0.0, *map(sum, tableau)]
         # A jump of the model at either end belongs to the neighbouring step.
         hair = min(max(1e-11, 1e-14 * abs(t / dt)), 1e-3) if dt else 0.0
-        self._on_modes(lambda kept, modes: kept.begin(modes, kept.noise(t, dt / 2, draw)))
+        self._on_modes(lambda kept, modes: kept.begin(modes, kept.noise(t, dt / 2, salt, draw)))
 
         def go_on(stage: int, kept: _Modes, modes: Array) -> None:
-            noise = kept.noise(t + dt / 2, dt / 2, draw + 1) if stage == len(tableau) - 1 else 0.0
+            is_last = stage == len(tableau) - 1
+            noise = kept.noise(t + dt / 2, dt / 2, salt, draw + 1) if is_last else 0.0
             kept.go_on(modes, dt, tableau[stage], times[: stage + 2], noise)
 
         for stage, weight in enumerate(tableau[-1]):
@@ -147,6 +149,10 @@ class DampedStepper(Stepper):
             self._on_modes(partial(go_on, stage))
         self.kicks += len(tableau)
         return self.kick(Span(t + dt * (1 - hair)), self.psi.sweep)
+
+    def undo(self, t: float, dt: float, order: int, sink_rate: float) -> None:
+        """That cannot be done, so the field must not pass for a sound one."""
+        self.psi.data[...] = np.nan
 
     def _on_modes(self, action: Any) -> None:
         def on_a_slab(slab: Slab, modes: Array) -> None:

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.state import Copy, State
 from ispin_mpi.solvers.drift import Drift
@@ -30,8 +29,7 @@ class Stepper:
         #: How many kicks it has made, which is the measure of its work.
         self.kicks = 0
         self._owed = 0.0
-        self._motion = hamiltonian.motion
-        self._slowness = Coefficient(1.0).times(hamiltonian.scale_factor, -2)
+        self._motion, self._carriers = hamiltonian.motion, hamiltonian.carriers
 
     def step(self, t: float, dt: float, order: int, sink_rate: float) -> Array:
         """Step from t to t + dt. Returns what a kick does: the largest ρ, and the rates."""
@@ -51,6 +49,10 @@ class Stepper:
                 self._motion.push(lead + trail)
             t, self._owed = t + lead + trail, trail
         return found[0] if len(found) == 1 else np.max(found, axis=0)
+
+    def undo(self, t: float, dt: float, order: int, sink_rate: float) -> None:
+        """The schemes are reversible, and a kick that failed fails on the way back too."""
+        self.step(t + dt, -dt, order, sink_rate)
 
     def project(self) -> None:
         """Drop the modes that the equation does not hold, if there are any."""
@@ -74,5 +76,5 @@ class Stepper:
         self._owed = 0.0
 
     def _drift_the_particles(self, start: float, end: float) -> None:
-        if self._motion:
-            self.state.particles.drift((end - start) * self._slowness.over(start, end))
+        for term in self._carriers:
+            term.carry(self.state.particles, start, end)

@@ -49,6 +49,10 @@ class Controller:
         """Take the step and return the stepper's findings, or reject it and leave ψ as it was."""
         return stepper.step(t, step.dt, self.order, self._sink_rate())
 
+    def undo(self, stepper: Stepper, t: float, step: Step) -> None:
+        """Bring ψ back from a step that was attempted."""
+        stepper.undo(t, step.dt, self.order, self._sink_rate())
+
     def account_for(self, t: float, dt: float) -> None:
         """Note a step that was taken."""
         if self._timetable and (drive := self._timetable.account_for(t, dt)):

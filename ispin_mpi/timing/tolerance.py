@@ -31,6 +31,8 @@ _RUNGS = 12
 _MOST_UNCHECKED = 32
 #: The differences that round-off alone makes, in units of the precision's epsilon.
 _NOISE = 12
+#: A species with less than this share of those that it turns into is judged as if it had that.
+_NEARLY_EMPTY = 1e-3
 
 
 def order_of(evolve: Evolve, hamiltonian: Hamiltonian) -> int:
@@ -66,7 +68,7 @@ class _Check(NamedTuple):
     """What came of taking a step in two ways."""
 
     found: Array
-    #: Relative to ψ.
+    #: Relative to ψ, in the species where that is largest.
     difference: float
     pace: float
 
@@ -109,7 +111,7 @@ class ToleranceStep(Controller):
             known.trust -= self._wear
             return stepper.step(t, step.dt, self.order, self._sink_rate() / 2)
         stepper.synchronize(t)
-        go_back = partial(stepper.go_back, stepper.state.copy(self._copies[0]))
+        go_back = self._go_back = partial(stepper.go_back, stepper.state.copy(self._copies[0]))
         try:
             check = self._compare(stepper, t, step, go_back)
         except StepTooLongError:
@@ -123,6 +125,12 @@ class ToleranceStep(Controller):
         self.field_changed()
         self._rejected += 1
         return None
+
+    def undo(self, stepper: Stepper, t: float, step: Step) -> None:
+        if step.is_checked:
+            self._go_back()
+        else:
+            stepper.undo(t, step.dt, self.order, self._sink_rate() / 2)
 
     def field_changed(self) -> None:
         self._known.trust, self._known.interval = 0.0, 1
@@ -198,19 +206,28 @@ class ToleranceStep(Controller):
         found = stepper.step(t + half, half, self.order, sink_rate)
         stepper.synchronize(step.end)
 
-        def sums(slab: Slab) -> list[float]:
-            now, before = (field[slab].astype(complex, copy=False) for field in (psi, start))
-            change, overlap = now - whole[slab], np.vdot(before, now)
-            squares = (np.vdot(values, values).real for values in (change, now, before))
-            return [*squares, overlap.real, overlap.imag]
+        def sums(slab: Slab) -> list[list[float]]:
+            found = []
+            for rows in (species.rows for species in self._hamiltonian.species):
+                now, before = (f[slab][rows].astype(complex, copy=False) for f in (psi, start))
+                change, overlap = now - whole[slab][rows], np.vdot(before, now)
+                squares = (np.vdot(values, values).real for values in (change, now, before))
+                found.append([*squares, overlap.real, overlap.imag])
+            return found
 
-        change, norm, earlier_norm, *overlap = psi.total(sums).tolist()
-        if not norm * earlier_norm:
-            return _Check(found, 0.0, 0.0)
-        # For a Gaussian spread ΔE, the overlap falls as exp(−ΔE²t²/2).
-        likeness = min(math.hypot(*overlap) / math.sqrt(norm) / math.sqrt(earlier_norm), 1.0)
-        pace = math.sqrt(-2 * math.log(max(likeness, 1e-3))) / step.dt
-        difference = math.sqrt(change / norm)
+        by_species = dict(zip(self._hamiltonian.species, psi.total(sums), strict=True))
+        difference = pace = 0.0
+        for family in self._hamiltonian.families:
+            _, norm, earlier_norm, *overlap = np.sum([by_species[s] for s in family], 0).tolist()
+            if not norm * earlier_norm:
+                continue
+            # For a Gaussian spread ΔE, the overlap falls as exp(−ΔE²t²/2).
+            likeness = min(math.hypot(*overlap) / math.sqrt(norm) / math.sqrt(earlier_norm), 1.0)
+            pace = max(pace, math.sqrt(-2 * math.log(max(likeness, 1e-3))) / step.dt)
+            for change, own, *_ in (by_species[species] for species in family):
+                # One that turns into another may pass through zero.
+                error = math.sqrt(change / max(own, _NEARLY_EMPTY * norm))
+                difference = float(np.maximum(difference, error))
         if motion := self._hamiltonian.motion:
             time = 1 / max(1 / self._duration, self._limits.rates[motion.label] / 5)
             time /= self._hamiltonian.scale_factor.over(t, t) ** 2

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ispin_mpi.errors import BadValueError, Doubt
@@ -77,6 +77,26 @@ class UnitsContext:
     doubt: Doubt
     #: The same for each species, by name.
     others: dict[str, "UnitsContext"]
+    #: The keys that were derived as for a gas alone, each with what to do if it is not.
+    assume_one_gas: dict[str, str] = field(default_factory=dict)
+    #: The long-range fields that it is a source of.
+    fields: set[str] = field(default_factory=set)
+
+    def require_no_such_assumption(self) -> None:
+        """For a species that interacts with another."""
+        for name, remedy in self.assume_one_gas.items():
+            raise BadValueError(
+                f"{self.key}.{name}",
+                f"auto holds for one gas, and this species interacts with another. {remedy}",
+            )
+
+    def may_act(self, value: Any) -> bool:
+        """Whether a converted value is other than 0."""
+        try:
+            tree = self.formula(value or 0)
+        except ValueError:
+            return False  # The check of its key says what is wrong.
+        return bool(tree.variables or tree.on())
 
     def overlap(self, power: float) -> float:
         """∫|φ|^(2 power) over the axes that the grid lacks, for their oscillators' lowest φ."""

@@ -12,14 +12,14 @@ from ispin_mpi.config.with_units.conversion import Scales
 from ispin_mpi.config.with_units.declarations import declaration
 from ispin_mpi.errors import InputError
 from ispin_mpi.physics import term as kinds
-from ispin_mpi.physics.effects import MOVES_NOTHING
+from ispin_mpi.physics.effects import MOVES_NOTHING, LeftOut
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.term import Symmetry
 from ispin_mpi.physics.terms import _FILES, KEYS
 from ispin_mpi.solvers.action import add_action
 from ispin_mpi.units.dimensions import AS_WRITTEN, powers_of
 from ispin_mpi.units.system import SI
-from support import ROOT, advance, distance, settings_of, simulation_of
+from support import ROOT, advance, distance, run, settings_of, simulation_of, table
 
 GRID = {"points": [5, 6, 4], "length": [5, 6, 4]}
 
@@ -32,12 +32,13 @@ def tree_of(name, value, spin):
     return {"grid": GRID, "species": {"a": gas, "b": gas}, "model": {name: value}}
 
 
-def is_valid(*case):
+def hamiltonian_of(*case):
+    """None, if the key does not take this value at this spin."""
     try:
         settings = settings_of(tree_of(*case))
-        return bool(Hamiltonian(settings.mixture, settings.grid.build()))
+        return Hamiltonian(settings.mixture, settings.grid.build())
     except InputError:
-        return False
+        return None
 
 
 CASES = [
@@ -45,7 +46,7 @@ CASES = [
     for name, key in KEYS.items()
     for value in key.examples
     for spin in (0, 1.5, 2, 3)
-    if is_valid(name, value, spin)
+    if hamiltonian_of(name, value, spin)
 ]
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0]}, spin {case[2]}")
 
@@ -120,7 +121,7 @@ def test_a_step_follows_its_action_or_its_decay_rate(case):
     assert distance((later - earlier) / 2e-5, expected) < 1e-7
 
 
-@every_case
+@pytest.mark.parametrize("case", [case for case in CASES if hamiltonian_of(*case).sinks])
 def test_a_sink_decays_at_its_rate_over_a_long_time_too(case):
     engine = engine_of(case)
     for sink in engine.hamiltonian.sinks:
@@ -156,6 +157,54 @@ def test_a_symmetry_that_it_claims_is_true(case):
         assert abs(gains.sum()) < 1e-11
         assert claim < Symmetry.SPIN_Z or abs(at.spin.m @ gains) < 1e-11
         assert claim < Symmetry.POPULATIONS or abs(gains).max() < 1e-11
+
+
+def is_left_out(case, feature):
+    terms = engine_of(case).hamiltonian.terms
+    return any(isinstance(getattr(term.effects, feature), LeftOut) for term in terms)
+
+
+every_example = pytest.mark.parametrize(
+    "case", {str(case[:2]): case for case in CASES[::-1]}.values()
+)
+
+
+@every_example
+def test_what_it_does_to_particles_is_what_it_says(case):
+    """A tracer goes with a cloud, unless the run warns. But it has no spin, and is never lost."""
+    name = case[0]
+    tree = tree_of(*case) | {
+        "grid": {"points": [20, 20, 20], "length": 16},
+        "evolve": {"until": 0.2},
+    }
+    tree["model"] = {"gravity": {"G": 1e-12}} | tree["model"]
+    tree["particles"] = {"softening": 1, "bodies": [{"mass": 0, "position": [1, 0.5, 0]}]}
+    start = {"type": "gaussian", "center": [1, 0.5, 0], "norm": 1e-6}
+    if "species" in tree:
+        tree["species"] = {key: gas | {"initial": start} for key, gas in tree["species"].items()}
+    result = run(tree if "species" in tree else tree | {"initial": start})
+    is_named = bool(
+        re.search(rf"{name}: it acts on the field alone|used with model.{name}", result.err)
+    )
+    assert is_named == is_left_out(case, "particles")
+    terms = engine_of(case).hamiltonian.terms
+    stays = any(isinstance(term, kinds.Sink | kinds.SpinTerm) for term in terms)
+    for axis, first in zip("xyz", (1, 0.5, 0), strict=True) if not is_named else ():
+        cloud = table()[f"{'a.' * ('species' in tree)}{axis}_mean"][-1]
+        star = table("out/particles.csv")[axis][-1]
+        assert star == pytest.approx(first if stays else cloud, abs=2e-3)
+
+
+@every_example
+def test_what_it_does_to_the_vacuum_is_what_it_says(case):
+    tree = tree_of(*case) | {"grid": {"points": [10, 12, 8], "length": [15, 18, 12]}}
+    tree |= {"perturb": [{"wigner": {}}], "evolve": {"until": 1, "faces": "ignore"}}
+    result = run(tree if "species" in tree else tree | {"initial": {"type": "gaussian"}}).ok()
+    is_named = bool(re.search(rf"{case[0]}\S*: .*(Wigner noise|Wigner vacuum)", result.err))
+    assert is_named == is_left_out(case, "vacuum")
+    rows = table()
+    scatter = np.sqrt((rows["N"][0] - rows["atoms"][0]) / 2)
+    assert is_named or abs(rows["atoms"][-1] - rows["atoms"][0]) < 3 * scatter
 
 
 def with_units(value, declared, block=None):
@@ -202,6 +251,11 @@ class Constant(kinds.ScalarTerm):
         return 1.0
 
 
+class Silent(kinds.ScalarTerm):
+    name = "silent"
+    potential = None
+
+
 class WithoutAFlow(kinds.MatrixTerm):
     name = "idle"
     effects = MOVES_NOTHING
@@ -221,6 +275,7 @@ class AppliedTwice(kinds.OwnFlow, Constant):
     ("classes", "message"),
     [
         ([Constant, Constant], "2 terms are named 'constant'"),
+        ([Silent], "the term 'silent' has no `effects`"),
         ([WithoutAFlow], "no solver would apply the term 'idle'"),
         ([InTheDrift], "no solver would apply"),
         ([AppliedTwice], "exactly once"),

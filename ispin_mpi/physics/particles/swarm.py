@@ -41,6 +41,13 @@ class Particles:
         if len(self.swarm):
             kernels.drift(self.swarm, time)
 
+    def turn(self, angle: float) -> None:
+        """About z, with their velocities. Fixed bodies stay."""
+        for table, angles in ((self.bodies, angle * ~self.is_fixed), (self.swarm, angle)):
+            pairs = [table[:, part][:, :2].view(complex)[:, 0] for part in (POSITION, VELOCITY)]
+            for x_and_y in pairs:
+                x_and_y *= np.exp(1j * angles)
+
     def total(self, comm: Communicator) -> dict[str, Array]:
         """Their mass, Σ MP²/2, momentum and angular momentum. Collective."""
 

@@ -1,7 +1,7 @@
 """The gravitational potential of the field and the particles together."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,7 @@ from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY, Particles
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.state import State
-from ispin_mpi.physics.term import Gas, Motion, Setup
+from ispin_mpi.physics.term import EnergyTerm, Gas, Motion, Setup
 
 #: A motion that particles really make counts as this many times its rate, beside the CFL rates.
 _ORBIT = 5
@@ -244,11 +244,11 @@ class ParticleMotion(Motion):
             math.sqrt(abs(self._well.strength(gas.t)) / self._well.mass * gas.peak_density / 3) / a
         )
 
-    def columns(self, t: float) -> dict[str, float]:
+    def columns(self, carriers: Sequence[EnergyTerm], t: float) -> dict[str, float]:
         particles, comm = self._well.particles, self._well.values.comm
         total = particles.total(comm)
-        kinetic = float(total["kinetic"]) / self.setup.scale_factor.over(t, t) ** 2
-        found = {"E": kinetic, "E_particles": kinetic}
+        found = {n: e for term in carriers for n, e in term.particle_energies(total, t).items()}
+        found = {"E": sum(found.values()), **found}
         found |= {v + a: float(x) for v in "PL" for a, x in zip("xyz", total[v], strict=True)}
         if particles.swarm_size and not self.is_periodic:
             found["particles_outside"] = float(comm.sum(self._well.outside))

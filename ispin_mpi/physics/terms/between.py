@@ -203,6 +203,9 @@ def _derive(model: dict[str, Any], units: UnitsContext) -> None:
         names = listed(pair.get("species")) if isinstance(pair, dict) else []
         if len(names) != 2 or not all(str(name) in units.others for name in names):
             continue  # The check of the key says what is wrong.
+        if any(units.may_act(pair.get(name)) for name in ("g", "scattering_length")):
+            for name in names:
+                units.others[str(name)].require_no_such_assumption()
         if pair.get("lhy") and units.particles != 1:
             raise BadValueError(f"{units.key}.between[{index}].lhy", "this is for atoms")
         if pair.get("scattering_length") is not None and pair.get("g") is None:

@@ -280,6 +280,7 @@ def _derive(model: dict[str, Any], units: UnitsContext) -> None:
     if is_removed(model, "interaction") or entry_of(model.get("interaction"), "channels"):
         return
     reduction = units.overlap(2) * units.particles
+    model["tight_trap"] = units.trap[units.ndim :] or None
     if spin in (0, 1, 2):
         trees = (apply("*", combination(row, g), reduction) for row in as_couplings(spin))
         couplings = zip(_COLD_ATOMS[: len(g)], trees, strict=False)

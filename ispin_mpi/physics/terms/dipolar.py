@@ -6,7 +6,7 @@ is averaged over a density exp(−z²/ℓ²) along each tight axis.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, Literal, cast
 
 import numpy as np
@@ -18,7 +18,8 @@ from ispin_mpi.expressions.expression import Value
 from ispin_mpi.expressions.tree import combination, number
 from ispin_mpi.grid import Grid
 from ispin_mpi.kernels.linear import project_modes
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Layout, Slab
 from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient, Drive, turning_twice
@@ -30,7 +31,7 @@ from ispin_mpi.physics.term import GROWTH, Gas, Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.units.atoms import UnitsContext, is_removed, lay_under
 from ispin_mpi.units.dimensions import LENGTH, Measure
 from ispin_mpi.units.system import constant
-from ispin_mpi.values import CHOICE, LISTED, THREE, Block, Positive, Ramp, context_of
+from ispin_mpi.values import CHOICE, LISTED, THREE, Block, Positive, Ramp, context_of, entry_of
 
 
 class DipolarSettings(Block):
@@ -101,6 +102,25 @@ class DipolarField(LongRangeField):
             self._multiply(slab, self._kept[slab], strength, modes)
 
         return respond
+
+    def energy_of_copies(self, source: Array, box: Grid, t: float, axes: Sequence[int]) -> float:
+        """For S on a coarse grid, which will do: the copies are far away."""
+        is_open, more = len(axes) == 3, [4 if axis in axes else 1 for axis in range(box.ndim)]
+        wide = Grid(np.multiply(box.shape, more).tolist(), np.multiply(box.lengths, more).tolist())
+        changes = {"cutoff": None, "boundary": "isolated" if is_open else "periodic"}
+        alone = self._settings.model_copy(update=changes), box if is_open else wide
+        here, there = (
+            DipolarField(settings, grid, self._c_dd)._energy(source, t)
+            for settings, grid in ((self._settings, box), alone)
+        )
+        return here - there
+
+    def _energy(self, source: Array, t: float) -> float:
+        grid = self.green.grid
+        slab = Layout(0, [0] * grid.ndim, grid.shape).slab(0, 0, grid.shape[0])
+        modes = np.ascontiguousarray(np.fft.fftn(source, grid.shape, range(1, grid.ndim + 1)))
+        self._multiply(slab, self._matrix(slab), self.strength(t), felt := modes.copy())
+        return float(np.vdot(modes, felt).real) * grid.cell_volume / grid.size / 2
 
     def _matrix(self, slab: Slab) -> tuple[Array, list[Array]]:
         settings, cut = self._settings, np.ones(slab.shape)
@@ -245,6 +265,27 @@ class _Dipoles(Term):
             for energy in turning_twice(strength.energy, self._e):
                 yield strength._replace(key=f"{self.setup.key}.polarization", energy=energy)
 
+    def energy_of_copies(self, psi: Field, t: float, axes: Sequence[int]) -> float:
+        """The first species answers for all."""
+        field, grid = self._field, self.grid
+        if field.green.is_isolated or field.sources[0] != self._source:
+            return 0.0
+        coarse = Grid([min(n, 24) for n in grid.shape], grid.lengths)
+        cells = [np.arange(n) * m // n for n, m in zip(grid.shape, coarse.shape, strict=True)]
+
+        def binned(slab: Slab) -> Array:
+            source = field.total_source(Sample(grid, self.species, slab, psi[slab], t, t, (), {}))
+            places = np.ravel_multi_index(
+                grid.spread(cells, slab.window)[: grid.ndim], coarse.shape
+            )
+            parts = source.reshape(field.components, -1)
+            return np.array([np.bincount(places.ravel(), part, coarse.size) for part in parts])
+
+        source = psi.total(binned).reshape(-1, *coarse.shape) * coarse.size / grid.size
+        if field.components == 1:
+            source = np.multiply.outer(self._direction(t), source[0])
+        return field.energy_of_copies(source, coarse, t, axes)
+
     def repeats_along(self, axis: int) -> bool:
         return not self._field.green.is_isolated
 
@@ -304,6 +345,11 @@ def derive(model: dict[str, Any], units: UnitsContext) -> None:
             )
         factor = 3 / units.mass / (units.spin or 1) ** 2 * units.particles
         lay_under(model, "dipolar", {"c_dd": combination([factor], [length]).text()})
+    if units.may_act(entry_of(model.get("dipolar"), "c_dd")):
+        units.fields.add("dipolar")
+        magnets = [gas for gas in units.others.values() if "dipolar" in gas.fields]
+        for gas in magnets if magnets[1:] else ():
+            gas.require_no_such_assumption()
     if units.ndim < 3 and isinstance(block := model.get("dipolar"), dict):
         block["tight_length"] = block.get("tight_length") or units.tight_lengths()
 

@@ -122,6 +122,12 @@ def _derive(model: dict[str, Any], units: UnitsContext) -> None:
     if isinstance(gravity := model.get("gravity"), dict):
         if units.ndim < 3:
             raise BadValueError(f"{units.key}.gravity", "with units, gravity needs a 3D grid")
+        if units.particles == 1 and not gravity.get("g"):
+            units.doubt(
+                f"{units.key}.gravity",
+                "this is the atoms' pull on one another, which is far too weak to matter. For the "
+                "Earth's pull, add m g z to model.potential, as in 87 amu * 9.81 m/s^2 * z",
+            )
         newton = constant("gravitational_constant") / units.system.size(_NEWTONS)
         gravity["g"] = gravity.get("g") or newton * units.particles
 

@@ -46,6 +46,10 @@ def _derive(model: dict[str, Any], units: UnitsContext) -> None:
     """`auto` is (32/3) g √(a³/π) Re Q5(a_dd/a), after Lima and Pelster (2011)."""
     if choice(model.get("lhy")) != "auto":
         return
+    units.assume_one_gas["lhy"] = (
+        "For two species without dipoles, give lhy: true under model.between. Otherwise give the "
+        "coefficient as a number"
+    )
     dipolar.derive(model, units)
     model["lhy"] = 0.0
     try:  # The couplings that are in force in this model, whether derived or given.

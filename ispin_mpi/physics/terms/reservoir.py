@@ -26,8 +26,8 @@ class ReservoirSettings(Block):
     """k_B T. It may hold t, and needs a cutoff."""
     cutoff: Annotated[Positive, energy()] | None = None
     """The highest kinetic energy that is kept."""
-    seed: Seed = 0
-    """Of the noise."""
+    seed: Seed | None = None
+    """Of the noise. See [seeds](input.md#seeds)."""
 
     @model_validator(mode="after")
     def _has_a_meaning(self) -> "ReservoirSettings":
@@ -46,9 +46,8 @@ class ReservoirSettings(Block):
 
 
 _DRAINS = LeftOut(
-    "it damps the Wigner vacuum away, and its own noise leaves less than half a particle in the "
-    "highest modes, so the column atoms is too low. Remove wigner, or keep the cutoff within twice "
-    "the temperature of the chemical potential"
+    "with no temperature it damps the Wigner vacuum away, so the column atoms is too low. Give a "
+    "temperature, or use a weak noise in place of wigner"
 )
 
 
@@ -67,7 +66,7 @@ class Reservoir(Bath):
         self.effects = Effects(
             particles=LeftOut("particles cannot be used with it"),
             halo=LeftOut(),
-            vacuum=_DRAINS if self._is_too_cold_for_the_vacuum() else NO_EFFECT,
+            vacuum=_DRAINS if self.damping and not self.is_noisy else NO_EFFECT,
         )
         model = setup.models[self.species]
         if model.expansion:
@@ -83,11 +82,6 @@ class Reservoir(Bath):
 
     def rate(self, at: Sample) -> float:
         return self.chemical_potential.peak(at)
-
-    def _is_too_cold_for_the_vacuum(self) -> bool:
-        """A mode of the energy ε settles at T/(ε − μ) particles."""
-        highest = self.cutoff - self.chemical_potential.over(0.0, 0.0)
-        return bool(self.damping) and self.temperature.over(0.0, 0.0) < highest / 2
 
     def _require_room_above_the_cutoff(self) -> None:
         grid, key = self.grid, f"{self.setup.key}.cutoff"

@@ -1,18 +1,20 @@
 """A frame that rotates about z: −Ω L_z = Ω (y k_x − x k_y)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
 from ispin_mpi.arrays import Array, largest
+from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
+from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
 from ispin_mpi.units.dimensions import energy
-from ispin_mpi.values import Ramp, context_of
+from ispin_mpi.values import Ramp, context_of, plain
 
 
 class Rotation(ScalarTerm):
@@ -27,6 +29,19 @@ class Rotation(ScalarTerm):
         self._omega = Coefficient(1.0).times(self._given)  # So a drift takes its mean.
         (x, y), (kx, ky) = map(largest, self.grid.x[:2]), map(largest, self.grid.k[:2])
         self._largest_lz = y * kx + x * ky
+        frames = {repr(plain(model.rotation)) for model in setup.models.values()}
+        if len(frames) > 1 and setup.models[self.species].gravity:
+            raise BadValueError(
+                setup.key,
+                "gravity joins all species and particles, so they must be in one frame. Give this "
+                "as model.rotation",
+            )
+
+    def carry(self, particles: Particles, start: float, end: float) -> None:
+        particles.turn(-(end - start) * self._omega.over(start, end))
+
+    def particle_energies(self, totals: Mapping[str, Array], t: float) -> dict[str, float]:
+        return {"E_rotation": -self._omega.over(t, t) * float(totals["L"][2])}
 
     def potential(self, at: Sample) -> Array:
         return self._omega(at) * (at.x[1] * at.k[0] - at.x[0] * at.k[1])
