@@ -24,9 +24,7 @@ from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.team import Team
-from ispin_mpi.physics.expansion import Expansion, ScaleFactor
 from ispin_mpi.physics.species import Species
-from ispin_mpi.values import Context
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +62,10 @@ class SavedState:
 
     @property
     def species(self) -> dict[str, "SavedState"]:
-        """Each on its own, by name. Of them all together there is only the total density."""
+        """Each on its own, by name. Of them all together there is only the total density.
+
+        For dark matter with units, that is one of mass, while each one's own counts particles.
+        """
         names = () if self._species else self._contents.species
         return {name: SavedState(self.path, name) for name in names}
 
@@ -204,12 +205,7 @@ class SavedState:
 
     def spectra(self) -> dict[str, Any]:
         """One row of what a run writes to spectra.h5. It reads ψ whole."""
-        expansion = self._contents.input["model"].get("expansion")
-        context = Context(
-            {name: complex(value) for name, value in self._contents.input["constants"].items()}
-        )
-        a = ScaleFactor(expansion and Expansion.model_validate(expansion, context=context))
-        return spectra_of(*self._whole(), a.over(self.t, self.t))
+        return spectra_of(*self._whole(), self._contents.scale_factor())
 
     def core(self) -> dict[str, Any]:
         """One row of what a run writes to profiles.h5. It reads ψ whole."""
@@ -225,12 +221,8 @@ class SavedState:
             Pencils(Team(Communicator(), (1, 1), 1, "double"), grid.shape), contents.spin.components
         )
         psi.data[...] = block.read("psi", block.whole)
-        gas = (
-            given["species"][self._species or contents.species[0]]
-            if contents.species
-            else given["model"]
-        )
-        return psi, grid, Species("", gas["mass"], contents.spin, slice(0, psi.components))
+        mass = contents.mass_of(self._species or next(iter(contents.species), ""))
+        return psi, grid, Species("", mass, contents.spin, slice(0, psi.components))
 
     def _axis(self, name: str) -> int:
         axes = list(AXES[: self._contents.grid.ndim])

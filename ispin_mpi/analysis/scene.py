@@ -1,7 +1,7 @@
 """Choosing and reading what the picture of a state shows."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Scene:
     density: Layer | None
     psi: Layer | None
     spin_density: Layer | None
-    #: The density of each species, where `density` is their sum.
+    #: What each species adds to `density`, where that is their total.
     parts: dict[str, Layer] = field(default_factory=dict)
     #: The positions of the bodies, and of a sample of the other particles.
     points: tuple[Array, Array] | None = None
@@ -126,10 +126,13 @@ def read_scene(state: SavedState, axis: str, project: bool) -> Scene:
         title = f"{state._species}: {title}"
     if len(state.species) > 1:
         scenes = {name: read_scene(own, axis, project) for name, own in state.species.items()}
-        parts = {name: scene.density for name, scene in scenes.items() if scene.density}
-        return Scene(
-            title, contents.spin, units, layer("density"), None, None, parts, _points(state)
-        )
+        parts = {
+            name: replace(own, map=replace(own.map, values=weight * own.map.values))
+            for (name, scene), weight in zip(scenes.items(), contents.weights, strict=True)
+            if (own := scene.density)
+        }
+        total = layer("density")
+        return Scene(title, contents.spin, units.of_mass, total, None, None, parts, _points(state))
     spin_density = layer("spin_density") if state.spin else None
     return Scene(
         title,

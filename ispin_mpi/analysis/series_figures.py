@@ -119,7 +119,7 @@ def spectra(series: Table, units: UnitLabels) -> Figure:
 
 def profiles(series: Table, units: UnitLabels) -> Figure:
     figure, (profile, density, radius, center) = panels(4)
-    t, rho = series["t"], label("ρ", units.density(series["center"].shape[1]))
+    t, rho = series["t"], label(units.density_symbol, units.density(series["center"].shape[1]))
     _by_time(profile, t, series["r"][:, 1:], series["density"][:, 1:], units)
     profile.set(title="Radial profile", xlabel=label("r", units.length), ylabel=rho)
     density.plot(t, series["core_density"], ".-")

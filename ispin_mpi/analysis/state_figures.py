@@ -115,7 +115,7 @@ def _density(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
         norm.vmin = max(LOG_FLOOR * scales.density, scales.lowest_density)
     _image(ax, layer, layer.map.values, cmap=colors.SEQUENTIAL, norm=norm)
     _color_bar(ax, norm, colors.SEQUENTIAL, _density_label(layer, scene))
-    ax.set_title(_titled("Density", layer))
+    ax.set_title(_titled(_density_title(scene), layer))
     if scene.points:  # They are seen in projection, even over a slice.
         bodies, swarm = (
             x[:, [AXES.index(a) for a in layer.map.coordinates]].T for x in scene.points
@@ -214,7 +214,11 @@ def _density_line(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> N
     for (name, part), dashes in zip(scene.parts.items(), cycle(("-", "--"))):
         ax.plot(x, part.map.values, dashes, label=name)
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), **_SMALL_LEGEND)
-    ax.set(title="Density", ylabel=_density_label(layer, scene), ylim=(-0.02 * top, 1.05 * top))
+    ax.set(
+        title=_density_title(scene),
+        ylabel=_density_label(layer, scene),
+        ylim=(-0.02 * top, 1.05 * top),
+    )
 
 
 def _phase_line(ax: Any, layer: Layer, scene: Scene, scales: ColorScales) -> None:
@@ -299,5 +303,9 @@ def _integrated(name: str, layer: Layer) -> str:
     return f"∫ {name} d{layer.summed}" if layer.summed else name
 
 
+def _density_title(scene: Scene) -> str:
+    return "Number density" if scene.units.counts_by_another_mass else "Density"
+
+
 def _density_label(layer: Layer, scene: Scene) -> str:
-    return label(_integrated("ρ", layer), scene.units.density(layer.ndim))
+    return label(_integrated(scene.units.density_symbol, layer), scene.units.density(layer.ndim))

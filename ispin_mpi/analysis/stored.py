@@ -1,6 +1,7 @@
 """What one HDF5 file holds, and reading it in pieces of bounded size."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,11 +13,16 @@ import numpy as np
 import yaml
 
 from ispin_mpi.arrays import Array, Window
-from ispin_mpi.datafiles.versions import open_state
+from ispin_mpi.config.data import COPIES
+from ispin_mpi.config.document import Document
+from ispin_mpi.config.validation import validate
+from ispin_mpi.datafiles.versions import open_state, why_unreadable
 from ispin_mpi.diagnostics.quantities import QUANTITIES, map_names
 from ispin_mpi.errors import InputError, RunError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.state import psi_path
+from ispin_mpi.io.views import stored_views
+from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.spin.algebra import Spin
 
 #: The most numbers that are read at once, unless a single plane has more.
@@ -35,7 +41,7 @@ def reading(path: Path) -> Iterator[Any]:
     except FileNotFoundError:
         raise InputError(f"cannot read {path}: there is no such file") from None
     except (OSError, KeyError, RuntimeError) as error:
-        raise InputError(f"cannot read {path}: it may be damaged ({error})") from None
+        raise InputError(f"cannot read {path}: {why_unreadable(error)}") from None
 
 
 class StoredBox:
@@ -111,17 +117,17 @@ class StoredBox:
 
 
 class _AllSpecies(StoredBox):
-    """It holds the sum of their densities."""
+    """It holds the weighted sum of their densities."""
 
-    def __init__(self, boxes: list[StoredBox]) -> None:
+    def __init__(self, boxes: list[StoredBox], weights: Sequence[float]) -> None:
         vars(self).update(vars(boxes[0]))
-        self._boxes = boxes
+        self._parts = list(zip(weights, boxes, strict=True))
 
     def holds(self, quantity: str) -> bool:
         return quantity == "density" and super().holds(quantity)
 
     def read(self, quantity: str, window: Window, rows: slice = slice(None)) -> Array:
-        return np.asarray(sum(box.read(quantity, window, rows) for box in self._boxes))
+        return np.asarray(sum(w * box.read(quantity, window, rows) for w, box in self._parts))
 
 
 def modes_of(block: StoredBox, quantity: str, row: slice) -> Iterator[tuple[Window, Array]]:
@@ -164,15 +170,37 @@ class SavedFile:
             self.spin = Spin(0) if self._is_mixed else spins[names[0]]
             self.input = yaml.safe_load(file["input"][()])
             self.grid = _grid(file, self.input)
-            groups = [item for item in file.values() if isinstance(item, h5py.Group)]
+            groups = stored_views(file) + [file] * (psi_path(names[0]) in file)
             by_group = [
                 [StoredBox(path, group, self.grid.ndim, spins[name], name) for name in names]
-                for group in (*groups, file)
-                if "x" in group and (group is not file or psi_path(names[0]) in file)
+                for group in groups
             ]
-        blocks = [_AllSpecies(boxes) if self._is_mixed else boxes[0] for boxes in by_group]
+        masses = [self.mass_of(name) for name in names]
+        is_dark = self.attributes.get("particles_per_number", 1) != 1
+        #: What each counts for in the total density, which for dark matter is one of mass.
+        self.weights = [mass / masses[0] if is_dark else 1.0 for mass in masses]
+        blocks = [
+            _AllSpecies(boxes, self.weights) if self._is_mixed else boxes[0] for boxes in by_group
+        ]
         #: Slices and projections come first, as they are never strided, and /psi last.
         self.blocks = sorted(blocks, key=lambda block: block.flat is None)
+
+    def mass_of(self, species: str) -> float:
+        return float((self.input["species"][species] if species else self.input["model"])["mass"])
+
+    def scale_factor(self) -> float:
+        expansion = self.input["model"].get("expansion")
+        if "a" in self.attributes or not expansion:
+            return float(self.attributes.get("a", 1.0))
+        # Files of earlier releases lack it. The run's copies of its tables lie near them.
+        words = re.findall(r"\w+", str(expansion.get("scale_factor")))
+        tables = {name: file for name, file in self.input.get("data", {}).items() if name in words}
+        tree = {name: self.input[name] for name in ("constants", "grid")}
+        tree |= {"data": tables, "model": {"expansion": expansion}}
+        tree |= {"initial": {"type": "gaussian"}, "evolve": {"until": 0}}
+        folder, t = self._path.parent, float(self.attributes["t"])
+        folder = folder if (folder / COPIES).exists() else folder.parent
+        return ScaleFactor(validate(Document(tree, folder=folder)).model.expansion).over(t, t)
 
     def first(self, quantity: str, what: str, candidates: Sequence[StoredBox] = ()) -> StoredBox:
         """The first candidate that holds the quantity, or else a block of the whole box."""

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.datafiles.versions import open_state
+from ispin_mpi.datafiles.versions import obstacle, open_state
 from ispin_mpi.errors import RunError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.io.checksum import checksum
@@ -23,6 +23,16 @@ from ispin_mpi.version import __version__
 
 class DamagedFileError(RunError):
     pass
+
+
+def unreadable(path: Path, error: Exception) -> RunError:
+    """Only what is wrong with a file's own bytes counts as damage."""
+    if reason := obstacle(error):
+        return RunError(
+            f"cannot read {path}: {reason}. Nothing was changed. Try again once it can be read, "
+            "or move it away to go on from an earlier state"
+        )
+    return DamagedFileError(f"it is truncated or corrupted ({error})")
 
 
 @dataclass(frozen=True)
@@ -89,7 +99,7 @@ def read_header(path: Path) -> Header:
             record = json.loads(_text(file, "restart"))
             return Header(_text(file, "input"), record, record.pop("checksums"))
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
+        raise unreadable(path, error) from None
 
 
 def read_field(path: Path, header: Header, name: str, field: Field, grid: Grid) -> None:
@@ -97,7 +107,7 @@ def read_field(path: Path, header: Header, name: str, field: Field, grid: Grid) 
     try:
         found = _read_and_sum(path, name, field, grid)
     except OSError as error:
-        raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
+        raise unreadable(path, error) from None
     if found != header.checksums[name]:
         raise DamagedFileError(f"/{name} does not match its checksum")
 

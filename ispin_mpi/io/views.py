@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +63,11 @@ def flat_views(settings: Snapshots, grid: Grid) -> list[View]:
     everything = tuple(map(range, grid.shape))
     views += [View(f"projection_{a}", everything, AXES.index(a)) for a in settings.projections]
     return list(dict.fromkeys(views))
+
+
+def stored_views(file: Any) -> list[Any]:
+    """The groups of a snapshot that hold one."""
+    return [file[name] for name in file if name.startswith(("volume", "slice_", "projection_"))]
 
 
 def _overlap(points: Sequence[range], window: Window) -> tuple[list[slice], tuple[int, ...]]:

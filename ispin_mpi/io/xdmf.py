@@ -13,10 +13,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-import h5py
-
 from ispin_mpi.datafiles.versions import open_state
 from ispin_mpi.io.durable import cannot_write, write_text
+from ispin_mpi.io.views import stored_views
 
 #: It starts at a multiple of its length, so it never straddles two blocks of the disk.
 _ROOM = "<?room  "
@@ -60,12 +59,13 @@ class XdmfIndex:
     def _entries(self, snapshot: Path) -> dict[Path, str]:
         source, found = snapshot.relative_to(self._directory).as_posix(), {}
         with open_state(snapshot) as file:
-            for name, group in file.items():
-                if isinstance(group, h5py.Group) and ("x" in group or "position" in group):
-                    describe = _grid if "x" in group else _points
-                    indent(grid := describe(group, source, float(file.attrs["t"])), level=4)
-                    text = _aligned(_BLANK + tostring(grid, encoding="unicode") + "\n")
-                    found[self._directory / f"{name}.xdmf"] = text
+            t = float(file.attrs["t"])
+            grids = [_grid(group, source, t) for group in stored_views(file)]
+            grids += [_points(file["particles"], source, t)] if "particles" in file else []
+        for grid in grids:
+            indent(grid, level=4)
+            text = _aligned(_BLANK + tostring(grid, encoding="unicode") + "\n")
+            found[self._directory / f"{grid.get('Name')}.xdmf"] = text
         return found
 
     def _append(self, path: Path, entry: str) -> None:
@@ -99,43 +99,34 @@ def _aligned(text: str) -> str:
 
 
 def _grid(group: Any, source: str, t: float) -> Element:
-    # XDMF lists everything slowest axis first: z, y, x.
-    lines = [group[name][...] for name in "zyx"]
-    dimensions = " ".join(str(line.size) for line in lines)
+    """By its coordinates, as VTK reads an origin and a spacing as z, y, x, and VisIt as x, y, z."""
+    dimensions = " ".join(str(group[name].size) for name in "zyx")
     grid = Element("Grid", Name=group.name.strip("/"), GridType="Uniform")
     SubElement(grid, "Time", Value=repr(t))
-    SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=dimensions)
-    geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
-    origin = [line[0] for line in lines]
-    spacing = [line[1] - line[0] if line.size > 1 else 1.0 for line in lines]
-    for numbers in (origin, spacing):
-        item = SubElement(geometry, "DataItem", Dimensions="3", Precision="8", Format="XML")
-        item.text = " ".join(repr(float(number)) for number in numbers)
+    SubElement(grid, "Topology", TopologyType="3DRectMesh", Dimensions=dimensions)
+    geometry = SubElement(grid, "Geometry", GeometryType="VXVYVZ")
+    for name in "xyz":
+        _item(geometry, source, group[name])
     for name, array in group.items():
         if array.ndim == 3:  # XDMF has no complex type, so ψ is left out.
-            attribute = SubElement(grid, "Attribute", Name=name, Center="Node")
-            precision = str(array.dtype.itemsize)
-            item = SubElement(
-                attribute, "DataItem", Dimensions=dimensions, Precision=precision, Format="HDF"
-            )
-            item.text = f"{source}:{array.name}"
+            _item(SubElement(grid, "Attribute", Name=name, Center="Node"), source, array)
     return grid
 
 
 def _points(group: Any, source: str, t: float) -> Element:
-    def item(parent: Element, array: Any) -> None:
-        dimensions = " ".join(map(str, array.shape))
-        entry = SubElement(parent, "DataItem", Dimensions=dimensions, Precision="8", Format="HDF")
-        entry.text = f"{source}:{array.name}"
-
     grid, count = Element("Grid", Name="particles", GridType="Uniform"), str(len(group["mass"]))
     SubElement(grid, "Time", Value=repr(t))
     SubElement(
         grid, "Topology", TopologyType="Polyvertex", NumberOfElements=count, NodesPerElement="1"
     )
-    item(SubElement(grid, "Geometry", GeometryType="XYZ"), group["position"])
+    _item(SubElement(grid, "Geometry", GeometryType="XYZ"), source, group["position"])
     for name, kind in (("mass", "Scalar"), ("velocity", "Vector")):
-        item(
-            SubElement(grid, "Attribute", Name=name, Center="Node", AttributeType=kind), group[name]
-        )
+        attribute = SubElement(grid, "Attribute", Name=name, Center="Node", AttributeType=kind)
+        _item(attribute, source, group[name])
     return grid
+
+
+def _item(parent: Element, source: str, array: Any) -> None:
+    dimensions, precision = " ".join(map(str, array.shape)), str(array.dtype.itemsize)
+    item = SubElement(parent, "DataItem", Dimensions=dimensions, Precision=precision, Format="HDF")
+    item.text = f"{source}:{array.name}"

@@ -162,13 +162,24 @@ class Recorder:
         self,
         path: Path,
         record: Mapping[str, Any],
-        more_fields: Mapping[str, Field] | None = None,
         attributes: Mapping[str, Any] | None = None,
     ) -> None:
-        grid, labels = self._engine.grid, {**self._attributes(), **(attributes or {})}
+        """A result. Once it is there, a restart may find nothing left to do."""
+        with self._stopwatch.section("io"):
+            self._comm.from_root(self._save_series)
+        self._state(path, record, {}, attributes or {})
+
+    def _state(
+        self,
+        path: Path,
+        record: Mapping[str, Any],
+        more_fields: Mapping[str, Field],
+        attributes: Mapping[str, Any],
+    ) -> None:
+        grid, labels = self._engine.grid, {**self._attributes(), **attributes}
         with self._stopwatch.section("io"):
             self._finite_psi()
-            fields = {**self._engine.stored_fields(), **(more_fields or {})}
+            fields = {**self._engine.stored_fields(), **more_fields}
             plans: dict[str, Plan] = {
                 name: ((field.components, *grid.shape), field.data.dtype)
                 for name, field in fields.items()
@@ -183,11 +194,13 @@ class Recorder:
         self, path: Path, record: Mapping[str, Any], more_fields: Mapping[str, Field] | None = None
     ) -> None:
         """Older checkpoints go only once this one is safely in place."""
-        self.state(path, record, more_fields)
+        self._state(path, record, more_fields or {}, {})
         self._comm.from_root(self._prune)
 
     def summary(self, entries: Mapping[str, Any]) -> None:
         """On rank 0 alone, so that it can follow a failure."""
+        if entries["status"] != "running":
+            self._save_series()
         self._sync_tables()
         write_text(self._directory.summary, json.dumps(entries, indent=2) + "\n")
 
@@ -211,7 +224,8 @@ class Recorder:
 
     def _attributes(self) -> dict[str, Any]:
         engine, settings = self._engine, self._engine.settings
-        return {
+        a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
+        return ({"a": a} if engine.hamiltonian.is_expanding else {}) | {
             "t": engine.t,
             "step": engine.steps,
             "spin": {species.name: species.spin.s for species in engine.state.species},
@@ -225,11 +239,13 @@ class Recorder:
             raise self._engine.not_finite()
         return psi
 
-    def _sync_tables(self) -> None:
-        """A checkpoint must not outlive the rows that come before it."""
+    def _save_series(self) -> None:
         for series in self._series.values():
             series.save()
-        for table in self._directory.tables:
+
+    def _sync_tables(self) -> None:
+        """A checkpoint must not outlive the rows that come before it."""
+        for table in (*self._directory.tables, *self._directory.series.values()):
             try:
                 if table.exists():
                     sync(table)

@@ -6,20 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ispin_mpi.config.comparison import differences
+from ispin_mpi.config.comparison import _is_same, differences
 from ispin_mpi.config.document import parse_document
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.validation import validate
 from ispin_mpi.engine import Engine
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.errors import BadValueError, InputError, RunError
+from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.initial.particles import restored_particles
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
 from ispin_mpi.io.durable import UNFINISHED, copy_file
 from ispin_mpi.io.series import Series
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
-from ispin_mpi.io.table import cut_after
+from ispin_mpi.io.table import complete_lines, cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
+from ispin_mpi.run import species_order
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Resumed:
     search: Search | None
     #: Newer files that failed their checks.
     damaged: list[Path]
+    #: The user's columns that the state's own input lacks or defines otherwise, with what it has.
+    new_columns: dict[str, Expression | None]
 
 
 def candidates_in(directory: RunDirectory) -> list[Path]:
@@ -45,13 +49,15 @@ def resume(engine: Engine, candidates: list[Path]) -> Resumed:
     for index, path in enumerate(candidates):
         try:
             header = engine.comm.from_root(lambda p=path: read_header(p))  # type: ignore[misc]
-            search = _load(engine, path, header)
+            stage = header.record["stage"]
+            old = require_same_run(header.input_text, path, engine.settings, stage)
+            search = _load(engine, path, header, old)
         except DamagedFileError as error:
             problems.append(f"{path}: {error}")
             continue
         for problem in problems:
             engine.warn(problem, f"skipping {problem}")
-        return Resumed(path, header.record["stage"], search, candidates[:index])
+        return Resumed(path, stage, search, candidates[:index], _new_columns(old, engine.settings))
     listed = "".join(f"\n  {problem}" for problem in problems)
     raise RunError(
         f"there is no sound checkpoint to restart from, and nothing was changed:{listed}\n"
@@ -59,7 +65,8 @@ def resume(engine: Engine, candidates: list[Path]) -> Resumed:
     )
 
 
-def require_same_run(stored_input: str, source: Path, settings: Settings, stage: str) -> None:
+def require_same_run(stored_input: str, source: Path, settings: Settings, stage: str) -> Settings:
+    """Returns the settings that were stored."""
     stored, files = parse_document(stored_input, str(source)), settings.data or {}
     changes = []
     for name, file in stored.tree.get("data", {}).items():
@@ -67,8 +74,7 @@ def require_same_run(stored_input: str, source: Path, settings: Settings, stage:
             changes.append(f"data.{name}: the file has changed. That run's copy is {file['path']}")
         else:
             file["path"] = str(files[name].path)
-    changes = changes or differences(validate(stored), settings, stage)
-    if changes:
+    if changes or (changes := _changes(old := validate(stored), settings, stage)):
         listed = "".join(f"\n  {change}" for change in changes)
         advice = (
             f"To start a new run from its field, use initial: {{type: file, path: {source}}} and "
@@ -79,11 +85,35 @@ def require_same_run(stored_input: str, source: Path, settings: Settings, stage:
         raise InputError(
             f"cannot restart: the input differs from that of {source}:{listed}\n{advice}"
         )
+    return old
 
 
-def _load(engine: Engine, path: Path, header: Header) -> Search | None:
+def _changes(old: Settings, new: Settings, stage: str) -> list[str]:
+    if species_order.is_reordered(old, new):
+        if meaning := species_order.meaning_of_the_order(old, new, stage):
+            was = ", ".join(old.species or ())
+            return [f"species: their order has changed, and {meaning}. List them as before: {was}"]
+        if old.scale_factors and new.scale_factors:  # These name the first one's mass.
+            mass = {"particle_mass_in_kg": new.scale_factors.particle_mass_in_kg}
+            old = old.model_copy(
+                update={"scale_factors": old.scale_factors.model_copy(update=mass)}
+            )
+    return differences(old, new, stage)
+
+
+def _new_columns(old: Settings, new: Settings) -> dict[str, Expression | None]:
+    was = old.output.columns or {}
+    return {
+        name: was.get(name)
+        for name, now in (new.output.columns or {}).items()
+        if name not in was or not _is_same(was[name].tree.folded(), now.tree.folded())
+    }
+
+
+def _load(engine: Engine, path: Path, header: Header, old: Settings) -> Search | None:
     settings, record = engine.settings, header.record
-    require_same_run(header.input_text, path, settings, record["stage"])
+    if is_reordered := species_order.is_reordered(old, settings):
+        record = species_order.record_in_order(record, old, settings)
     for name, field in engine.stored_fields().items():
         read_field(path, header, name, field, engine.grid)
     if settings.particles:
@@ -98,6 +128,8 @@ def _load(engine: Engine, path: Path, header: Header) -> Search | None:
     for name, field in search.saved_fields().items():
         if name in header.checksums:
             read_field(path, header, name, field, engine.grid)
+            if is_reordered:
+                species_order.put_in_order(field, old, settings)
     search.restore(record)
     return search
 
@@ -119,11 +151,25 @@ def later_files(directory: RunDirectory, resumed: Resumed, step: int) -> list[Pa
     return [f for f in results if f.exists() and f.resolve() != resumed.path.resolve()] + later
 
 
+def _require_same_columns(table: Path, resumed: Resumed) -> None:
+    held = "".join(complete_lines(table)[:1]).split(",")
+    for name, was in resumed.new_columns.items():
+        if name in held:
+            meaning = f"as {was.text}" if was else "but an earlier job left out what it means"
+            raise BadValueError(
+                f"output.columns.{name}",
+                f"{table} already holds this column, {meaning}, and a restart cannot redefine it. "
+                f"For a new table, pass --restart {resumed.path} with another --output",
+            )
+
+
 def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | None:
     """Remove what was written after the resumed state. Returns the step of the last row kept.
 
     For rank 0. It may be killed at any point, and then simply runs again.
     """
+    if resumed.stage == "evolve":  # Otherwise the table begins anew.
+        _require_same_columns(directory.diagnostics, resumed)
     for path in resumed.damaged:
         names = (path.with_name(f"{path.name}{DAMAGED}{n or ''}") for n in count())
         path.rename(next(name for name in names if not name.exists()))
