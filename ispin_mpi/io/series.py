@@ -62,7 +62,7 @@ class Series:
             raise cannot_write(self._path, error) from None
 
     def cut_after(self, step: int) -> None:
-        count = sum(own <= step for own in self._rows.get("step", ()))
+        count = sum(int(own) <= step for own in self._rows.get("step", ()))
         if not count:
             return self._path.unlink(missing_ok=True)
         self._is_saved &= count == len(self._rows["step"])

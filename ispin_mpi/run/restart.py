@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-import numpy as np
-
 from ispin_mpi.config.comparison import _is_same, differences
 from ispin_mpi.config.document import parse_document
 from ispin_mpi.config.settings import Settings
@@ -111,9 +109,7 @@ def _new_columns(old: Settings, new: Settings) -> dict[str, Expression | None]:
 
 
 def _load(engine: Engine, path: Path, header: Header, old: Settings) -> Search | None:
-    settings, record = engine.settings, header.record
-    if is_reordered := species_order.is_reordered(old, settings):
-        record = species_order.record_in_order(record, old, settings)
+    settings, record = engine.settings, species_order.record_in_order(header, old, engine)
     for name, field in engine.stored_fields().items():
         read_field(path, header, name, field, engine.grid)
     if settings.particles:
@@ -124,12 +120,11 @@ def _load(engine: Engine, path: Path, header: Header, old: Settings) -> Search |
     engine.perturb(dry_run=True)
     if record["stage"] == "relaxed" or settings.ground_state is None:
         return None
-    search = engine.search(settings.ground_state, np.ravel(record["norm"]).tolist())
+    search = engine.search(settings.ground_state, record["norm"])
     for name, field in search.saved_fields().items():
         if name in header.checksums:
             read_field(path, header, name, field, engine.grid)
-            if is_reordered:
-                species_order.put_in_order(field, old, settings)
+            species_order.put_in_order(field, header, engine)
     search.restore(record)
     return search
 

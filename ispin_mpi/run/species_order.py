@@ -3,19 +3,21 @@
 A file holds ψ and most numbers by name. What it holds by place is moved here.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.config.initial import DrawnPart, HaloPart
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.engine import Engine
+from ispin_mpi.io.state import Header, psi_path
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.species import Species
 
 
 def is_reordered(old: Settings, new: Settings) -> bool:
-    was, now = list(old.species or ()), list(new.species or ())
+    was, now = list(old.mixture.gases), list(new.mixture.gases)
     return was != now and set(was) == set(now)
 
 
@@ -33,22 +35,26 @@ def meaning_of_the_order(old: Settings, new: Settings, stage: str) -> str | None
     return None
 
 
-def record_in_order(record: Mapping[str, Any], old: Settings, new: Settings) -> dict[str, Any]:
-    moved = dict(record)
+def record_in_order(header: Header, old: Settings, engine: Engine) -> dict[str, Any]:
+    record, was = dict(header.record), _as_stored(header, engine)
     if "norm" in record:
-        norms = dict(zip(old.first_mixture.gases, record["norm"], strict=True))
-        moved["norm"] = [norms[name] for name in new.first_mixture.gases]
-    if "scales" in (controller := record.get("controller", {})):
-        scales = dict(zip(_drives(old), controller["scales"], strict=True))
-        moved["controller"] = controller | {"scales": [scales[name] for name in _drives(new)]}
-    return moved
+        norms = dict(zip(was, np.ravel(record["norm"]).tolist(), strict=True))
+        record["norm"] = [norms[one] for one in engine.state.species]
+    if is_reordered(old, engine.settings) and "scales" in (steps := record.get("controller", {})):
+        scales = dict(zip(_drives(old), steps["scales"], strict=True))
+        record["controller"] = steps | {"scales": [scales[one] for one in _drives(engine.settings)]}
+    return record
 
 
-def put_in_order(field: Field, old: Settings, new: Settings) -> None:
+def put_in_order(field: Field, header: Header, engine: Engine) -> None:
     """Move the components of a field that holds all species."""
-    places = {one.name: np.r_[one.rows] for one in old.first_mixture.kinds}
-    rows = np.concatenate([places[name] for name in new.first_mixture.gases])
+    rows = np.argsort(np.concatenate([np.r_[one.rows] for one in _as_stored(header, engine)]))
     field.sweep(lambda slab: np.copyto(field[slab], field[slab][rows]))
+
+
+def _as_stored(header: Header, engine: Engine) -> list[Species]:
+    paths = list(header.checksums)
+    return sorted(engine.state.species, key=lambda one: paths.index(psi_path(one.name)))
 
 
 def _drives(settings: Settings) -> list[tuple[str, Any]]:

@@ -18,7 +18,7 @@ from ispin_mpi.errors import InputError
 from support import cli, field, run, table, write_input
 
 TREE = {
-    "grid": {"points": [32], "length": 12},
+    "grid": {"points": [24], "length": 12},
     "initial": {"type": "gaussian"},
     "evolve": {"until": 0.1, "dt": 0.05},
     "output": {name: {"every": 0.05} for name in ("spectra", "snapshots", "checkpoints")},
@@ -144,7 +144,7 @@ def test_without_units_the_total_density_counts_particles():
         name: {"mass": m, "initial": {"type": "gaussian"}} for name, m in (("a", 1), ("b", 3))
     }
     run({"grid": TREE["grid"], "species": species, "evolve": {"until": 0}}).ok()
-    assert open_run("out").final.slice().values.sum() * 12 / 32 == pytest.approx(2)
+    assert open_run("out").final.slice().values.sum() * 12 / 24 == pytest.approx(2)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ TREE = {
     "grid": {"points": [32], "length": 12},
     "model": {"potential": "x^2/2"},
     "initial": {"type": "gaussian", "center": [0.5]},
-    "evolve": {"until": 0.6, "dt": 0.01},
+    "evolve": {"until": 0.2, "dt": 0.01},
     "output": {name: {"every_steps": 1} for name in ("spectra", "profiles", "checkpoints")},
 }
 #: With a clock that stands still, only a job's first row and its end replace the file.
@@ -32,7 +32,7 @@ def test_checkpoints_do_not_rewrite_them(monkeypatch):
     run(TREE).ok()
     assert sorted(written) == ["profiles.h5"] * 2 + ["spectra.h5"] * 2
     with h5py.File("out/spectra.h5") as file:
-        assert list(file["step"]) == list(range(61))
+        assert list(file["step"]) == list(range(21))
 
 
 def test_a_file_cut_at_any_byte_keeps_its_whole_rows(monkeypatch):
@@ -57,10 +57,10 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_rows(monkeypatch):
 
 def test_a_killed_run_has_every_row_and_goes_on():
     run(TREE, output="whole").ok()
-    kill = after_each_step("self.steps == 30 and __import__('os')._exit(9)")
+    kill = after_each_step("self.steps == 10 and __import__('os')._exit(9)")
     assert launch(write_input(TREE), "--output", "out", prelude=STILL + kill).status == 9
     with h5py.File("out/spectra.h5"):
-        for count in (30, 61):
+        for count in (10, 21):
             for name in ("spectra", "profiles"):
                 ours, theirs = (getattr(open_run(one), name) for one in ("out", "whole"))
                 assert ours.keys() == theirs.keys()

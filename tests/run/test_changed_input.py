@@ -120,7 +120,7 @@ BATH = {"reservoir": {"damping": 0.01, "chemical_potential": 1, "temperature": 1
 def test_an_order_that_has_a_meaning_must_stay(tree, reason):
     tree = tree | {"evolve": {"until": 0}}
     run(tree).ok()
-    result = run(turned(tree), "--restart", "--set", "evolve.until=0.1")
+    result = run(turned(tree), "--restart")
     assert (result.status, reason in result.err, "as before: a, b" in result.err) == (2, True, True)
 
 
