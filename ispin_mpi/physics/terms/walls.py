@@ -1,7 +1,8 @@
 """Walls: layers inside the faces of the box that absorb or reflect.
 
-A wall rises as sin² from zero at its inner edge to its strength at the face. A reflecting wall is
-a potential, not a boundary condition on sine modes, so that it works with every other term.
+A wall rises as sin² from zero at its inner edge to its strength at the face. An absorbing wall
+without a strength has a shape that suits all speeds. A reflecting wall is a potential, not a
+boundary condition on sine modes, so that it works with every other term.
 """
 
 from typing import Annotated, Literal
@@ -56,11 +57,14 @@ class _Walls(Term):
                 f"along {AXES[axis]} it must be 0 for no wall, or lie between the grid spacing "
                 f"{dx:g} and half the box, {box / 2:g}",
             )
-        k_max = np.pi / dx
-        # By default, stop every wave that the grid carries, or absorb those of k_max/4 by e⁻¹⁰.
-        default = (k_max**2 / 2 if reflects else 5 * k_max / 4 / width) / self.species.mass
-        depth = np.maximum(np.abs(x) - (box / 2 - width), 0)
-        return (settings.strength or default) * np.sin(np.pi / 2 * depth / width) ** 2
+        depth = np.maximum(np.abs(x) - (box / 2 - width), 0) / width
+        highest = (np.pi / dx) ** 2 / (2 * self.species.mass)
+        if settings.strength or reflects:  # By default, stop every wave that the grid carries.
+            return (settings.strength or highest) * np.sin(np.pi / 2 * depth) ** 2
+        # A slow wave is gone before the wall gets steep, and a faster one ends nearer the face. So
+        # the grid sets only where the rise stops, which is low enough to leave the step alone.
+        rise = 8 * depth / np.maximum(1 - depth, 1e-9) ** 2 / (self.species.mass * width**2)
+        return np.asarray(np.minimum(rise, highest * max(0.25, 0.8 * dx / width)))
 
 
 class ReflectingWalls(_Walls, ScalarTerm):
