@@ -24,7 +24,7 @@ class Grid:
         self.cell_volume = math.prod(self.spacing)
         self.x = [(np.arange(n) - n // 2) * dx for n, dx in zip(points, self.spacing, strict=True)]
         #: At most 64 of the points of each axis, for a rough look at a function.
-        self.coarse_x = [x[:: -(-x.size // 64)] for x in self.x]
+        self.coarse_x = self.some_x(64)
         #: The signed mode numbers n of each axis, in the order of the FFT.
         self.modes = [np.fft.ifftshift(np.arange(n) - n // 2) for n in points]
         k = [
@@ -38,6 +38,10 @@ class Grid:
         self.k = [
             np.where(2 * n == -n.size, 0.0, values) for n, values in zip(self.modes, k, strict=True)
         ]
+
+    def some_x(self, most: int) -> list[Array]:
+        """That many points of each axis, or all, evenly spread. An even number has the origin."""
+        return [x[np.arange(n) * x.size // n] for x in self.x for n in [min(most, x.size)]]
 
     def spread(
         self, lines: Sequence[Array], window: Window, axes: Collection[int] = range(3)

@@ -16,6 +16,10 @@ from ispin_mpi.parallel.transforms import multiply, on_modes
 
 #: A shell holds gas if it exceeds the vacuum by this many standard deviations.
 _SIGNIFICANCE = 4
+#: Gas is this many times as dense as the vacuum, which by chance gets there at e⁻¹⁰ of the points.
+ABOVE_THE_VACUUM = 10
+#: Detail is taken from as many modes as hold this share of the peak density in vacuum.
+_NOISE_IN_DETAIL = 0.03
 
 
 def denoised(psi: Field, row: int, grid: Grid, vacuum: float) -> tuple[Array, float]:
@@ -39,10 +43,21 @@ def denoised(psi: Field, row: int, grid: Grid, vacuum: float) -> tuple[Array, fl
     floor = per_mode * (1 + _SIGNIFICANCE / np.sqrt(counts))
     weights = 1 - floor / np.maximum(particles, floor)
 
-    def weigh(slab: Slab, modes: Array) -> None:
-        modes *= np.interp(np.sqrt(grid.total_k_squared(slab.window)), k, weights)
+    def filtered(by_shell: Array) -> tuple[Array, float]:
+        def weigh(slab: Slab, modes: Array) -> None:
+            modes *= np.interp(np.sqrt(grid.total_k_squared(slab.window)), k, by_shell)
 
-    work.copy_from(source)
-    multiply(work, weigh)
-    left = min(per_mode * float(counts @ weights**2) / grid.size, vacuum)
-    return work.data[0], left / grid.cell_volume
+        work.copy_from(source)
+        multiply(work, weigh)
+        left = min(per_mode * float(counts @ by_shell**2) / grid.size, vacuum)
+        return work.data[0].copy(), left / grid.cell_volume
+
+    smooth, noise = filtered(weights)
+    # A small thing, such as a close pair of vortices, is lost in the mean over a large box. So
+    # finer detail is put back wherever it stands out of the vacuum.
+    peak = float(psi.comm.max(abs(smooth).max())) ** 2
+    is_open = per_mode * np.cumsum(counts) < _NOISE_IN_DETAIL * peak * grid.cell_volume * grid.size
+    detail, its_noise = filtered(is_open * (1 - weights))
+    if least := ABOVE_THE_VACUUM * its_noise:
+        smooth += detail * (1 - least / np.maximum(abs(detail).astype(float) ** 2, least))
+    return smooth, noise

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.diagnostics.denoising import denoised
+from ispin_mpi.diagnostics.denoising import ABOVE_THE_VACUUM, denoised
 from ispin_mpi.grid import Grid
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
@@ -19,11 +19,10 @@ from ispin_mpi.parallel.regions import Regions
 from ispin_mpi.physics.species import Species
 
 VORTEX_COLUMNS = ("component", "x", "y", "z", "charge")
-#: A peak counts as a core of its own above _CONTRAST times the density below which this share of
-#: the gas lies. That of a Gaussian is at most 10 times as high.
-_THIN_SHARE, _CONTRAST = 0.2, 12
-#: Gas is this many times as dense as the vacuum, which by chance gets there at e⁻¹⁰ of the points.
-_ABOVE_THE_VACUUM = 10
+#: The thin level is the density below which this share of the gas lies. A Gaussian peaks at no more
+#: than 10 times that. Beyond _CONTRAST the peak is a core, and the threshold passes over to a share
+#: of the thin level.
+_THIN_SHARE, _CONTRAST = 0.2, 25
 #: Below this share of the density that counts as empty, the phase may be noise.
 _FAINT = 0.01
 
@@ -62,10 +61,11 @@ def _by_plane(
     """Rows of x, y, z and charge for one component, on rank 0. `noise` is the vacuum's density."""
     comm, window = psi.comm, psi.layout.window
     density = values.real**2 + values.imag**2
-    peak, floor = float(comm.max(density.max())), _ABOVE_THE_VACUUM * noise
+    peak, floor = float(comm.max(density.max())), ABOVE_THE_VACUUM * noise
     if peak <= floor:
         return
-    empty = threshold * peak * min(1, _CONTRAST * _thin_level(density / peak, comm))
+    thin = _thin_level(density / peak, comm)
+    empty = threshold * peak * np.clip((_CONTRAST * thin) ** 4, thin, 1)
     planes = ((0, 1), (1, 2), (2, 0))[: 1 if grid.ndim == 2 else 3]
     is_thin, is_faint = density < max(empty, floor), density < max(_FAINT * empty, floor)
     # The core of a line leads out of the cloud, but is enclosed in a plane across it.
@@ -82,18 +82,19 @@ def _by_plane(
     # also lifts the nodal planes of a real field, which are no vortices.
     lift = max(1e-6, 100 * np.finfo(values.dtype).eps) * np.sqrt(peak) * np.exp(0.7j)
     lookup = _Lookup(fetch(values) + lift, fetch(is_outside), patch.places)
+    faint_nearby = fetch(is_faint)
     for axes in planes:
         cells, charges = lookup.windings(window, *axes)
         x = ((cells + lookup.zeros(cells, *axes)).T - np.array(grid.shape) // 2) * grid.spacing
-        holes = np.zeros(len(x))
-        if comm.sum(np.any(lookup.corners(fetch(is_faint), cells, *axes), axis=0).sum()) > 1:
-            names = lookup.corners(fetch(Regions(is_faint, psi, axes).names()), cells, *axes)
-            sizes = np.abs(lookup.psi_at_corners(cells, *axes))
-            holes = np.choose(sizes.argmin(axis=0), names)
-        rows = np.column_stack([np.pad(x, [(0, 0), (0, 3 - grid.ndim)]), charges, holes])
-        rows = np.vstack(comm.exchange([rows, *[rows[:0]] * (comm.size - 1)]))
-        # Without noise, two zeros alone are a real pair that is about to meet.
-        yield _net_of_each_hole(rows[:, :-1], rows[:, -1], 2 if noise else 3)
+        holes = areas = np.zeros(len(x))
+        if comm.sum(np.any(lookup.corners(faint_nearby, cells, *axes), axis=0).sum()) > 1:
+            regions = Regions(is_faint, psi, axes)
+            names = lookup.corners(fetch(regions.names()), cells, *axes)
+            holes = np.choose(abs(lookup.psi_at_corners(cells, *axes)).argmin(axis=0), names)
+            face = grid.spacing[axes[0]] * grid.spacing[axes[1]]
+            areas = areas + (np.inf if noise else face * regions.sizes(holes))
+        rows = np.column_stack([np.pad(x, [(0, 0), (0, 3 - grid.ndim)]), charges, holes, areas])
+        yield _net_of_each_hole(np.vstack(comm.exchange([rows, *[rows[:0]] * (comm.size - 1)])))
 
 
 def _thin_level(shares: Array, comm: Communicator) -> float:
@@ -105,18 +106,22 @@ def _thin_level(shares: Array, comm: Communicator) -> float:
     return float(levels[np.searchsorted(below, _THIN_SHARE * below[-1])])
 
 
-def _net_of_each_hole(rows: Array, holes: Array, fewest: int) -> Array:
-    """Of `fewest` or more zeros in one hole, keep the midmost that make up its net charge."""
-    order = np.lexsort([*rows.T.round(9), holes])
-    rows, holes, is_kept = rows[order], holes[order], np.ones(len(rows), bool)
-    names, starts, counts = np.unique(holes, return_index=True, return_counts=True)
-    is_crowded = (names > 0) & (counts >= fewest)
-    for start, count in zip(starts[is_crowded], counts[is_crowded], strict=True):
+def _net_of_each_hole(rows: Array) -> Array:
+    """Of the zeros in one hole, keep the midmost that make up its net charge.
+
+    The rows end with their hole's name, or 0 for none, and its area. Those columns are dropped.
+    """
+    rows, is_kept = rows[np.lexsort(rows.T[:5].round(9))], np.ones(len(rows), bool)
+    names, starts, counts = np.unique(rows[:, 4], return_index=True, return_counts=True)
+    is_shared = (names > 0) & (counts > 1)
+    for start, count in zip(starts[is_shared], counts[is_shared], strict=True):
         x, charges = rows[start : start + count, :3], rows[start : start + count, 3]
         net, distances = int(charges.sum()), np.linalg.norm(x - x.mean(axis=0), axis=1)
-        ranking = np.lexsort([distances.round(9), charges * net <= 0])
-        is_kept[start + ranking[abs(net) :]] = False
-    return rows[is_kept]
+        # Two in a hole not much wider than their distance are a real pair that is about to meet.
+        if count > 2 or rows[start, 5] > 10 * distances.sum() ** 2:
+            ranking = np.lexsort([distances.round(9), charges * net <= 0])
+            is_kept[start + ranking[abs(net) :]] = False
+    return rows[is_kept, :4]
 
 
 class _Lookup:

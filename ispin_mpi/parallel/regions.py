@@ -20,6 +20,7 @@ class Regions:
         from scipy.ndimage import label
 
         comm, window, shape = field.comm, field.layout.window, field.pencils.shape
+        self._comm = comm
         joins = np.zeros((3,) * mask.ndim, bool)
         for axis in axes:
             joins[tuple(slice(None) if a == axis else 1 for a in range(mask.ndim))] = True
@@ -52,6 +53,15 @@ class Regions:
         self._names[labels[is_ours] - first] = labels[_leaders(left, right, labels.size)[is_ours]]
         self._wraps = np.zeros(count + 1, bool)
         self._wraps[labels[is_ours] - first] = wraps[is_ours]
+
+    def sizes(self, names: Array) -> Array:
+        """How many points the regions of these names have. Collective, and names may differ."""
+        counts = np.bincount(self._labels[self._labels > 0], minlength=self._names.size)
+        asked = np.unique(np.concatenate([[0], *self._comm.gather_all(np.unique(names))]))
+        is_asked = np.isin(self._names, asked)
+        places = np.searchsorted(asked, self._names[is_asked])
+        totals = self._comm.sum(np.bincount(places, counts[is_asked], asked.size))
+        return np.asarray(totals[np.searchsorted(asked, names)])
 
     def names(self) -> Array:
         """For each point, a number that its region has on all ranks, or 0 outside the mask."""

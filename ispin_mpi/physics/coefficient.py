@@ -119,8 +119,7 @@ class Coefficient:
     def _extremes(self, grid: Grid, t: float) -> tuple[float, float]:
         if self._last_extremes[0] != (t, self._factor):
             # What moves is looked at in every step, so at fewer points.
-            most = 64 if self.is_static or grid.ndim < 3 else 16
-            lines = [x[x.size // 2 % n :: n] for x in grid.x for n in [-(-x.size // most)]]
+            lines = grid.some_x(2 ** ((18 if self.is_static else 12) // grid.ndim))
             values = self.values(grid.spread(lines, (slice(None),) * grid.ndim), t)
             self._last_extremes = (t, self._factor), (float(np.min(values)), float(np.max(values)))
         return self._last_extremes[1]

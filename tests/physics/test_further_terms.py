@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 from scipy.special import erf
 
+from ispin_mpi.physics.coefficient import Coefficient
 from support import advance, distance, run, simulation_of, summary, table
 
 
@@ -81,6 +82,40 @@ def test_an_absorbing_wall_takes_a_packet_and_counts_it():
     rows = table()
     assert rows["N"][-1] < 1e-4
     np.testing.assert_allclose(rows["N"] + rows["absorbed"], 1, 0, 1e-11)
+
+
+def left_by_the_default_wall(points, k, length=32.0, mass=1.0):
+    """Of a packet that has had the time to meet it once. k is in units of one over its width."""
+    speed = k / (length / 8) / mass
+    tree = {
+        "grid": {"points": points, "length": length},
+        "model": {"mass": mass, "walls": {"type": "absorbing"}},
+        "initial": {"type": "gaussian", "width": 0.11 * length, "velocity": speed, "norm": 1},
+    }
+    simulation = simulation_of(tree)
+    advance(simulation, 0.81 * length / speed, 1500)
+    return simulation.measure()["N"]
+
+
+@pytest.mark.parametrize(("k", "most"), [(3, 0.16), (6.26, 4.5e-3), (12, 5e-4)])
+def test_the_default_absorbing_wall_is_no_worse_on_a_finer_grid(k, most):
+    coarse, *finer = (left_by_the_default_wall(points, k) for points in (64, 256, 1024, 4096))
+    assert max(finer) < coarse < most
+    assert left_by_the_default_wall(64, k, 0.01, 70) == pytest.approx(coarse)
+
+
+@pytest.mark.parametrize("points", [256, 1024])
+def test_the_default_absorbing_wall_stops_the_fast_waves_of_a_fine_grid(points):
+    assert left_by_the_default_wall(points, np.pi * points / 8 / 2) < 1e-4
+
+
+def test_a_wall_with_a_strength_rises_as_a_squared_sine():
+    walls = {"type": "absorbing", "width": 4, "strength": 0.3}
+    start = {"type": "expression", "components": 1}
+    grid = {"points": 200, "length": 20}
+    simulation = simulation_of({"grid": grid, "model": {"walls": walls}, "initial": start})
+    advance(simulation, 1e-5, 1)
+    assert simulation.measure()["absorbed"] == pytest.approx(2 * 0.3 * 4 * 1e-5, rel=1e-4)
 
 
 def test_three_body_loss_of_a_uniform_gas():
@@ -170,3 +205,11 @@ def test_the_high_share_counts_the_top_third_of_each_axis():
     start = {"type": "expression", "components": "2 + 3*exp(4j*x) + exp(-5j*y)"}
     simulation = simulation_of({"grid": {"points": [12, 13], "length": "2*pi"}, "initial": start})
     assert simulation.measure()["high_k_share"] == pytest.approx(1 / 14)
+
+
+@pytest.mark.parametrize("points", [128, 130, 1024, 8192])
+def test_the_extremes_of_a_lattice_are_found_on_any_grid(points):
+    tree = {"grid": {"points": points, "length": 64}, "model": {"potential": "cos(2*pi*x)"}}
+    simulation = simulation_of(tree)
+    lattice = Coefficient(simulation.settings.model.potential)
+    assert lattice.extremes(simulation.grid, 0) == pytest.approx((-1, 1), abs=0.01)
