@@ -1,9 +1,11 @@
 """A Gaussian density contrast δ in its growing mode: ψ = √(ρ̄ (1 + δ)) e^{iS}."""
 
+import logging
 import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.linalg import norm
 
 from ispin_mpi.arrays import Array, largest
 from ispin_mpi.config.initial import CosmologicalPart
@@ -11,46 +13,48 @@ from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.hashing import gaussian_noise, stream_of
-from ispin_mpi.initial.noise import power_on
+from ispin_mpi.initial.cosmic_spectrum import CosmicSpectrum, cosmology_of, growth_rate
+from ispin_mpi.initial.particles import first_particles
+from ispin_mpi.initial.probe import probe
 from ispin_mpi.initial.site import Shape, Site
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import multiply
+from ispin_mpi.physics.effects import NO_EFFECT
 from ispin_mpi.physics.equilibria import gravitational_constant
-from ispin_mpi.physics.expansion import Expansion, ScaleFactor
+from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.model import Model
-from ispin_mpi.units.system import constant
+from ispin_mpi.physics.particles.swarm import MASS, POSITION
+
+log = logging.getLogger(__name__)
+
+__all__ = ["cosmological_field", "cosmology_of", "describe_cosmological"]
 
 
-def cosmology_of(part: CosmologicalPart, key: str, model: Model, settings: Settings) -> Expansion:
-    gravitational_constant(model, key)
-    if not (model.expansion and model.expansion.H0):
-        raise BadValueError(key, "this start needs model.expansion, by H0, omega_m and redshift")
-    if part.fuzzy_cutoff and not settings.scale_factors:
-        raise BadValueError(f"{key}.fuzzy_cutoff", "it is a fit in eV and Mpc, and so needs units")
-    return model.expansion
+def describe_cosmological(
+    part: CosmologicalPart, key: str, model: Model, settings: Settings, t: float
+) -> str:
+    """The rms δ to expect on the grid and, with units, σ8."""
+    return CosmicSpectrum(part, key, model, settings, t).description()
 
 
 def cosmological_field(part: CosmologicalPart, site: Site) -> Shape:
     model, psi = site.model, site.psi
-    grid = Grid(site.grid.shape, site.grid.lengths)  # With the true k, even on a lattice.
-    cosmology = cosmology_of(part, site.key, model, site.settings)
-    a = ScaleFactor(cosmology).over(site.t, site.t)
-    growth, cold_rate = cosmology.growth(a)
-    gain = 1.0 if part.redshift is None else growth / cosmology.growth(1 / (1 + part.redshift))[0]
-    transfer = _fuzzy_transfer(site) if part.fuzzy_cutoff else np.ones_like
+    spectrum = CosmicSpectrum(part, site.key, model, site.settings, site.t)
+    grid, cosmology, a = spectrum.grid, spectrum.cosmology, spectrum.a
+
+    def contrast(slab: Slab) -> Array:
+        size = np.sqrt(spectrum.power(slab) * grid.size / grid.cell_volume)
+        return np.asarray(size * _real_noise(grid, slab, part.seed))
 
     def contrast_and_phase(slab: Slab) -> tuple[Array, Array]:
-        k_squared = grid.total_k_squared(slab.window)
-        power = power_on(slab, grid, part.spectrum, f"{site.key}.spectrum") * (k_squared > 0)
-        size = gain * transfer(np.sqrt(k_squared)) * np.sqrt(power * grid.size / grid.cell_volume)
-        delta = size * _real_noise(grid, slab, part.seed)
-        y = k_squared / (model.mass * a**2 * cosmology.hubble(a))
-        flow = model.mass * a**2 * cosmology.hubble(a) * cold_rate * growth_rate(y)
+        k_squared, delta = grid.total_k_squared(slab.window), contrast(slab)
+        rate = cosmology.growth(a)[1] * growth_rate(spectrum.pressure(k_squared, a))
+        flow = model.mass * a**2 * cosmology.hubble(a) * rate
         return delta, flow * delta / np.where(k_squared, k_squared, 1)
 
     with psi.comm.together():  # Mistakes show here, before any rank is in a transform.
-        psi.sweep(lambda slab: power_on(slab, grid, part.spectrum, f"{site.key}.spectrum").size)
+        psi.sweep(lambda slab: spectrum.power(slab).size)
     both = Field(psi.pencils, 2, np.dtype(complex))
 
     def fill(slab: Slab, modes: Array) -> None:
@@ -69,21 +73,25 @@ def cosmological_field(part: CosmologicalPart, site: Site) -> Shape:
         )
         turns.append(_largest(last, lambda v: v.real))
     _require_linear_and_slow(site, _largest(both, lambda v: np.minimum(v[0].real, 0)), turns)
+    rms = math.sqrt(both.total(lambda slab: np.sum(both[slab][0].real ** 2)) / grid.size)
+    log.info("%s: %s. The rms of this draw is %.3g", site.key, spectrum.description(), rms)
+    if (error := spectrum.error_of_scaling()) > 0.1:
+        site.doubt(
+            f"{site.key}.redshift",
+            "the spectrum is scaled to the start by the growth of cold matter, but quantum "
+            f"pressure holds its short waves back, so its power is wrong by about {error:.0%}. "
+            "Give the spectrum that holds at the start, and no redshift"
+            + ". For one of cold matter, set fuzzy_cutoff: true"
+            * (not part.fuzzy_cutoff),
+        )
+    _warn_of_terms(site, spectrum)
+    _warn_of_particles(site, spectrum, contrast)
     others = [one for one in site.settings.parts.values() if isinstance(one, CosmologicalPart)]
     share = part.share or max(1 - sum(o.share or 0 for o in others), 0) / sum(
         not o.share for o in others
     )
     mean = share * cosmology.matter_density(gravitational_constant(model, site.key)) / model.mass
     return lambda slab: np.sqrt(mean * (1 + both[slab][:1].real)) * np.exp(1j * both[slab][:1].imag)
-
-
-def growth_rate(y: Array) -> Array:
-    """d ln g/d ln a in matter domination, for g = (3 cos y + 3y sin y − y² cos y)/y².
-
-    It diverges where g passes zero. Those modes oscillate and do not grow, so it is held within ±2.
-    """
-    g = 3 * np.cos(y) + 3 * y * np.sin(y) - y * y * np.cos(y)
-    return np.clip(1 - y * y * (np.cos(y) + y * np.sin(y)) / (2 * np.where(g, g, 1)), -2, 2)
 
 
 def _real_noise(grid: Grid, slab: Slab, seed: int) -> Array:
@@ -112,17 +120,6 @@ def _largest(field: Field, of: Callable[[Array], Array]) -> float:
     return float(field.comm.max(max(field.sweep(lambda slab: largest(of(field[slab]))))))
 
 
-def _fuzzy_transfer(site: Site) -> Callable[[Array], Array]:
-    """That of Hu, Barkana and Gruzinov (2000)."""
-    factors = site.settings.scale_factors
-    assert factors
-    kilograms = factors.particle_mass_in_kg * site.model.mass / site.settings.mixture.kinds[0].mass
-    m22 = kilograms * constant("speed_of_light") ** 2 / constant("eV") / 1e-22
-    jeans = 9 * math.sqrt(m22) * factors.length_in_m / constant("Mpc")
-    scale = 1.61 * m22 ** (1 / 18) / jeans
-    return lambda k: abs(np.cos((scale * k) ** 3)) / (1 + (scale * k) ** 8)
-
-
 def _require_linear_and_slow(site: Site, deepest: float, turns: list[float]) -> None:
     if not deepest < 1:
         raise BadValueError(
@@ -142,4 +139,54 @@ def _require_linear_and_slow(site: Site, deepest: float, turns: list[float]) -> 
         site.doubt(
             site.key,
             f"the density contrast falls to {-deepest:.2g}, which is hardly linear. Start earlier",
+        )
+
+
+def _warn_of_terms(site: Site, spectrum: CosmicSpectrum) -> None:
+    """Of those that single out some place in the box."""
+    grid, a = site.grid, spectrum.a
+    # An uneven potential U raises a δ of about k²U/μa²H² in a Hubble time.
+    gain = (2 * np.pi / max(grid.lengths) / a / spectrum.cosmology.hubble(a)) ** 2 / site.model.mass
+    for term in Hamiltonian(site.settings.first_mixture, grid).terms:
+        if term.species.name != site.species.name:
+            continue
+        pushes = term.is_external and term.effects.halo is not NO_EFFECT
+        spread = max((np.ptp(c.extremes(grid, site.t)) for c in term.coefficients), default=0)
+        if term.mixes_x_and_k or any(map(term.closes, range(grid.ndim))):
+            problem = "gives the box faces or an axis"
+        elif pushes and gain * spread / 2 > 0.1 * spectrum.rms():
+            problem = "is uneven enough to raise a density contrast of its own"
+        else:
+            continue
+        site.doubt(
+            site.key,
+            f"this start is the growing mode of an endless, even universe, but {term.setup.key} "
+            f"{problem}, so structure will not grow as in that cosmology. Remove that key",
+        )
+
+
+def _warn_of_particles(site: Site, spectrum: CosmicSpectrum, contrast: Shape) -> None:
+    """The growing mode is that of matter which all has one δ. The longest waves tell."""
+    if not site.settings.particles:
+        return
+    grid, comm = spectrum.grid, site.psi.comm
+    particles = first_particles(site.settings, comm)
+    slab = probe([np.arange(min((n + 1) // 2, 2)) for n in grid.shape])
+    k = np.reshape(np.broadcast_arrays(*grid.spread(grid.k, slab.window)), (3, -1)).T
+
+    def modes(table: Array) -> Array:
+        places = table[:, POSITION] - [x[0] for x in grid.x]
+        found = np.array([table[:, MASS] @ np.exp(-1j * (places @ wave)) for wave in k])
+        return np.array([found.real, found.imag])
+
+    found = [1, 1j] @ (modes(particles.bodies) + comm.sum(modes(particles.swarm)))
+    mass, wanted = found[0].real, contrast(slab).ravel()[1:] / grid.size
+    G = gravitational_constant(site.model, site.key)
+    share = mass / math.prod(grid.lengths) / spectrum.cosmology.matter_density(G)
+    if share > 0.05 and norm(found[1:] / mass - wanted) > 0.05 / share * norm(wanted):
+        site.doubt(
+            site.key,
+            f"particles hold {share:.0%} of the matter, and do not follow this start's density "
+            "contrast, so structure will grow otherwise than its spectrum says. Draw their places "
+            "from the start's density, or give that mass to the field",
         )

@@ -1,7 +1,6 @@
 """A halo on the grid. Each rank sums the states on its own points."""
 
 import logging
-import math
 import time
 from collections.abc import Iterator
 
@@ -9,112 +8,23 @@ import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.initial import HaloPart
-from ispin_mpi.config.settings import Settings
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.evaluation import require_covered
-from ispin_mpi.expressions.syntax import ExpressionError
 from ispin_mpi.grid import Grid
 from ispin_mpi.hashing import gaussian_noise, stream_of
+from ispin_mpi.initial.halo_balance import warn_of_imbalance
 from ispin_mpi.initial.site import Shape, Site
+from ispin_mpi.initial.wanted_halo import WantedHalo
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import moments
 from ispin_mpi.parallel.pencils import Slab
 from ispin_mpi.parallel.transforms import along_each_axis
 from ispin_mpi.physics import halo as spherical
-from ispin_mpi.physics.equilibria import comoving_gravity, soliton_of_radius
-from ispin_mpi.physics.halo import FITTED, WALL, Halo
-from ispin_mpi.physics.model import Model
+from ispin_mpi.physics.halo import FITTED, Halo
 
 log = logging.getLogger(__name__)
 
 #: The field is found on spheres, and interpolated between so many of them.
 _NODES = 6
-
-
-class WantedHalo:
-    """Its densities on a fine radial grid. Making one checks that the grid can hold it."""
-
-    def __init__(
-        self, part: HaloPart, key: str, model: Model, settings: Settings, t: float
-    ) -> None:
-        grid, self.G = settings.grid.build(), comoving_gravity(model, t, key)
-        if part.radius > min(grid.lengths) / 2:
-            raise BadValueError(
-                f"{key}.radius", f"half of the box is only {min(grid.lengths) / 2:g}"
-            )
-        step = min(max(grid.spacing) / 10, part.radius / 400)
-        self.r = r = step * np.arange(1, math.ceil(WALL * part.radius / step))
-        self.smooth = _density(part, key, r)
-        self.wanted = _with_core(part, key, model, t, r, self.smooth)
-        self.others = np.zeros(r.size)
-        for start in settings.beginnings:  # Halos about one centre share their potential.
-            for other_key, other in start.parts.items():
-                if (
-                    isinstance(other, HaloPart)
-                    and other_key != key
-                    and _center(other) == _center(part)
-                ):
-                    own = _with_core(
-                        other, other_key, start.model, t, r, _density(other, other_key, r)
-                    )
-                    self.others += own * (r < (1 + FITTED) / 2 * other.radius)
-        scales = settings.scale_factors
-        unit = f" {scales.length_unit}/{scales.time_unit}" if scales else ""
-        self._require_slow(part, key, grid, model.mass, unit)
-
-    def _require_slow(self, part: HaloPart, key: str, grid: Grid, mass: float, unit: str) -> None:
-        phi = spherical.potential_of(self.r, self.wanted + self.others, self.G)
-        top = np.sqrt(2 * np.maximum(np.interp(part.radius, self.r, phi) - phi, 0))
-        speeds = top[:, None] * np.linspace(0, 1, 101)
-        f = spherical.eddington(phi, self.smooth)(phi[:, None] + speeds**2 / 2)
-        masses, carried = (
-            (self.r**2 * top)[:, None] * speeds**2 * f,
-            np.pi / max(grid.spacing) / mass,
-        )
-        if masses[speeds > carried].sum() > 1e-3 * masses.sum():
-            share = masses[speeds > carried].sum() / masses.sum()
-            raise BadValueError(
-                key,
-                f"{share:.2g} of its mass moves faster than {carried:.3g}{unit}, the most that the "
-                f"grid carries. Its speeds reach {top[0]:.3g}{unit}, which needs "
-                f"{top[0] / carried:.2g} times as many points along each axis",
-            )
-
-
-def _center(part: HaloPart) -> tuple[float, ...]:
-    return part.center or (0.0, 0.0, 0.0)
-
-
-def _density(part: HaloPart, key: str, r: Array) -> Array:
-    """Beyond its radius, where a table may end, it is continued as a power."""
-    inside, key = r[r <= part.radius], f"{key}.density"
-    try:
-        values = np.broadcast_to(part.density(r=inside), inside.shape)
-    except ExpressionError as error:
-        raise BadValueError(key, str(error)) from None
-    require_covered(part.density, key, np.isnan(values), r=inside)
-    if not np.all(np.isfinite(values) & np.isreal(values) & (values.real >= 0)) or not values.any():
-        raise BadValueError(key, "it must be finite, real and not negative within the radius")
-    values = values.real
-    near = inside.size * 19 // 20
-    slope = (
-        math.log(values[-1] / values[near]) / math.log(inside[-1] / r[near])
-        if values[[near, -1]].all()
-        else 0
-    )
-    return np.append(values, values[-1] * (r[inside.size :] / inside[-1]) ** min(slope, 0))
-
-
-def _with_core(part: HaloPart, key: str, model: Model, t: float, r: Array, smooth: Array) -> Array:
-    if not part.core_radius:
-        return smooth
-    core = model.mass * soliton_of_radius(model, 3, t, part.core_radius, None, key)(r) ** 2
-    if not (above := np.flatnonzero((core > smooth) & (r < 5 * part.core_radius))).size:
-        raise BadValueError(
-            f"{key}.core_radius",
-            "a soliton of this radius is nowhere as dense as the halo. Give a smaller radius",
-        )
-    return np.where(r <= r[above[-1]], core, smooth)
 
 
 def halo_field(part: HaloPart, site: Site) -> Shape:
@@ -126,14 +36,16 @@ def halo_field(part: HaloPart, site: Site) -> Shape:
             shown = time.monotonic()
             log.info("%s: %s", key, text)
 
-    profile = WantedHalo(part, key, site.model, site.settings, site.t)
-    densities = profile.smooth, profile.wanted, profile.others
+    profile = WantedHalo(part, key, site.model, site.settings, site.t, site.psi.comm)
+    G = profile.seat.G
+    densities = profile.smooth, profile.wanted, profile.outer, bool(part.core_radius)
     halo = site.psi.comm.from_root(
-        lambda: spherical.fitted_halo(profile.r, *densities, part.radius, profile.G, mass, progress)
+        lambda: spherical.fitted_halo(profile.r, *densities, part.radius, G, mass, progress)
     )
     if halo is None:
         raise BadValueError(key, "it is too light to bind any state within its radius")
     _report(halo, profile.wanted, part, site)
+    warn_of_imbalance(profile, halo.density, site)
     rows = site.rows(part)
     field = Field(site.psi.pencils, rows.stop - rows.start)
     for index, values in enumerate(field.data):
@@ -157,7 +69,7 @@ def _mean_wave_vector(field: Field, grid: Grid) -> Array:
 
 def _report(halo: Halo, wanted: Array, part: HaloPart, site: Site) -> None:
     r, inside = halo.r, halo.r < FITTED * part.radius
-    misfit = abs(halo.density - wanted)[inside] @ r[inside] ** 2 / (wanted[inside] @ r[inside] ** 2)
+    misfit = spherical.misfit(r[inside], halo.density[inside], wanted[inside])
     radii = part.radius * np.array([0.05, 0.1, 0.2, 0.4, FITTED])
     ratios = np.interp(radii, r, halo.density) / np.maximum(np.interp(radii, r, wanted), 1e-300)
     log.info(
@@ -168,6 +80,15 @@ def _report(halo: Halo, wanted: Array, part: HaloPart, site: Site) -> None:
         *(FITTED * part.radius, 100 * misfit),
         ", ".join(f"{ratio:.3g} at r = {x:.3g}" for ratio, x in zip(ratios, radii, strict=True)),
     )
+    if part.core_radius:
+        radius = spherical.core_of(r, halo.shells)
+        log.info("%s: its core's density halves at r = %.3g", site.key, radius)
+        if abs(radius / part.core_radius - 1) > 0.2:
+            site.doubt(
+                f"{site.key}.core_radius",
+                f"the core has the density of that soliton, but what else pulls on it gives it the "
+                f"radius {radius:.3g}. Ask for a smaller core, which its own gravity holds",
+            )
     if misfit > 0.15:
         site.doubt(
             site.key,

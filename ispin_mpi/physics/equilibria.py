@@ -40,6 +40,10 @@ def gravitational_constant(model: Model, key: str) -> float:
     return float(model.gravity.G)
 
 
+def is_in_open_space(model: Model) -> bool:
+    return bool(model.gravity and model.gravity.boundary == "isolated")
+
+
 def comoving_gravity(model: Model, t: float, key: str) -> float:
     return gravitational_constant(model, key) * ScaleFactor(model.expansion).over(t, t)
 

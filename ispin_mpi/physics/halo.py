@@ -84,39 +84,89 @@ def eddington_masses(shells: list[Shell], f: Callable[[Array], Array], mass: flo
     return [(2 * np.pi / mass) ** 3 * f(shell.energies / mass) for shell in shells]
 
 
+def rising(phi: Array) -> Array:
+    """Eddington's formula needs a potential that rises outwards, so any dip is filled."""
+    return np.asarray(
+        phi[0] + np.cumsum(np.maximum(np.diff(phi, prepend=phi[0]), 1e-9 * np.ptp(phi)))
+    )
+
+
 def fitted_halo(
     r: Array,
     smooth: Array,
     wanted: Array,
-    others: Array,
+    outer: Array,
+    has_core: bool,
     radius: float,
     G: float,
     mass: float,
     progress: Callable[[str], object],
 ) -> Halo | None:
-    """`wanted` is the density `smooth` with any core, and `others` that of other matter.
+    """`wanted` is the density `smooth` with any core, and `outer` the Φ of all else.
 
     None if no state is bound.
     """
     found = np.where(r < (1 + FITTED) / 2 * radius, wanted, 0)
-    f = eddington(potential_of(r, wanted + others, G), smooth)
-    level = np.interp(radius, r, potential_of(r, wanted + others, G))
+    whole = rising(potential_of(r, wanted, G) + outer)
+    f, level = eddington(whole, smooth), np.interp(radius, r, whole)
     for attempt in range(3):
-        phi = potential_of(r, found + others, G)
+        phi = potential_of(r, found, G) + outer
         phi += level - np.interp(radius, r, phi)
-        if not (shells := bound_states(r, mass * phi, mass, mass * level)):
+        if not phi.min() < level or not (shells := bound_states(r, mass * phi, mass, mass * level)):
             return None
-        masses = _fit(r, shells, eddington_masses(shells, f, mass), wanted * (r < FITTED * radius))
+        fit = _fit_round_a_core if has_core else _fit
+        masses = fit(r, shells, eddington_masses(shells, f, mass), wanted * (r < FITTED * radius))
         found = weighted(r, shells, masses)
         progress(f"round {attempt + 1} of 3 of the fit")
     return Halo(r, shells, masses, found)
 
 
-def _fit(r: Array, shells: list[Shell], masses: list[Array], wanted: Array) -> list[Array]:
-    """Scale overlapping bands of energy, by Richardson and Lucy's iteration."""
+def misfit(r: Array, found: Array, wanted: Array) -> float:
+    """The share of the mass that is misplaced."""
+    return float(abs(found - wanted) @ r**2 / (wanted @ r**2))
+
+
+def core_of(r: Array, shells: list[Shell]) -> float:
+    """The radius at which the density of the lowest state has halved."""
+    lowest = shells[0].radial[0] ** 2
+    return float(r[np.argmax(lowest < lowest[0] / 2)])
+
+
+def _fit_round_a_core(
+    r: Array, shells: list[Shell], masses: list[Array], wanted: Array
+) -> list[Array]:
+    """The core is the lowest state alone, since others that reach into it would beat with it.
+
+    So those of l = 0 stay empty. So do those of l = 1 and then 2, if they matter there and the
+    profile can spare them.
+    """
+    edge, fitted = core_of(r, shells), wanted > 0
+
+    def error(masses: list[Array]) -> float:
+        return misfit(r, weighted(r, shells, masses) * fitted, wanted)
+
+    best = _fit(r, shells, masses, wanted, 1)
+    allowed = error(best) + 0.04
+    for empty in (2, 3):
+        stray = np.interp(edge, r, weighted(r, shells, [0 * best[0], *best[1:]])) / wanted[0]
+        if stray < 0.005 or error(tried := _fit(r, shells, masses, wanted, empty)) > allowed:
+            break
+        best = tried
+    return best
+
+
+def _fit(
+    r: Array, shells: list[Shell], masses: list[Array], wanted: Array, empty: int = 0
+) -> list[Array]:
+    """Scale overlapping bands of energy, by Richardson and Lucy's iteration.
+
+    If the first few shells are `empty`, the lowest state gives all the density at the centre.
+    """
     lowest, highest = shells[0].energies[0], max(shell.energies[-1] for shell in shells)
     floor = 1e-3 * np.median(np.concatenate(masses)) or 1e-9 * float(wanted @ r**2 * r[0])
-    masses = [np.maximum(m, floor) for m in masses]
+    masses = [np.maximum(m, floor) * (ell >= empty) for ell, m in enumerate(masses)]
+    ground = shells[0].radial[0] ** 2 / (4 * np.pi)
+    core = wanted[0] / ground[0] if empty else 0.0
     places = [_BANDS * np.sqrt((s.energies - lowest) / (highest - lowest or 1)) for s in shells]
     shares = [np.maximum(1 - abs(p - np.arange(_BANDS + 1)[:, None]), 0) for p in places]
     bands = sum(
@@ -128,6 +178,8 @@ def _fit(r: Array, shells: list[Shell], masses: list[Array], wanted: Array) -> l
     weights = np.divide(r * r / (r + inner) ** 3, wanted, out=0 * r, where=wanted > 0)
     factors, totals = np.ones(_BANDS + 1), bands @ weights
     for _ in range(300):
-        ratio = wanted / np.maximum(factors @ bands, 1e-300)
+        ratio = wanted / np.maximum(factors @ bands + core * ground, 1e-300)
         factors *= np.divide(bands @ (weights * ratio), totals, out=0 * totals, where=totals > 0)
-    return [m * (factors @ share) for m, share in zip(masses, shares, strict=True)]
+    masses = [m * (factors @ share) for m, share in zip(masses, shares, strict=True)]
+    masses[0][0] += core
+    return masses
