@@ -155,7 +155,9 @@ def _size_of(term: kinds.Term, halo: WantedHalo, region: Region, others: Array) 
         parts = _parts_of(term, now.of(term.species))
         if term.is_external and term.partner is not term.species:  # It turns one into the other.
             return math.sqrt(sum(mean(abs(v) ** 2) for v in parts)) * time
-        return math.hypot(*(_spread(f(v) / heat, weights) for v in parts for f in (np.real, np.imag)))
+        return math.hypot(
+            *(_spread(f(v) / heat, weights) for v in parts for f in (np.real, np.imag))
+        )
 
     return _worst(size, time)
 
@@ -255,7 +257,7 @@ def _other_parts(halo: WantedHalo, radii: list[float], site: Site) -> Iterator[t
 
 
 def _mass_within(radius: float, psi: Field, halo: WantedHalo, site: Site) -> float:
-    def sums(slab: Slab) -> list[float]:
+    def sums(slab: Slab) -> list[Any]:
         each = halo.hamiltonian.species
         rho = sum(one.mass * one.spin.number_density(psi[slab][one.rows]) for one in each)
         inside = sum(x * x for x in site.x(slab)) < radius**2

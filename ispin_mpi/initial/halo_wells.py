@@ -66,7 +66,7 @@ def pull_of_term(term: Term, hamiltonian: Hamiltonian, seat: Seat) -> Pull:
 
     def at(points: Array, later: float) -> Array:
         x = seat.wrapped(points + seat.center + seat.velocity * later / seat.a**2)
-        x = np.clip(x, *([line[end] for line in seat.grid.x] for end in (0, -1)))
+        x = np.clip(x, [line[0] for line in seat.grid.x], [line[-1] for line in seat.grid.x])
         sample = hamiltonian.sample(probe([]), np.empty(0), seat.t + later).of(term.species)
         sample.x = [np.atleast_3d(along) for along in np.moveaxis(x, -1, 0)]
         values = np.broadcast_to(term.potential(sample), sample.x[0].shape)

@@ -1,11 +1,13 @@
 """Cosmological starts, halos, solitons by their radius, and the guards of such runs."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ispin_mpi import open_run
+from ispin_mpi.initial.cosmological import describe_cosmological
 from ispin_mpi.physics import halo
 from support import (
     cli,
@@ -14,6 +16,7 @@ from support import (
     launch,
     needs_mpi,
     run,
+    settings_of,
     simulation_of,
     summary,
     table,
@@ -125,6 +128,7 @@ def test_an_expanding_run_keeps_its_energy_balance():
     [
         ("initial.spectrum=1e-2 Mpc^3", 2, "no linear start"),
         ("grid.length=60 Mpc", 2, "the grid carries π"),
+        ("model.gravity.boundary=isolated", 2, "would fall in on itself"),
         ("initial.share=0.5", 0, "0.5 times the mean density"),
         ("model.expansion={scale_factor: 1}", 2, "by H0, omega_m and redshift"),
         ("initial.spectrum=1e-3", 2, "wrong dimension"),
@@ -274,3 +278,80 @@ def test_a_collapse_that_outruns_the_grid_is_noticed_between_rows():
     assert "a core has shrunk to a few cells" in warnings
     assert "the flow too fast" in warnings
     assert "t = 12:" not in warnings
+
+
+def described(tree):
+    settings = settings_of(tree)
+    return describe_cosmological(settings.initial[0], "initial", settings.model, settings, 0.0)
+
+
+def figure(text, before):
+    return float(re.search(rf"{before} ([\d.e+-]*\d)", text)[1])
+
+
+@pytest.mark.parametrize("points", [[9, 12, 7], [1024] * 3])
+def test_the_rms_and_sigma_8_of_white_noise(points):
+    """Each mode holds P/V, and a sphere the variance P over its volume."""
+    text = described(universe(points, "1 Mpc", "1e-12 Mpc^3"))
+    modes = np.prod([n - 1 + n % 2 for n in points]) - 1
+    assert figure(text, "rms of") == pytest.approx(np.sqrt(1e-12 * modes), rel=5e-3)
+    sphere = 4 * np.pi / 3 * (8 / 0.677) ** 3
+    assert figure(text, "σ8 =") == pytest.approx(np.sqrt(1e-12 / sphere), rel=5e-3)
+    assert "at z = 127, which cold growth makes" in text
+
+
+@pytest.mark.parametrize(("lowest", "is_known"), [(1e-3, True), (0.3, False)])
+def test_sigma_8_of_a_table_needs_the_waves_near_that_scale(lowest, is_known):
+    """For P = A/k², σ² = 3A/(10πR)."""
+    np.savetxt("pk.dat", [[k, 100 / k**2] for k in (lowest, 100)])
+    entry = {"path": "pk.dat", "units": ["1/Mpc", "Mpc^3"], "interpolation": "log"}
+    tree = universe([8] * 3, "20 Mpc", "1e-6 * pk(k)", redshift=0) | {"data": {"pk": entry}}
+    text = run(tree | {"evolve": {"until": 0}}).ok().out
+    assert figure(text, "this draw is") == pytest.approx(figure(text, "rms of"), rel=0.2)
+    if is_known:
+        sigma = np.sqrt(3e-4 / (10 * np.pi * 8 / 0.677))
+        assert figure(text, "σ8 =") == pytest.approx(sigma, rel=0.01)
+    assert ("σ8 is unknown" in text) != is_known
+
+
+def warnings_of(tree):
+    run(tree | {"evolve": {"until": 0}}, "--overwrite").ok()
+    return " ".join(summary()["warnings"])
+
+
+@pytest.mark.parametrize(("length", "warns"), [("1 Mpc", False), ("0.5 Mpc", True)])
+def test_scaling_by_cold_growth_is_named_where_it_is_wrong(length, warns):
+    """These are the waves that grow by 11.6 and 10.1 from z = 127 to 10, and cold ones by 11.6."""
+    tree = universe([4, 1, 1], length, "1e-12 Mpc^3", redshift=10)
+    assert ("growth of cold matter" in warnings_of(tree)) == warns
+    assert not warnings_of(universe([4, 1, 1], length, "1e-12 Mpc^3"))
+
+
+@pytest.mark.parametrize(
+    ("model", "warns"),
+    [
+        ({"walls": {"type": "reflecting"}}, True),
+        ({"rotation": "1e-6 / Myr"}, True),
+        ({"potential": "0.1 / Myr * cos(2*pi*x/Mpc)"}, True),
+        ({"potential": "1e-5 / Myr * cos(2*pi*x/Mpc)"}, False),
+        ({"potential": "1 / Myr"}, False),
+    ],
+)
+def test_a_term_that_singles_out_a_place_in_the_universe_is_named(model, warns):
+    tree = universe([8] * 3, "1 Mpc", "1e-6 Mpc^3")
+    tree["model"] |= model
+    assert (f"even universe, but model.{next(iter(model))}" in warnings_of(tree)) == warns
+
+
+@pytest.mark.parametrize(
+    ("share", "follows", "warns"), [(0.2, False, True), (0.2, True, False), (0.03, False, False)]
+)
+def test_particles_that_do_not_follow_the_contrast_are_named(share, follows, warns):
+    tree = universe([8] * 3, "1 Mpc", "1e-6 Mpc^3", share=1 - share)
+    rho = abs(simulation_of(tree).psi.data.ravel()) ** (2 * follows)
+    masses = share * 0.31 * 2.77537e11 * 0.677**2 * rho / rho.sum()
+    places = np.indices([8] * 3).reshape(3, -1).T / 8 - 0.5
+    np.save("stars.npy", np.column_stack([masses, places, 0 * places]))
+    units = {"mass_unit": "Msun", "length_unit": "Mpc", "velocity_unit": "km/s"}
+    tree["particles"] = {"softening": "0.15 Mpc", "path": "stars.npy", **units}
+    assert ("do not follow" in warnings_of(tree)) == warns

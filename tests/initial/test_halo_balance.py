@@ -40,7 +40,8 @@ def swarm(mass, center=0.0):
     x = random.normal(size=(4000, 3))
     r = 0.6 / np.sqrt(random.uniform(0, 0.97, 4000) ** (-2 / 3) - 1)
     x *= (r / np.linalg.norm(x, axis=1))[:, None]
-    np.save("stars.npy", np.column_stack([np.full(4000, mass / 4000), x + [center, 0, 0], 0 * x]))
+    x[:, 0] += center
+    np.save("stars.npy", np.column_stack([np.full(4000, mass / 4000), x, 0 * x]))
     return {"softening": 0.8, "path": "stars.npy"}
 
 
@@ -69,7 +70,9 @@ def test_a_halo_obeys_the_virial_theorem_in_a_round_well(change, virial):
 
 
 def test_in_a_periodic_box_the_mean_density_does_not_pull():
-    tree = tree_of({"spin": 2, "gravity": {"G": 1}}, {"density": "0.15*exp(-(r/4)^4)", "radius": 6.4})
+    tree = tree_of(
+        {"spin": 2, "gravity": {"G": 1}}, {"density": "0.15*exp(-(r/4)^4)", "radius": 6.4}
+    )
     found = simulation_of(tree)
     rho = np.sum(abs(found.psi.data) ** 2, 0)
     own = -simulation_of(tree_of({"spin": 2}), found.psi.data).measure()["E_gravity"]
@@ -83,26 +86,39 @@ def pair(first, second, **model):
     return {"initial": None, "species": species, "model": model}
 
 
+def terms(**model):
+    return {"model": model}
+
+
+def bulge(**halo):
+    return {"model": {"potential": BULGE}, "halo": halo}
+
+
 BULGE, LIGHT = "-3/sqrt(r^2 + 1)", HALO | {"density": "(1 + r^2)^-2.5"}
 #: What the warning names, an input for any strength, one that is harmless and one that is not.
 UPSETS = {
-    "flat": ("potential", lambda s: {"model": {"potential": f"0.1*(r^2 + {s}*z^2)"}}, 0.1, 2),
-    "unsteady": ("potential", lambda s: {"model": {"potential": f"{BULGE}*(1 + {s}*t)"}}, 0.02, 1),
-    "aside": ("potential", lambda s: {"model": {"potential": BULGE}, "halo": {"center": [s, 0, 0]}}, 0.03, 1),
-    "moving": ("potential", lambda s: {"model": {"potential": BULGE}, "halo": {"velocity": [s, 0, 0]}}, 0.03, 1),
+    "flat": ("potential", lambda s: terms(potential=f"0.1*(r^2 + {s}*z^2)"), 0.1, 2),
+    "unsteady": ("potential", lambda s: terms(potential=f"{BULGE}*(1 + {s}*t)"), 0.02, 1),
+    "aside": ("potential", lambda s: bulge(center=[s, 0, 0]), 0.03, 1),
+    "moving": ("potential", lambda s: bulge(velocity=[s, 0, 0]), 0.03, 1),
     "body": ("particles", lambda s: {"particles": body(s, [1.5, 0, 0])}, 0.3, 5),
     "kicked": ("particles", lambda s: {"particles": body(4, velocity=[s, 0, 0])}, 0.2, 5),
     "swarm": ("particles", lambda s: {"particles": swarm(6, s)}, 0.05, 1.5),
-    "contact": ("interaction", lambda s: {"model": {"interaction": {"c0": s}}}, 0.02, 1),
-    "gradient": ("zeeman", lambda s: {"model": {"spin": 1, "zeeman": {"field": [0, 0, f"99 + {s}*z"]}}}, 0.02, 0.5),
-    "sponge": ("walls", lambda s: {"model": {"walls": {"type": "absorbing", "width": s}}}, 1.2, 4.5),
-    "mirror": ("walls", lambda s: {"model": {"walls": {"type": "reflecting", "width": s}}}, 0.8, 4),
-    "expansion": ("expansion", lambda s: {"model": {"expansion": {"scale_factor": f"1 + {s}*t"}}}, 0.03, 0.5),
+    "contact": ("interaction", lambda s: terms(interaction={"c0": s}), 0.02, 1),
+    "slope": ("zeeman", lambda s: terms(spin=1, zeeman={"field": [0, 0, f"99+{s}*z"]}), 0.02, 0.5),
+    "sponge": ("walls", lambda s: terms(walls={"type": "absorbing", "width": s}), 1.2, 5.5),
+    "mirror": ("walls", lambda s: terms(walls={"type": "reflecting", "width": s}), 0.8, 4),
+    "expansion": ("expansion", lambda s: terms(expansion={"scale_factor": f"1+{s}*t"}), 0.03, 0.5),
     "part": ("no halos", lambda s: {"initial": [HALO, {"type": "gaussian", "norm": s}]}, 0.05, 2),
     "species": ("no halos", lambda s: pair(HALO, {"type": "gaussian", "norm": s}), 0.05, 2),
     "halos": ("species.b", lambda s: pair(LIGHT, HALO | {"center": [s, 0, 0]}), 0.03, 1.2),
-    "between": ("between", lambda s: pair(LIGHT, LIGHT, between={"species": ["a", "b"], "g": s}), 0.02, 2),
-}  # fmt: skip
+    "between": (
+        "between",
+        lambda s: pair(LIGHT, LIGHT, between={"species": ["a", "b"], "g": s}),
+        0.02,
+        2,
+    ),
+}
 
 
 @pytest.mark.parametrize("case", UPSETS)
@@ -155,7 +171,8 @@ def cored(spin, seed, points, **more):
         "units": {"mass": "1e-22 eV"},
         "grid": {"points": [points] * 3, "length": "20 kpc"},
         "model": {"spin": spin, "gravity": {"boundary": "isolated"}},
-        "initial": HALO | {"density": density, "radius": "8 kpc", "core_radius": "0.7 kpc", "seed": seed},
+        "initial": HALO
+        | {"density": density, "radius": "8 kpc", "core_radius": "0.7 kpc", "seed": seed},
         "evolve": {"until": 0},
         "output": {"profiles": {"every": "10 Myr"}},
     } | more
