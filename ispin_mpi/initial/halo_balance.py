@@ -139,8 +139,8 @@ def _size_of(term: kinds.Term, halo: WantedHalo, region: Region, others: Array) 
         return np.sum(weights * values)
 
     if isinstance(term, kinds.Sink):
-        passage = time * region.radius / region.shells[8]  # The outskirts take longer.
-        return float(mean(-np.expm1(-term.decay_rate(at) * passage)))
+        span = 5 * time * region.radius / region.shells[8]  # It goes on, crossing after crossing.
+        return float(mean(-np.expm1(-term.decay_rate(at) * span)))
     if isinstance(term, kinds.Bath):  # It damps towards its μ, and cuts off the fast waves.
         level = mu * mean(np.interp(_distances(halo, at), halo.r, halo.phi)) + 1.5 * heat
         distance = abs(level - term.chemical_potential.over(seat.t, seat.t)) + heat

@@ -106,7 +106,7 @@ UPSETS = {
     "swarm": ("particles", lambda s: {"particles": swarm(6, s)}, 0.05, 1.5),
     "contact": ("interaction", lambda s: terms(interaction={"c0": s}), 0.02, 1),
     "slope": ("zeeman", lambda s: terms(spin=1, zeeman={"field": [0, 0, f"99+{s}*z"]}), 0.02, 0.5),
-    "sponge": ("walls", lambda s: terms(walls={"type": "absorbing", "width": s}), 1.2, 5.5),
+    "sponge": ("walls", lambda s: terms(walls={"type": "absorbing", "width": s}), 1.2, 4.5),
     "mirror": ("walls", lambda s: terms(walls={"type": "reflecting", "width": s}), 0.8, 4),
     "expansion": ("expansion", lambda s: terms(expansion={"scale_factor": f"1+{s}*t"}), 0.03, 0.5),
     "part": ("no halos", lambda s: {"initial": [HALO, {"type": "gaussian", "norm": s}]}, 0.05, 2),
