@@ -242,7 +242,7 @@ def _other_parts(halo: WantedHalo, radii: list[float], site: Site) -> Iterator[t
     if any(not isinstance(part, HaloPart) for part in site.settings.parts.values()):
         psi = Field(site.psi.pencils, species[-1].rows.stop)
         with suppress(BadValueError):  # They may be zero. A mistake shows when they are built.
-            fill(psi, _without_halos(site.settings), grid, site.t, lambda *_: None)
+            fill(psi, _without_halos(site.settings), grid, site.t, {}, lambda *_: None)
     for radius in radii:
         lines = _near(halo, radius)
         densities, mass = np.zeros((len(species), *(line.size for line in lines))), 0.0
