@@ -20,6 +20,7 @@ from ispin_mpi.diagnostics.spectra import spectra_of
 from ispin_mpi.diagnostics.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.initial.seeds import noise_in
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
@@ -199,9 +200,11 @@ class SavedState:
         psi, grid, species = self._whole()
         if grid.ndim == 1:
             raise InputError("vortices need a 2D or 3D grid")
-        return dict(
-            zip(VORTEX_COLUMNS, find_vortices(psi, grid, species, threshold).T, strict=True)
-        )
+        contents = self._contents
+        past = noise_in(contents.attributes, contents.input)
+        vacuum = past.vacuum.get(self._species or next(iter(contents.species), ""), 0.0)
+        found = find_vortices(psi, grid, species, threshold, [vacuum] * psi.components)
+        return dict(zip(VORTEX_COLUMNS, found.T, strict=True))
 
     def spectra(self) -> dict[str, Any]:
         """One row of what a run writes to spectra.h5. It reads ψ whole."""

@@ -230,7 +230,8 @@ class DrawnPart(Part):
 class NoisePart(DrawnPart):
     type: Annotated[Literal["noise"], CHOICE]
     amplitude: Annotated[NonNegative, _OF_PSI]
-    """The rms size of each component."""
+    """The rms size of each component, at each point. For noise that is as strong in long waves on
+    every grid, use `random`."""
 
 
 class WignerPart(DrawnPart):
@@ -265,8 +266,8 @@ class HaloPart(Part):
     """Where the halo ends."""
     core_radius: Annotated[Positive, LENGTH] | None = None
     """The half-density radius of a solitonic core."""
-    seed: Seed = 0
-    """Of the phases."""
+    seed: Seed | None = None
+    """Of the phases. See [seeds](input.md#seeds)."""
 
     @model_validator(mode="after")
     def _is_in_space(self, info: ValidationInfo) -> "HaloPart":

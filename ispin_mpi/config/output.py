@@ -149,7 +149,8 @@ class Analysis(Cadence):
 
 class Vortices(Analysis):
     threshold: Annotated[Positive, Field(lt=1)] = 0.01
-    """The share of a component's peak density below which the gas counts as empty."""
+    """The share of a component's peak density below which the gas counts as empty. A halo's core
+    is left aside."""
 
     @model_validator(mode="after")
     def _has_a_plane(self, info: ValidationInfo) -> "Vortices":

@@ -49,7 +49,7 @@ def halo_field(part: HaloPart, site: Site) -> Shape:
     rows = site.rows(part)
     field = Field(site.psi.pencils, rows.stop - rows.start)
     for index, values in enumerate(field.data):
-        stream = stream_of(part.seed, 2, rows.start + index)
+        stream = stream_of(site.seed, 2, rows.start + index)
         for done in _synthesize(halo, 1 / (mass * field.components), stream, site, values):
             progress(f"{(index + done) / field.components:.0%} of the points are built")
     # Random phases leave it a small momentum, by which it would drift away.

@@ -11,6 +11,7 @@ import yaml
 from ispin_mpi.config.initial import CosmologicalPart, FilePart, HaloPart, Part, WignerPart
 from ispin_mpi.config.settings import Beginning, Settings
 from ispin_mpi.datafiles.foreign import open_arrays
+from ispin_mpi.datafiles.versions import open_state
 from ispin_mpi.hashing import default_seed, stream_of
 
 
@@ -84,13 +85,14 @@ class PastNoise(NamedTuple):
         return int(stream_of(self.salt, step, *used)[0]) if used or self.salt else 0
 
 
-def noise_in(attributes: Mapping[str, Any], input_text: str) -> PastNoise:
+def noise_in(attributes: Mapping[str, Any], tree: Mapping[str, Any]) -> PastNoise:
     """From the attributes of a run's file. Those of earlier releases tell only by their input."""
+    if "residual" in attributes:  # A search has wiped any noise out.
+        return PastNoise({}, {})
     if "noise" in attributes:
         return PastNoise(**json.loads(attributes["noise"]))
     seeds: dict[str, list[int]] = defaultdict(list)
     vacuum = {}
-    tree = yaml.safe_load(input_text) if "residual" not in attributes else {}  # No search's result.
     for name, gas in (tree.get("species") or {"": tree}).items():
         parts = [] if "ground_state" in tree else gas.get("initial", [])
         changes = [*tree.get("perturb", ()), *gas.get("perturb", ())]
@@ -136,15 +138,13 @@ def inheritance(settings: Settings) -> Inheritance:
 
 def _past_of(part: FilePart, species: str) -> tuple[PastNoise, int, str, tuple[int, ...]] | None:
     """Also the file's step, and the species and the points that are read from it."""
-    import h5py
-
     with open_arrays(part.path) as contents:
         attributes, own = contents.attributes, f"species/{species}/psi"
         dataset = part.dataset or (own if own in contents.arrays else "psi")
         if "format_version" not in attributes or dataset not in contents.arrays:
             return None
         attributes, shape = dict(attributes), tuple(contents.arrays[dataset].shape[1:])
-    with h5py.File(part.path, "r", locking=False) as file:
+    with open_state(part.path) as file:
         text = file["input"][()].decode()
     name = dataset.strip("/").removeprefix("species/").removesuffix("psi").strip("/")
-    return noise_in(attributes, text), int(attributes["step"]), name, shape
+    return noise_in(attributes, yaml.safe_load(text)), int(attributes["step"]), name, shape

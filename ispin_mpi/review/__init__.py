@@ -5,6 +5,7 @@ from ispin_mpi.config.settings import Settings
 from ispin_mpi.config.validation import validate
 from ispin_mpi.review.aliasing import aliased_expressions
 from ispin_mpi.review.idle_keys import idle_keys
+from ispin_mpi.review.meetings import left_out
 from ispin_mpi.review.names import misspelled_names
 from ispin_mpi.review.schedules import require_finite_schedules
 from ispin_mpi.review.tables import require_long_tables
@@ -16,7 +17,7 @@ def reviewed(document: Document) -> Settings:
     with document.locating():
         require_long_tables(settings)
         require_finite_schedules(settings)
-        for find in (misspelled_names, idle_keys, aliased_expressions):
+        for find in (misspelled_names, idle_keys, left_out, aliased_expressions):
             for key, doubt in find(settings):
                 document.doubt(key, doubt)
     return settings

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.diagnostics.integrals import densities_of
 from ispin_mpi.errors import BadValueError
-from ispin_mpi.review.meetings import left_out
 from ispin_mpi.values import expressions_in
 
 
@@ -32,7 +31,6 @@ def _require_one_meaning(settings: Settings) -> None:
 
 def misspelled_names(settings: Settings) -> Iterator[tuple[str, str]]:
     _require_one_meaning(settings)
-    yield from left_out(settings)
     for key, expression in expressions_in(settings):
         for written, name in expression.names.items():
             if written == name:

@@ -115,7 +115,8 @@ class Recorder:
             ["step", "t", *VORTEX_COLUMNS] + ["species"] * bool(engine.settings.species),
         )
         for species in engine.state.species:
-            table = find_vortices(engine.psi, engine.grid, species, wanted.threshold)
+            vacuum = [engine.vacuum.particles(species)[0] / engine.grid.size] * len(species.spin.m)
+            table = find_vortices(engine.psi, engine.grid, species, wanted.threshold, vacuum)
             for m, x, y, z, charge in table.tolist():
                 values = engine.steps, engine.t, f"{m:g}", x, y, z, int(charge), species.name
                 rows.append(dict(zip(names, values, strict=False)))
@@ -128,8 +129,10 @@ class Recorder:
             [w.start for w in engine.psi.layout.window],
         )
 
+        attributes = self._attributes() | modes.summary()
+
         def label(file: Any) -> None:
-            describe(file, self._input, engine.grid.x, self._attributes() | modes.summary())
+            describe(file, self._input, engine.grid.x, attributes)
             file.update(modes.table)
 
         with self._stopwatch.section("io"), writing(directory.modes, self._comm) as writer:
@@ -145,10 +148,10 @@ class Recorder:
         engine, contents = self._engine, self._contents
         path = self._directory.snapshot(engine.steps)
         with self._stopwatch.section("io"):
-            psi = self._finite_psi()
+            psi, attributes = self._finite_psi(), self._attributes()
             with writing(path, self._comm) as writer:
                 writer.lay_out(contents.plans(psi) | self._particle_plans())
-                writer.annotate(lambda f: describe(f, self._input, contents.x, self._attributes()))
+                writer.annotate(lambda f: describe(f, self._input, contents.x, attributes))
                 contents.write(writer, psi, self._maps())
                 writer.annotate(lambda file: describe_for_yt(file, engine.grid, self._masses()))
                 checksums = self._store_particles(writer)
@@ -225,7 +228,10 @@ class Recorder:
     def _attributes(self) -> dict[str, Any]:
         engine, settings = self._engine, self._engine.settings
         a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
-        return ({"a": a} if engine.hamiltonian.is_expanding else {}) | {
+        noise = engine.past_noise()
+        return {
+            **({"a": a} if engine.hamiltonian.is_expanding else {}),
+            **({"noise": noise.to_text()} if any(noise) else {}),
             "t": engine.t,
             "step": engine.steps,
             "spin": {species.name: species.spin.s for species in engine.state.species},

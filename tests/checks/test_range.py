@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from ispin_mpi import Simulation
+from ispin_mpi import Simulation, open_run
 from support import launch, needs_mpi, run, summary, table, write_input
 
 
@@ -69,8 +69,10 @@ def test_the_vacuum_is_not_taken_for_a_lack_of_points():
         "ground_state": {"model": {"quadratic_zeeman": {"q": "100 Hz"}}},
         "perturb": [{"wigner": {"seed": 1}}],
         "evolve": {"until": "20 ms"},
+        "output": {"vortices": {"every": "20 ms"}},
     }
     assert not warnings(tree)
+    assert not open_run("out").vortices["t"].size + open_run("out").final.vortices()["x"].size
     assert table()["atoms"][0] == pytest.approx(2e4, abs=500)
     pushed = "perturb=[{phase: 2.5*x/um}, {wigner: {}}]"
     assert "does not resolve" in warnings(tree, pushed, "evolve.until=0")
