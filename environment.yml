@@ -14,6 +14,7 @@ dependencies:
   - mpi4py
   - mpi4py-fft
   - numba
+  - pillow
   - pint>=0.24.4
   - pip
   - pydantic>=2.10

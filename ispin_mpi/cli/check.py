@@ -17,7 +17,7 @@ from ispin_mpi.initial.cosmological import cosmology_of
 from ispin_mpi.initial.from_file import examine, start_time
 from ispin_mpi.initial.halo import WantedHalo
 from ispin_mpi.initial.noise import power_on
-from ispin_mpi.initial.particles import particle_file
+from ispin_mpi.initial.particles import describe_particles
 from ispin_mpi.initial.parts import check_fits, offsets
 from ispin_mpi.initial.shapes import soliton_of
 from ispin_mpi.io.views import flat_views, volume_view
@@ -60,9 +60,7 @@ def check(settings: Settings, ranks: int) -> list[str]:
     if settings.has_quench:
         _known_rates(settings.first_mixture, grid, slabs)
     rates = _known_rates(settings.mixture, grid, slabs)
-    if settings.particles and settings.particles.path:
-        with particle_file(settings) as (_, _, read):
-            read(slice(2**20))
+    particles = describe_particles(settings)
     _warn_of_slow_sizes(grid)
     limit, source = memory_limit()
     if memory > limit:
@@ -72,6 +70,7 @@ def check(settings: Settings, ranks: int) -> list[str]:
         )
     lines = [
         *describe_settings(settings),
+        *particles,
         f"process grid: {p}×{q} on {ranks} rank(s)",
         *_balance(box.points, p, q),
         f"memory: about {size_text(memory + PROGRAM_BYTES)} for each rank, of which "

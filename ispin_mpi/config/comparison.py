@@ -36,6 +36,11 @@ def differences(old: Settings, new: Settings, stage: str) -> list[str]:
     was, now = (search and search.tolerance for search in (old.ground_state, new.ground_state))
     if was in _WRITTEN_AS_DEFAULT and now is None:
         free += ("ground_state.tolerance",)
+    sums = [settings.particles and settings.particles.sha256 for settings in (old, new)]
+    if all(sums) and sums[0] != sums[1]:
+        return ["particles.path: the file has changed"]
+    # The same contents may lie anywhere, and the file is no longer needed.
+    free += ("particles.sha256", *["particles.path"] * all(sums))
     return list(_differences(plain(old, _meaning), plain(new, _meaning), (), free))
 
 

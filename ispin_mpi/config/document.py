@@ -201,6 +201,8 @@ class _Reader:
                 f"more than {MAX_DEPTH} deep or holds more than {MAX_VALUES} values"
             )
         if isinstance(node, yaml.ScalarNode):
+            if _folded(path)[-2:-1] == ("columns",) and not node.style and node.value.isdecimal():
+                return int(node.value)  # In quotes it may be a column's name.
             return (
                 None if not node.style and node.value.lower() in ("", "~", "null") else node.value
             )

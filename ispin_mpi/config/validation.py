@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 from pydantic import ValidationError
 
-from ispin_mpi.config.data import DataFile, checked, load
+from ispin_mpi.config.data import DataFile, checked, in_numbers, load
 from ispin_mpi.config.document import Document, KeyPath, join_key
 from ispin_mpi.config.quench import lay_over_model
 from ispin_mpi.config.redshifts import without_redshifts
@@ -15,12 +16,22 @@ from ispin_mpi.config.settings import GridSettings, Settings, spin_of
 from ispin_mpi.config.species import hand_down, misplaced_keys
 from ispin_mpi.config.with_units.block import NEEDING_UNITS, UnitsBlock
 from ispin_mpi.config.with_units.resolution import without_units
+from ispin_mpi.datafiles.sources import checksum_of_particles
 from ispin_mpi.diagnostics.integrals import densities_of
 from ispin_mpi.errors import BadValueError, Doubt, InputError
 from ispin_mpi.expressions.expression import RESERVED
 from ispin_mpi.physics.terms import KEYS
 from ispin_mpi.spin.algebra import Spin
-from ispin_mpi.values import Block, Context, Misplaced, choice, complex_number, entry_of, listed
+from ispin_mpi.values import (
+    Block,
+    Context,
+    Misplaced,
+    choice,
+    complex_number,
+    entry_of,
+    listed,
+    real_number,
+)
 
 MAX_REPORTED = 20
 
@@ -62,7 +73,7 @@ def validate(document: Document) -> Settings:
         tree = {k: v for k, v in tree.items() if choice(k) not in ("constants", "data", "units")}
         read_ahead = {"constants": context.constants, "data": files or None}
         settings = Settings.model_validate(tree | read_ahead, context=context)
-        settings = without_redshifts(settings)
+        settings = _with_checksum(without_redshifts(settings))
     except BadValueError as error:
         report(error.key, error.problem)
     except ValidationError as failure:
@@ -71,6 +82,14 @@ def validate(document: Document) -> Settings:
     if not settings or problems:
         _refuse(problems)
     return settings
+
+
+def _with_checksum(settings: Settings) -> Settings:
+    """That of the particles' file. One that is given is checked when the file is read."""
+    if (given := settings.particles) and given.path and not given.sha256:
+        with suppress(OSError):  # A restart does without the file.
+            given = given.model_copy(update={"sha256": checksum_of_particles(given.path)})
+    return settings.model_copy(update={"particles": given})
 
 
 def _unshared(node: Any) -> Any:
@@ -160,6 +179,7 @@ def _load_data(
         if file.units:
             raise BadValueError(f"data.{name}.units", "this needs the block units")
         grid = GridSettings.model_validate(entry_of(tree, "grid"), context=context).build()
+        files[name] = file = in_numbers(name, file, lambda text, _: real_number(text, context))
         if data := load(name, file, grid, doubt):
             context.data[name] = data
 

@@ -1,4 +1,4 @@
-"""The arrays in a file that any program wrote: HDF5, MATLAB, .npy or .npz."""
+"""The arrays in a file that any program wrote: HDF5, MATLAB, .npy, .npz, PNG or TIFF."""
 
 import zipfile
 import zlib
@@ -14,6 +14,7 @@ import numpy as np
 from ispin_mpi.datafiles.versions import open_state
 
 _COMPLEX_PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_IMAGES = (b"\x89PNG", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 class Stored:
@@ -25,12 +26,13 @@ class Stored:
         names = {name.lower(): name for name in values.dtype.names or ()}
         pairs = ([names[n] for n in pair] for pair in _COMPLEX_PAIRS if set(pair) == set(names))
         self._parts = next(pairs, None)
-        self.holds_numbers = bool(self._parts) or values.dtype.kind in "iufc"
+        self.holds_numbers = bool(self._parts) or values.dtype.kind in "biufc"
 
     def __getitem__(self, cuts: tuple[slice, ...]) -> Any:
         piece = np.asarray(self._values[cuts[:: self._step]])
         if self._parts:
             piece = piece[self._parts[0]] + 1j * piece[self._parts[1]]
+        piece = piece.astype("u1") if piece.dtype == bool else piece
         return piece if self._step == 1 else piece.T
 
     def whole(self) -> Any:
@@ -46,6 +48,13 @@ class Stored:
         return found[:: self._step]
 
 
+class Picture(Stored):
+    """Grey levels. x runs to the right and y upwards."""
+
+    def labels(self) -> list[tuple[str, "Stored | None"]]:
+        return [("y", None), ("x", None)]
+
+
 @dataclass(frozen=True)
 class Contents:
     arrays: Mapping[str, Stored]
@@ -57,12 +66,21 @@ class Contents:
     def of(cls, values: Any) -> "Contents":
         return cls({"psi": Stored(values)})
 
+    def vector(self, name: str) -> Stored | None:
+        """The one list of numbers of this name, in any group. It may be n × 1 or 1 × n."""
+        found = [v for n, v in self.arrays.items() if f"/{n}".endswith(f"/{name.strip('/')}")]
+        values = self.arrays.get(name) or (found[0] if len(found) == 1 else None)
+        is_one = values and values.holds_numbers and sum(n != 1 for n in values.shape) <= 1
+        return values if is_one else None
+
 
 def is_an_array_file(path: Path) -> bool:
     """As opposed to text."""
     with open(path, "rb") as file:
         header = file.read(128)
-    return header.startswith((b"\x93NUMPY", b"PK\x03", b"MATLAB ")) or bool(h5py.is_hdf5(path))
+    return header.startswith((b"\x93NUMPY", b"PK\x03", b"MATLAB ", *_IMAGES)) or bool(
+        h5py.is_hdf5(path)
+    )
 
 
 @contextmanager
@@ -71,13 +89,20 @@ def open_arrays(path: Path) -> Iterator[Contents]:
     with open(path, "rb") as file:
         header = file.read(128)
     if header.startswith(b"\x93NUMPY"):
-        yield Contents.of(np.load(path, mmap_mode="r"))
+        values = np.load(path, mmap_mode="r")
+        is_a_table = values.dtype.names and not Stored(values).holds_numbers
+        fields = {name: Stored(values[name]) for name in values.dtype.names or ()}
+        yield Contents(fields) if is_a_table else Contents.of(values)
+    elif header.startswith(_IMAGES):
+        yield Contents({"image": Picture(_grey_levels(path)[::-1])})
     elif header.startswith(b"PK"):
         try:
             with np.load(path) as archive:
                 arrays = {name: Stored(np.asarray(archive[name])) for name in archive}
         except zipfile.BadZipFile as error:
             raise ValueError(str(error)) from None
+        if {"[Content_Types].xml", "mimetype"} & set(arrays):
+            raise ValueError("it is a spreadsheet's own file. Save the sheet as CSV")
         yield Contents(arrays)
     elif h5py.is_hdf5(path):
         writer = next((name for name in ("MATLAB", "Julia") if name.encode() in header[:40]), "")
@@ -86,7 +111,7 @@ def open_arrays(path: Path) -> Iterator[Contents]:
     elif header[126:] in (b"IM", b"MI"):
         yield Contents(_old_matlab(path), writer="MATLAB")
     else:
-        raise ValueError("it is not an HDF5, MATLAB, .npy or .npz file")
+        raise ValueError("it is not an HDF5, MATLAB, .npy or .npz file, nor a PNG or TIFF image")
 
 
 def _datasets(file: Any, is_reversed: bool) -> list[tuple[str, Stored]]:
@@ -112,4 +137,24 @@ def _old_matlab(path: Path) -> dict[str, Stored]:
         variables = loadmat(path)
     except (MatReadError, TypeError, IndexError, zlib.error) as error:
         raise ValueError(f"it is truncated or corrupted ({error})") from None
+    for name, value in list(variables.items()):
+        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:  # A struct.
+            variables |= {f"{name}/{key}": value[key].item() for key in value.dtype.names}
     return {name: Stored(v) for name, v in variables.items() if isinstance(v, np.ndarray)}
+
+
+def _grey_levels(path: Path) -> Any:
+    from PIL import Image
+
+    try:
+        with Image.open(path) as image:
+            if getattr(image, "n_frames", 1) > 1:
+                raise ValueError("it holds several images. Save the one that you want")
+            if image.mode != "P" and len(image.getbands()) == 1:
+                return np.asarray(image)
+            pixels = np.asarray(image.convert("RGBA"))
+    except (Image.DecompressionBombError, SyntaxError) as error:
+        raise ValueError(str(error)) from None
+    if np.ptp(pixels[..., :3], axis=-1).any() or (pixels[..., 3] < 255).any():
+        raise ValueError("it has colours or transparent parts. Save it in greyscale")
+    return pixels[..., 0]

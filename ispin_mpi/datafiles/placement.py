@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.datafiles.foreign import Contents, Stored
+from ispin_mpi.datafiles.foreign import Contents, Picture, Stored
 from ispin_mpi.grid import AXES, Grid
 
 
@@ -54,6 +54,7 @@ def place(contents: Contents, hints: Hints, grid: Grid, count: int) -> Placement
     spatial = _spatial_axes(values.shape, grid, count, hints.axes or labels)
     sizes = [values.shape[axis] for axis in spatial]
     order, reason = _order([labels[a] for a in spatial if labels], coordinates, sizes)
+    reason = "as an image is" if isinstance(values, Picture) else reason
     if given := [a for a in hints.axes or () if a != "m"]:
         if given != order and reason != BY_DEFAULT:
             raise ValueError(f"{reason} its order is [{', '.join(order)}], and axes says otherwise")
@@ -79,15 +80,20 @@ def place(contents: Contents, hints: Hints, grid: Grid, count: int) -> Placement
 
 def doubts_about(placement: Placement, writer: str, grid: Grid) -> list[str]:
     """As to the order of its axes."""
-    points, names = placement.points, ", ".join(AXES[: grid.ndim])
+    points = placement.points
     is_turned = points != grid.shape and sorted(points) == sorted(grid.shape)
     if placement.reason != BY_DEFAULT or grid.ndim == 1 or not (writer or is_turned):
         return []
-    return [
-        f"the file does not say which axis is which, so it is read as {placement.order}, as "
+    return [unknown_order(placement.order, writer, grid.ndim)]
+
+
+def unknown_order(order: str, writer: str, ndim: int) -> str:
+    names = ", ".join(AXES[:ndim])
+    return (
+        f"the file does not say which axis is which, so it is read as {order}, as "
         f"{writer or 'numpy'} indexes it. An array from meshgrid has y first. Say which with "
         f"axes: [{names}] or [{names.replace('x, y', 'y, x')}]"
-    ]
+    )
 
 
 def read_points(values: Stored, placement: Placement, wanted: Sequence[Array]) -> Array:

@@ -20,6 +20,11 @@ class Data(ABC):
     name: str
     #: Equal for equal contents that are read in the same way.
     identity: str
+    #: What its columns are called in the file. For an array, how it is read.
+    labels: Sequence[str] = field(compare=False)
+
+    @abstractmethod
+    def described(self) -> str: ...
 
     @abstractmethod
     def __call__(self, *operands: Any) -> Array: ...
@@ -38,6 +43,15 @@ class DataTable(Data):
     def __call__(self, *operands: Any) -> Array:
         (u,) = operands
         return np.where(self.covers(u), self.clamped(u), np.nan)
+
+    def described(self) -> str:
+        spans = [
+            f"{label} from {values.min():.6g} to {values.max():.6g}"
+            for label, values in zip(self.labels, (self.x, self.y), strict=True)
+        ]
+        return (
+            f"a table of {self.x.size} rows. Its argument is {spans[0]}, and its value {spans[1]}"
+        )
 
     def covers(self, u: Array) -> Array:
         first, last = self.x[[0, -1]]
@@ -93,6 +107,9 @@ class GridArray(Data):
     read: Callable[[Sequence[Array]], Array] = field(compare=False)
     lowest: float = 0.0
     highest: float = 0.0
+
+    def described(self) -> str:
+        return f"{self.labels[0]}, with values from {self.lowest:.6g} to {self.highest:.6g}"
 
     def __call__(self, *operands: Any) -> Array:
         wanted, places = [], []

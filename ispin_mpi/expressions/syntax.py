@@ -69,6 +69,12 @@ def _tokens(text: str) -> list[_Token]:
     return tokens
 
 
+def _as_units(node: Node) -> Node:
+    if node.operation == "name":
+        return Node("unit", value=node.value)
+    return Node(node.operation, tuple(map(_as_units, node.operands)), node.value)
+
+
 class _Parser:
     """Signs bind as they do in Python."""
 
@@ -125,10 +131,17 @@ class _Parser:
     def _with_its_units(self, value: Node) -> Node:
         """A power after a unit belongs to that unit alone."""
         while self._unit_follows():
-            value = apply("*", value, self._raised(Node("unit", value=self._rest.pop().text)))
+            is_a_name = self._rest[-1].kind == "name"
+            unit = Node("unit", value=self._rest.pop().text) if is_a_name else self._atom()
+            value = apply("*", value, self._raised(_as_units(unit)))
         return value
 
     def _unit_follows(self) -> bool:
+        """Or several in brackets, as in (Mpc/h)^3 and (1/s)."""
+        ahead = (token for token in reversed(self._rest) if token.text != "(")
+        if self._with_units and self._rest[-1].text == "(":
+            first = next(ahead)
+            return first.kind == "name" or (first.text, next(ahead, first).text) == ("1", "/")
         return self._with_units and self._rest[-1].kind == "name"
 
     def _atom(self) -> Node:

@@ -19,6 +19,7 @@ from ispin_mpi.datafiles.placement import (
 )
 from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.initial.carried import carried_particles
 from ispin_mpi.io.visibility import require_same_file
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution
@@ -94,7 +95,7 @@ def examine(
 
 
 def start_time(settings: Settings) -> tuple[float, list[tuple[str, str]]]:
-    """0, or with `keep_time` the file's t. And any doubts, each with its key."""
+    """0, or with `keep_time` the file's t. And any doubts about going on, each with its key."""
     model, times, doubts = settings.model, {}, []
     gases = settings.mixture.gases.values()
     has_a_clock = any("t" in e.variables for gas in gases for _, e in expressions_in(gas))
@@ -123,7 +124,7 @@ def start_time(settings: Settings) -> tuple[float, list[tuple[str, str]]]:
             raise BadValueError(
                 "evolve.until", f"it is the time to end at, and the file is already at t = {t:g}"
             )
-    return start or 0.0, doubts
+    return start or 0.0, doubts + carried_particles(settings)[1]
 
 
 def _time_in(contents: Contents, settings: Settings) -> float | None:

@@ -1,41 +1,101 @@
 """The particles that a run starts with: listed, from a file, or from a checkpoint."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
 from ispin_mpi.arrays import Array
 from ispin_mpi.config.settings import Settings
-from ispin_mpi.datafiles.foreign import Stored, is_an_array_file, open_arrays
-from ispin_mpi.datafiles.text import decode, read_table
-from ispin_mpi.errors import BadValueError, RunError
+from ispin_mpi.datafiles.foreign import is_an_array_file
+from ispin_mpi.datafiles.headers import name_and_unit
+from ispin_mpi.datafiles.particles import NAMES, open_rows
+from ispin_mpi.datafiles.sources import checksum_of_particles
+from ispin_mpi.errors import BadValueError, Doubt, RunError
+from ispin_mpi.initial.carried import Carried, carried_particles
 from ispin_mpi.io import particles as stored
 from ispin_mpi.io.state import DamagedFileError
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY, Particles
+from ispin_mpi.units.quantity import read_quantity
+from ispin_mpi.units.system import SI
 
-_NAMES = ("x", "y", "z", "vx", "vy", "vz", "mass")
-_MAX_TEXT_BYTES = 300_000_000
+log = logging.getLogger(__name__)
+
+_ROWS_AT_A_TIME = 2**18
+_UNIT_KEYS = "mass_unit, length_unit and velocity_unit"
+
+
+class _Source(NamedTuple):
+    """All of the particles, in the program's units."""
+
+    bodies: Array
+    is_fixed: Array
+    #: The size of the swarm, and a reader of its rows.
+    size: int = 0
+    read: Callable[[slice], Array] = lambda _: np.zeros((0, 7))
+    origin: str = ""
 
 
 def first_particles(settings: Settings, comm: Communicator) -> Particles:
-    """Each rank reads a run of the file's rows. Collective."""
+    """Each rank gets a run of the file's rows. Text is parsed by rank 0 alone. Collective."""
     given = settings.particles
     assert given
-    bodies = np.array([[*b.position, *b.velocity, b.mass] for b in given.bodies]).reshape(-1, 7)
-    is_fixed, swarm, size = np.array([b.fixed for b in given.bodies], bool), np.zeros((0, 7)), 0
-    if given.path:
-        with comm.together(), particle_file(settings) as (count, fixed, read):
-            bodies = np.vstack([bodies, read(slice(0, fixed.size))])
-            is_fixed, size = np.append(is_fixed, fixed), count - fixed.size
-            first = size * comm.rank // comm.size
-            swarm = read(
-                slice(fixed.size + first, fixed.size + size * (comm.rank + 1) // comm.size)
-            )
+    carried, _ = comm.from_root(lambda: carried_particles(settings))
+    path = given.path if not carried or carried.others is None else None
+    is_text = comm.from_root(lambda: bool(path and path.is_file() and not is_an_array_file(path)))
+    with ExitStack() as stack:
+        with comm.together():
+            if comm.is_root or not is_text:
+                source = stack.enter_context(_source(settings, carried, _warn))
+        bodies, is_fixed, size = comm.from_root(lambda: source[:3])
+        log.info("%s", comm.from_root(lambda: _described(source, settings)))
+        runs = [slice(size * r // comm.size, size * (r + 1) // comm.size) for r in range(comm.size)]
+        own = runs[comm.rank]
+        with comm.together():
+            has_rows = comm.is_root or not is_text
+            swarm = source.read(own) if has_rows else np.empty((own.stop - own.start, 7))
+        for rank in range(1, comm.size if is_text else 0):
+            if comm.is_root:
+                comm.send(source.read(runs[rank]), rank)
+            elif rank == comm.rank:
+                comm.receive(swarm, 0)
     return _numbered(bodies, is_fixed, swarm, size, comm)
+
+
+def describe_particles(settings: Settings) -> list[str]:
+    """What `first_particles` would log. It reads them all, on this rank alone."""
+    if not settings.particles:
+        return []
+    with _source(settings, carried_particles(settings)[0], _warn) as source:
+        return [_described(source, settings)]
+
+
+def _warn(key: str, text: str) -> None:
+    log.warning("%s: %s", key, text)
+
+
+def _described(source: _Source, settings: Settings) -> str:
+    starts = range(0, source.size, _ROWS_AT_A_TIME)
+    mass, ends = source.bodies[:, MASS].sum(), [source.bodies[:, POSITION]]
+    for table in (source.read(slice(i, min(i + _ROWS_AT_A_TIME, source.size))) for i in starts):
+        mass += table[:, MASS].sum()
+        ends += [table[:, POSITION].min(0), table[:, POSITION].max(0)]
+    spans = zip("xyz", np.vstack(ends).T, strict=True)
+    units = settings.unit_attributes
+    return (
+        f"particles: {len(source.bodies) + source.size} in all, of total mass "
+        f"{mass / stored.mass_of_one(units):.6g} {units.get('number_unit', '')}".rstrip()
+        + ", with "
+        + ", ".join(f"{a} from {x.min():.4g} to {x.max():.4g}" for a, x in spans)
+        + f" {units.get('length_unit', '')}".rstrip()
+        + source.origin
+    )
 
 
 def restored_particles(path: Path, checksum: int, comm: Communicator) -> Particles:
@@ -64,73 +124,92 @@ def _numbered(
 
 
 @contextmanager
-def particle_file(settings: Settings) -> Iterator[tuple[int, Array, Callable[[slice], Array]]]:
-    """Their number; for each that is summed directly, whether it is fixed; and a reader of rows."""
-    given, factors = settings.particles, settings.unit_attributes
-    assert given and given.path
-    path, scales = given.path, np.ones(7)
+def _source(settings: Settings, carried: Carried | None, doubt: Doubt) -> Iterator[_Source]:
+    given = settings.particles
+    assert given
+    bodies = np.array([[*b.position, *b.velocity, b.mass] for b in given.bodies]).reshape(-1, 7)
+    is_fixed = np.array([b.fixed for b in given.bodies], bool)
+    more, origin = _Source(bodies[:0], is_fixed[:0]), ""
+    if carried:
+        earlier, others = _of_a_run(carried.path, carried.scales), carried.others
+        for index, row in carried.rows.items():
+            bodies[index, :MASS] = earlier.bodies[row, :MASS]
+        if others is not None:
+            more = earlier._replace(
+                bodies=earlier.bodies[others], is_fixed=earlier.is_fixed[others]
+            )
+        origin = f". {len(carried.rows) + len(more.bodies) + more.size} go on from {carried.path}"
+    with ExitStack() as stack:
+        if given.path and (not carried or carried.others is None):
+            more = stack.enter_context(_of_the_file(settings, given.path, doubt))
+        bodies, is_fixed = np.vstack([bodies, more.bodies]), np.append(is_fixed, more.is_fixed)
+        yield _Source(bodies, is_fixed, more.size, more.read, origin + more.origin)
+
+
+def _of_a_run(path: Path, scales: Array) -> _Source:
+    count, is_fixed, _ = stored.description(path) or (0, np.zeros(0, bool), {})
+    few = is_fixed.size
+
+    def read(rows: slice) -> Array:
+        return _checked(stored.read_rows(path, slice(few + rows.start, few + rows.stop)), scales)
+
+    return _Source(read(slice(-few, 0)), is_fixed, count - few, read)
+
+
+def _checked(table: Array, scales: Array) -> Array:
+    if np.iscomplexobj(table) or not np.isfinite(table).all() or (table[:, MASS] < 0).any():
+        raise BadValueError(
+            "particles.path", "it holds a negative mass, or a number that is not finite and real"
+        )
+    return np.asarray(scales * table)
+
+
+@contextmanager
+def _of_the_file(settings: Settings, path: Path, doubt: Doubt) -> Iterator[_Source]:
+    given, factors, scales = settings.particles, settings.unit_attributes, np.ones(7)
+    assert given
     units = given.length_unit, given.velocity_unit, given.mass_unit
     scales[POSITION], scales[VELOCITY], scales[MASS] = (unit or 1 for unit in units)
-
-    def checked(read: Callable[[slice], Array]) -> Callable[[slice], Array]:
-        def rows(part: slice) -> Array:
-            table = scales * read(part)
-            if np.iscomplexobj(table) or not np.isfinite(table).all() or (table[:, MASS] < 0).any():
-                raise ValueError(
-                    "it holds a negative mass, or a number that is not finite and real"
-                )
-            return np.asarray(table)
-
-        return rows
-
     try:
-        if own := h5py.is_hdf5(path) and stored.description(path):
-            if any(own[2].get(name) != value for name, value in factors.items()) and not all(units):
-                raise ValueError(
-                    "that run had other units. Give mass_unit, length_unit and velocity_unit"
+        if checksum_of_particles(path) != given.sha256:
+            raise ValueError("it has changed since its checksum, particles.sha256, was taken")
+        own = h5py.is_hdf5(path) and stored.description(path)
+        if own and (theirs := stored.conversion(own[2], factors)) is not None:
+            yield _of_a_run(path, theirs)._replace(origin=". The file's own units hold")
+        elif factors and not all(units):
+            raise ValueError(f"say what its numbers are in, with {_UNIT_KEYS}")
+        elif own:
+            yield _of_a_run(path, scales)
+        else:
+            with open_rows(path, given.columns, given.decimal) as (size, read, labels):
+                if not size:
+                    raise ValueError("it holds no particles")
+                for text in _doubts_about_units(labels, np.roll(scales, 1), settings):
+                    doubt("particles.path", text)
+                yield _Source(
+                    *(np.zeros((0, 7)), np.zeros(0, bool), size),
+                    lambda rows: _checked(np.roll(read(rows), -1, axis=1), scales),
+                    f". In the file, {', '.join(NAMES)} are read from {', '.join(labels)}",
                 )
-            yield own[0], own[1], checked(lambda rows: stored.read_rows(path, rows))
-            return
-        if factors and not all(units):
-            raise ValueError(
-                "say what its numbers are in, with mass_unit, length_unit and velocity_unit"
-            )
-        with _columns_of(path) as (count, read):
-            yield count, np.zeros(0, bool), checked(read)
+    except BadValueError:
+        raise
     except (OSError, EOFError, ValueError, RunError) as error:
         raise BadValueError(
             "particles.path", f"{path}: {getattr(error, 'strerror', None) or error}"
         ) from None
 
 
-@contextmanager
-def _columns_of(path: Path) -> Iterator[tuple[int, Callable[[slice], Array]]]:
-    if not is_an_array_file(path):
-        if path.stat().st_size > _MAX_TEXT_BYTES:
-            raise ValueError(f"text is limited to {_MAX_TEXT_BYTES} bytes. Save it as HDF5 or .npy")
-        values, names = read_table(decode(path.read_bytes()))
-        yield _table(Stored(values), [{"m": "mass"}.get(n.lower(), n.lower()) for n in names])
+def _doubts_about_units(labels: Sequence[str], scales: Array, settings: Settings) -> Iterator[str]:
+    """Where the header names a unit that is known, and the input another."""
+    if not (factors := settings.scale_factors):
         return
-    with open_arrays(path) as contents:
-        arrays = {name.rpartition("/")[2]: values for name, values in contents.arrays.items()}
-        if len(arrays) == 1:
-            yield _table(next(iter(arrays.values())), [])
-            return
-        count = arrays["mass"].shape[0] if "mass" in arrays and arrays["mass"].shape else -1
-        shapes = [arrays[name].shape if name in arrays else None for name in stored.DATASETS]
-        if shapes != [(count, 3), (count, 3), (count,)] or len(arrays) < len(contents.arrays):
-            raise ValueError("expected one each of mass (n), position (n × 3) and velocity (n × 3)")
-        yield (
-            count,
-            lambda rows: np.column_stack([arrays[name][(rows,)] for name in stored.DATASETS]),
-        )
-
-
-def _table(values: Stored, names: list[str]) -> tuple[int, Callable[[slice], Array]]:
-    names = names or ["mass", *_NAMES[:6]]
-    if values.shape[1:] != (len(names),) or not set(_NAMES) <= set(names):
-        raise ValueError(
-            "expected the seven columns mass, x, y, z, vx, vy, vz: in that order, or so named "
-            "in a header"
-        )
-    return values.shape[0], lambda rows: values[(rows,)][:, [names.index(name) for name in _NAMES]]
+    length, speed = factors.length_in_m, factors.length_in_m / factors.time_in_s
+    keys = [("mass", stored.kilograms_of_one(settings.unit_attributes))]
+    keys += [("length", length)] * 3 + [("velocity", speed)] * 3
+    found = {}
+    for label, scale, (key, size) in zip(labels, scales, keys, strict=False):
+        with suppress(ValueError):
+            named = read_quantity(name_and_unit(label)[1], SI, {}).value()
+            if not math.isclose(named, scale * size, rel_tol=1e-3):
+                found[key] = f"its header has '{label}', but {key}_unit says otherwise, and is used"
+    yield from found.values()

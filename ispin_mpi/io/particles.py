@@ -50,3 +50,31 @@ def description(path: Path) -> tuple[int, Array, Mapping[str, Any]] | None:
 def read_rows(path: Path, rows: slice) -> Array:
     with open_state(path) as file:
         return np.column_stack([file[GROUP][name][rows] for name in DATASETS])
+
+
+def kilograms_of_one(units: Mapping[str, Any]) -> float:
+    """What a mass of 1 stands for in the program and in its files, given the scale factors."""
+    return float(units["energy_in_joules"] * (units["time_in_s"] / units["length_in_m"]) ** 2)
+
+
+def mass_of_one(units: Mapping[str, Any]) -> float:
+    """The program's mass for 1 in the unit of N, such as a solar mass. Without units it is 1."""
+    if "length_in_m" not in units:
+        return 1.0
+    kilograms = units["particle_mass_in_kg"] * units["particles_per_number"]
+    return float(kilograms / kilograms_of_one(units))
+
+
+def in_run_units(columns: Mapping[str, Array], units: Mapping[str, Any]) -> dict[str, Array]:
+    """The DATASETS as a user gets them, with the mass in the unit of N."""
+    return {n: v / mass_of_one(units) if n == "mass" else v for n, v in columns.items()}
+
+
+def conversion(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> Array | None:
+    """What takes each column from the units of one run to another's, if both have units."""
+    if "length_in_m" not in theirs or "length_in_m" not in ours:
+        return None
+    length, time = (theirs[name] / ours[name] for name in ("length_in_m", "time_in_s"))
+    return np.repeat(
+        [length, length / time, kilograms_of_one(theirs) / kilograms_of_one(ours)], [3, 3, 1]
+    )

@@ -20,7 +20,7 @@ def require_same_directory(path: Path, mark: Callable[[], object], comm: Communi
     _require_agreement(f"the output directory {path.absolute()}", mark, comm, _PATIENCE)
 
 
-def require_same_file(path: Path, comm: Communicator) -> None:
+def require_same_file(path: Path, comm: Communicator, is_new: bool = False) -> None:
     """Collective."""
 
     def fingerprint() -> tuple[int, bytes]:
@@ -31,7 +31,7 @@ def require_same_file(path: Path, comm: Communicator) -> None:
                 digest.update(file.read(_PIECE_BYTES))
         return size, digest.digest()
 
-    _require_agreement(f"the file {path.absolute()}", fingerprint, comm, 0.0)
+    _require_agreement(f"the file {path.absolute()}", fingerprint, comm, _PATIENCE * is_new)
 
 
 def _require_agreement(

@@ -9,10 +9,11 @@ import yaml
 
 from ispin_mpi.config.settings import Settings
 from ispin_mpi.engine import Engine
+from ispin_mpi.expressions.data import Data
 from ispin_mpi.expressions.expression import Expression
 from ispin_mpi.io.hdf5 import describe_writer
 from ispin_mpi.physics.model import Mixture
-from ispin_mpi.values import plain
+from ispin_mpi.values import expressions_in, plain
 from ispin_mpi.version import __version__
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,10 @@ def describe_settings(settings: Settings) -> list[str]:
             "ħ = 1. The values below are in these"
         )
     terms = _terms(settings.mixture)
-    lines += [f"data.{name}: {file.path}" for name, file in (settings.data or {}).items()]
+    nodes = (node for _, e in expressions_in(settings) for node in e.tree.data_of_kind(Data))
+    read_as = {node.value.name: f" is {node.value.described()}" for node in nodes}
+    for name, file in (settings.data or {}).items():
+        lines.append(f"data.{name}: {file.path}{read_as.get(name, '')}")
     lines += [f"{key}: {text}" for key, text in terms.items()]
     if given := settings.particles:
         kinds = [f"{len(given.bodies)} listed"] * bool(given.bodies) + [

@@ -11,6 +11,7 @@ import h5py
 
 from ispin_mpi.config.initial import CosmologicalPart, FilePart, HaloPart, RandomPart
 from ispin_mpi.config.settings import Settings
+from ispin_mpi.datafiles.foreign import is_an_array_file
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.excitations.modes import guards_for
 from ispin_mpi.io.particles import description
@@ -44,6 +45,12 @@ def particle_bytes(settings: Settings) -> int:
     return 64 * own[0] if own else path.stat().st_size
 
 
+def _is_text(settings: Settings) -> bool:
+    """Whether the particles' file is, as rank 0 then holds them all at first."""
+    path = settings.particles and settings.particles.path
+    return bool(path and path.is_file() and not is_an_array_file(path))
+
+
 def array_bytes(settings: Settings, ranks: int) -> float:
     """The most that the arrays of one rank take."""
     box = settings.grid
@@ -67,10 +74,9 @@ def array_bytes(settings: Settings, ranks: int) -> float:
             memory = field.memory(spare)
             fields, doubles = fields + memory.fields, doubles + layouts * memory.kernels
             work_space.append(memory.work_space)
-    return (
-        points * (real * (fields + max(work_space)) + 8 * doubles)
-        + 4 * particle_bytes(settings) / ranks
-    )
+    return points * (real * (fields + max(work_space)) + 8 * doubles) + max(
+        4 / ranks, _is_text(settings)
+    ) * particle_bytes(settings)
 
 
 def _components_held(settings: Settings, spare: int) -> int:

@@ -3,14 +3,17 @@
 import errno
 import logging
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from ispin_mpi.config.data import DataFile
 from ispin_mpi.config.initial import FilePart
+from ispin_mpi.datafiles.sources import checksum_of, use_copy
 from ispin_mpi.engine import Engine
 from ispin_mpi.errors import BadValueError, InputError
 from ispin_mpi.ground_state.search import Search
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.durable import cannot_write
+from ispin_mpi.io.durable import cannot_write, copy_file
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.io.visibility import require_same_directory, require_same_file
 from ispin_mpi.run.restart import (
@@ -80,25 +83,23 @@ class Starter:
 
     def _afresh(self) -> Start:
         engine, settings = self._engine, self._engine.settings
-        sources = [part.path for part in settings.parts.values() if isinstance(part, FilePart)]
-        sources += (
-            [settings.particles.path] if settings.particles and settings.particles.path else []
-        )
-        self._on_root(lambda: self._check_replaceable(sources))
+        self._on_root(self._check_replaceable)
         if self._options.restart:
             log.info("there is no checkpoint in %s, so the run starts afresh", self._directory.path)
         engine.initialize()
         search = engine.begin_search(settings.ground_state) if settings.ground_state else None
         self._take()
-        self._on_root(lambda: self._clear(sources))
+        self._use_own_copies()
+        self._on_root(self._clear)
         return Start("search" if search else "relaxed", search)
 
     def _branch(self, source: Path) -> Start:
-        self._on_root(lambda: self._check_replaceable([]))
+        self._on_root(self._check_replaceable)
         resumed = resume(self._engine, [source])
         self._require_time_left(resumed)
         self._take()
-        self._on_root(lambda: self._clear([]))
+        self._use_own_copies()
+        self._on_root(self._clear)
         log.info("branching from %s", source)
         return Start(resumed.stage, resumed.search, is_branch=True)
 
@@ -118,6 +119,8 @@ class Starter:
             return Start("done")
         self._require_time_left(resumed)
         self._on_root(lambda: self._spare_a_finished_run(resumed))
+        self._on_root(lambda: self._spare([f.path for f in (engine.settings.data or {}).values()]))
+        self._use_own_copies()
         log.info("restarting from %s, at step %d, t = %g", resumed.path, engine.steps, engine.t)
         self._on_root(self._forget_obeyed_stop)
         last_row = self._on_root(lambda: wind_back(directory, resumed, engine.steps))
@@ -137,6 +140,15 @@ class Starter:
         """Lock the directory, and see that it is the same one for all ranks."""
         self._on_root(self._acquire)
         require_same_directory(self._directory.path, self._lock.holder, self._engine.comm)
+
+    def _use_own_copies(self) -> None:
+        """So that nothing that is done to the files of `data` can change this run."""
+        for name, file in (self._engine.settings.data or {}).items():
+            copy = self._directory.path / file.copy_path(name)
+            self._on_root(partial(_copy, f"data.{name}", file, copy))
+            require_same_file(copy, self._engine.comm, is_new=True)
+            with self._engine.comm.together():
+                use_copy(copy, file.sha256)
 
     # The rest is for rank 0.
 
@@ -188,7 +200,7 @@ class Starter:
                 "--output to branch from there, or --overwrite"
             )
 
-    def _check_replaceable(self, sources: list[Path]) -> None:
+    def _check_replaceable(self) -> None:
         directory, options = self._directory, self._options
         if directory.own_files() and not options.overwrite:
             if options.restart is not True:
@@ -206,14 +218,25 @@ class Starter:
             if directory.input.exists():
                 stored = directory.input.read_text("utf-8")
                 require_same_run(stored, directory.input, self._engine.settings, "search")
-        for source in filter(directory.holds, sources):
-            raise InputError(
-                f"starting over would delete {source}, which this run starts from. "
-                "Pass another --output"
-            )
+        settings = self._engine.settings
+        sources = [part.path for part in settings.parts.values() if isinstance(part, FilePart)]
+        sources += [file.path for file in (settings.data or {}).values()]
+        if settings.particles and settings.particles.path:
+            sources.append(settings.particles.path)
+        self._spare(sources)
 
-    def _clear(self, sources: list[Path]) -> None:
-        self._check_replaceable(sources)  # Another job may have been here since the first look.
+    def _spare(self, sources: list[Path]) -> None:
+        pictures = [picture.resolve() for picture in self._directory.pictures()]
+        for source in sources:
+            is_a_picture = self._options.overwrite and source.resolve() in pictures
+            if is_a_picture or self._directory.holds(source):
+                raise InputError(
+                    f"this run starts from {source}, and would delete it or write to it. "
+                    "Pass another --output, or read from a copy"
+                )
+
+    def _clear(self) -> None:
+        self._check_replaceable()  # Another job may have been here since the first look.
         self._forget_obeyed_stop()
         # Were this cut short, no index may list a lost snapshot, nor a state lack its table.
         order = {".xdmf": 0, ".h5": 1}
@@ -229,3 +252,14 @@ class Starter:
         obeyed = self._directory.read_summary().get("stop_file_time")
         if stop.exists() and stop.stat().st_mtime_ns == obeyed:
             stop.unlink()
+
+
+def _copy(key: str, file: DataFile, copy: Path) -> None:
+    if copy.exists() and checksum_of(copy) == file.sha256:
+        return
+    if file.path.exists() and checksum_of(file.path) == file.sha256:
+        copy_file(file.path, copy)
+        if checksum_of(copy) == file.sha256:
+            return
+        copy.unlink()
+    raise BadValueError(key, f"{file.path} has changed since the input was read. Start again")

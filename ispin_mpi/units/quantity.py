@@ -1,6 +1,7 @@
 """Expressions that hold quantities, such as 500 Hz * exp(-(r / 5 um)^2)."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,9 +11,19 @@ from ispin_mpi.expressions.data import Data
 from ispin_mpi.expressions.expression import function_of, table_call
 from ispin_mpi.expressions.syntax import ExpressionError, parse
 from ispin_mpi.expressions.tree import COMPARISONS, Node, apply, number, variable
-from ispin_mpi.units.cycles import Marks, marks_of, marks_of_sum, require_plain
-from ispin_mpi.units.dimensions import LENGTH, NONE, TIME, Dimension, powers_of, same, spelled
-from ispin_mpi.units.system import System, unit_named
+from ispin_mpi.units.cycles import Marks, angular_factor, marks_of, marks_of_sum, require_plain
+from ispin_mpi.units.dimensions import (
+    ENERGY,
+    LENGTH,
+    NONE,
+    TEMPERATURE,
+    TIME,
+    Dimension,
+    powers_of,
+    same,
+    spelled,
+)
+from ispin_mpi.units.system import System, constant, unit_named
 
 COORDINATES = dict.fromkeys("xyzr", LENGTH) | {"t": TIME}
 WAVE_NUMBERS = dict.fromkeys(("k", "kx", "ky", "kz"), LENGTH**-1)
@@ -70,9 +81,8 @@ def read_quantity(
 ) -> Quantity:
     """`doubt` hears of what can be read, but may not be what was meant."""
     tree = parse(str(value), with_units=True)
-    return _QuantityReader(
-        system, constants, variables, doubt, _h_is_an_hour(tree, constants)
-    ).read(tree)
+    meanings = _h_is_an_hour(tree, constants), _is_of_the_sky(tree)
+    return _QuantityReader(system, constants, variables, doubt, *meanings).read(tree)
 
 
 def leaves(tree: Node) -> Iterator[Node]:
@@ -88,6 +98,12 @@ def _h_is_an_hour(tree: Node, constants: Mapping[str, Quantity]) -> bool:
     return all(o and (o.dimension is None or not any(powers_of(o.dimension)[1:])) for o in others)
 
 
+def _is_of_the_sky(tree: Node) -> bool:
+    """Beside parsecs or solar masses, h is never an hour."""
+    names = (leaf.value for leaf in leaves(tree) if leaf.operation != "number")
+    return any(re.fullmatch(r"[kMG]?pc|\w*parsecs?|M_?sun|Msol|solar_mass", name) for name in names)
+
+
 @dataclass
 class _QuantityReader:
     system: System
@@ -95,6 +111,7 @@ class _QuantityReader:
     variables: Mapping[str, Dimension]
     doubt: Callable[[str], object]
     h_is_an_hour: bool
+    is_of_the_sky: bool
 
     def read(self, node: Node) -> Quantity:
         if node.operation == "number":
@@ -105,6 +122,8 @@ class _QuantityReader:
             return self._from_table(named, *named.table, [self.read(o) for o in node.operands])
         operation = function_of(node, ()) if node.operation == "call" else node.operation
         operands = [self.read(operand) for operand in node.operands]
+        if operation in (*_LIKE_A_SUM, *_LIKE_A_COMPARISON, "where"):
+            operands[operation == "where" :] = self._as_energies(operands[operation == "where" :])
         tree, first = apply(operation, *(operand.tree for operand in operands)), operands[0]
         if operation in ("*", "/"):
             return first.times(operands[1], operation)
@@ -122,6 +141,31 @@ class _QuantityReader:
             _require_pure(first, f"the argument of {operation}")
             self._check_phase(operation, first)
         return Quantity(tree, NONE)
+
+    def _as_energies(self, terms: list[Quantity]) -> list[Quantity]:
+        """Where energies, frequencies and temperatures meet, they all become the first."""
+        sizes = [term.dimension for term in terms if term.dimension is not None]
+        if all(same(size, sizes[0]) for size in sizes):
+            return terms
+        energies = list(map(self._as_energy, terms))
+        sizes = [term.dimension for term in energies if term.dimension is not None]
+        return energies if all(same(size, sizes[0]) for size in sizes) else terms
+
+    def _as_energy(self, term: Quantity) -> Quantity:
+        if term.dimension is None:
+            return term
+        _, time, mass, temperature, _ = powers_of(term.dimension)
+        if (time, mass, temperature) == (-1, 0, 0):
+            (factor, doubt), link = angular_factor(term.marks), ENERGY * TIME
+            factor *= constant("hbar")
+            if doubt:
+                self.doubt(doubt)
+        elif (time, mass, temperature) == (0, 0, 1):
+            factor, link = constant("boltzmann_constant"), ENERGY / TEMPERATURE
+        else:
+            return term
+        tree = apply("*", factor / self.system.size(link), term.tree)
+        return Quantity(tree, term.dimension * link)
 
     def _from_table(
         self, unit: Quantity, table: Data, per: Quantity, operands: list[Quantity]
@@ -143,6 +187,10 @@ class _QuantityReader:
             )
 
     def _named(self, name: str, follows_a_number: bool) -> Quantity:
+        if name == "h" and self.is_of_the_sky:
+            if name not in self.constants and (follows_a_number or self.h_is_an_hour):
+                raise ExpressionError("say what h is under constants, as in h: 0.677")
+            follows_a_number = False
         if name in self.variables and not follows_a_number:
             return Quantity(variable(name), self.variables[name])
         if name in self.constants and not follows_a_number:

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from ispin_mpi.datafiles.text import decode, read_table
+from ispin_mpi.datafiles.text import TextTable
 from support import (
     assert_same_run,
     cli,
@@ -42,7 +42,8 @@ ROWS = [[0, 1.5], [0.5, -2.25], [1, 1000]]
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_table_reads_as_people_save_it(text, encoding):
     text = text if encoding == "utf-8" else text.lstrip("\ufeff")
-    assert read_table(decode(text.encode(encoding))).values.tolist() == ROWS
+    Path("ramp.csv").write_bytes(text.encode(encoding))
+    assert TextTable(Path("ramp.csv")).read([0, 1]).tolist() == ROWS
 
 
 def ramped(potential="ramp(t)", until=1, **entry):
@@ -61,13 +62,20 @@ def ramped(potential="ramp(t)", until=1, **entry):
         ("0,1,2\n1,2,3\n", "say which columns to use"),
         ("0,0,1,5\n1,0,2,5\n", "say which columns to use"),
         ("0;1,500\n1;2,250\n", "may be a decimal sign or may mark thousands"),
-        ("0;1.000,5\n1;2.000,5\n", "in line 2, '2.000,5' is not a number"),
-        ("t,a,remark\n0,1,fine\n1,2,fine\n", "in line 3, 'fine' is not a number"),
-        ("t,a\nabout 0,1\n0.5,1\n1,2\n", "line 2 is partly numbers"),
-        ("NaN,1\n0.5,1\n1,2\n", "line 1 is partly numbers"),
-        ("0,1\n0.5,\n1,2\n", "line 2 has 1 number(s)"),
+        ("0;1.000,5\n1;2.000,5\n", "in line 1, '1.000,5' is not a number"),
+        ("t,a,remark\n0,1,fine\n1,2,fine\n", "in line 2, 'fine' is not a number"),
+        ("t,a\nabout 0,1\n0.5,1\n1,2\n", "in line 2, 'about 0' is not"),
+        ("NaN,1\n0.5,1\n1,2\n", "in line 1, 'NaN' is not"),
+        ("t,B\n0,0\n#DIV/0!,9\n2,2\n", "in line 3, '#DIV/0!' is not"),
+        ("#N/A\t#N/A\n0\t0\n2\t2\n", "in line 1, '#N/A' is not"),
+        ("0;0\n#WERT!;9\n2;2\n", "in line 2, '#WERT!' is not"),
+        ("0,0\n####,9\n2,2\n", "in line 2, '####' is not"),
+        ("0 0\n0.5 1.#INF\n2 2\n", "in line 2, '1.#INF' is not"),
+        ("0,0\n0.5,1,000\n2,2\n", "say which columns"),
+        ("# B t\n0 0\n2 1\n", "has 't' second"),
+        ("0,1\n0.5,\n1,2\n", "in line 2, a cell is empty"),
         ("0,1\n0.5,n/a\n1,2\n", "in line 2, 'n/a' is not a number"),
-        ("0,1O\n0.5,1\n1,2\n", "line 1 is partly numbers"),
+        ("0,1O\n0.5,1\n1,2\n", "in line 1, '1O' is not"),
         ("0 1\n1 2\nmean 1.5\n", "in line 3, 'mean' is not a number"),
         ("0,1\n0.7,1\n0.5,2\n1,2\n", "has 0.7 beside 0.5"),
         ("0,1\n0.5,1\n0.5,2\n1,2\n", "For a jump"),

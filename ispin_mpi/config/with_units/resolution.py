@@ -2,15 +2,17 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ispin_mpi.config.data import DataFile, load
+from ispin_mpi.config.data import DataFile, in_numbers, load
 from ispin_mpi.config.settings import Settings, SpeciesInSearch, SpeciesSettings, spin_of
 from ispin_mpi.config.with_units.block import OF_THE_PARTICLE, UnitsBlock
 from ispin_mpi.config.with_units.conversion import Converter, Scales
 from ispin_mpi.config.with_units.declarations import declaration
+from ispin_mpi.datafiles.headers import name_and_unit
 from ispin_mpi.errors import BadValueError, Doubt
 from ispin_mpi.expressions.data import Data
 from ispin_mpi.expressions.expression import VARIABLES, Expression, spelling
@@ -47,7 +49,8 @@ def without_units(
 ) -> dict[str, Any]:
     """Mistakes that spoil every other value are raised. The rest go to `report`.
 
-    In a model, a key that is None removes what would be derived for it.
+    In a model, a key that is None removes what would be derived for it. The extents of the
+    `files` are converted in place.
     """
     tree = _lower_keys(tree)
     return _Resolver(_gases(tree, units, context), units, context, report, doubt).resolve(
@@ -170,6 +173,7 @@ class _Resolver:
         constants = {name: q.tree.folded().text() for name, q in self._constants.items()}
         for name, file in files.items():
             self._read_data(name, file)
+            files[name] = in_numbers(name, file, partial(self._convert.number, Measure(LENGTH)))
         for name, gas in self._gases.items():
             self._convert_gas(tree, name, gas)
         tree = self._convert.tree(tree, declaration(Settings))
@@ -212,9 +216,18 @@ class _Resolver:
         except ValueError as error:
             raise BadValueError(key, str(error)) from None
         if table:
+            self._doubt_header(key, table, (*per, unit))
             self._constants[name], self._tables[name] = replace(unit, table=(table, per[0])), table
         else:
             self._constants[name] = Quantity(variable(name), NONE).times(unit)
+
+    def _doubt_header(self, key: str, table: Data, units: tuple[Quantity, ...]) -> None:
+        for label, unit in zip(table.labels, units, strict=False):
+            with suppress(ValueError):
+                named = read_quantity(name_and_unit(label)[1], self._system, self._constants)
+                ratio = named.times(unit, "/")
+                if ratio.is_pure and not unit.is_pure and abs(ratio.value() - 1) > 1e-3:
+                    self._doubt(key, f"the header has '{label}', but these units are used")
 
     def _read_constants(self, given: Any) -> None:
         """Each may use those before it. A later one's name would be taken for a unit."""

@@ -1,6 +1,6 @@
 """The `particles` block."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, model_validator
 
@@ -36,12 +36,19 @@ class ParticleSettings(Block):
     """A list of a few, whose forces are summed directly."""
     path: InputPath | None = None
     """A file of many, which act through the grid."""
+    columns: Annotated[tuple[int | str, ...], Field(min_length=7, max_length=7)] | None = None
+    """Where it has mass, x, y, z, vx, vy and vz, each by its number from 1 or its name."""
+    decimal: Literal[".", ","] | None = None
+    """Its decimal sign, where a comma could also mark thousands."""
     mass_unit: Annotated[Positive, TOTAL_MASS] | None = None
-    """What 1 stands for in that file. With `units`, these three are required."""
+    """What 1 stands for in that file. With `units`, these three are required, unless a
+    run with units wrote it."""
     length_unit: Annotated[Positive, LENGTH] | None = None
     """Likewise."""
     velocity_unit: Annotated[Positive, SPEED] | None = None
     """Likewise."""
+    sha256: str | None = None
+    """The file's checksum. The program fills it in."""
 
     @model_validator(mode="before")
     @classmethod
@@ -56,4 +63,6 @@ class ParticleSettings(Block):
             raise ValueError("give a list of bodies, or the path of a file of many")
         if not self.path and (self.mass_unit or self.length_unit or self.velocity_unit):
             raise ValueError("the units are those of a file, so give its path")
+        if not self.path and (self.columns or self.decimal):
+            raise ValueError("columns and decimal describe a file, so give its path")
         return self

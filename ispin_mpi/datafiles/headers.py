@@ -1,0 +1,73 @@
+"""The names of a table's columns, and finding the columns that were asked for."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+#: A column's number from 1, or its name. Text that is all digits may be either.
+Column = int | str
+
+_BRACKETS = r"\([^()]*(?:\([^()]*\)[^()]*)*\)[^\s,;]*|\[[^\]]*\][^\s,;]*"
+_WORD = re.compile(rf'"[^"]*"|(?:[^\s,;(\[]|{_BRACKETS})+(?:\s+(?:{_BRACKETS}))?')
+_NUMBERED = re.compile(r"(?:^|(?<=[\s,;]))(?:(\d+)[:=]|\((\d+)\)|\[(\d+)\])")
+_UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\)|(\(.*\)\S+)|\s(?:/|in)\s(.+))")
+_PROSE = re.compile(r"\b(of|the|for|with|by|from|at|and|is|are|vs|versus|against)\b")
+
+
+def splittings(line: str) -> Iterator[list[str]]:
+    """The ways in which a line may list names, whatever separates the numbers below it."""
+    marks = list(_NUMBERED.finditer(line))
+    if marks[1:] and all(int(m[m.lastindex or 0]) == i for i, m in enumerate(marks, start=1)):
+        yield [name.strip(" \t,;") for name in _NUMBERED.split(line)[4::4]]
+        return
+    line = re.sub(r"^[\w ]+:\s", "", line)  # As in "columns: t B".
+    yield [word.strip('"') for word in _WORD.findall(line)]
+    for separator in (r"\s*[,;|\t]\s*", r"\s{2,}|\t"):
+        yield re.split(separator, line.strip(" \t,;|"))
+
+
+def is_prose(names: Sequence[str]) -> bool:
+    return any(map(_PROSE.fullmatch, names))
+
+
+def name_and_unit(label: str) -> tuple[str, str]:
+    found = _UNIT.fullmatch(label)
+    return (found[1], found[found.lastindex or 0]) if found else (label, "")
+
+
+def _places(name: str, header: Sequence[str]) -> list[int]:
+    """As it is written, or else without its unit, or else in any letter case."""
+    bare = [name_and_unit(label)[0] for label in header]
+    lowered = [label.lower() for label in bare]
+    for wanted, labels in ((name, header), (name, bare), (name.lower(), lowered)):
+        if found := [place for place, label in enumerate(labels) if label == wanted]:
+            return found
+    return []
+
+
+def find_columns(
+    wanted: Sequence[Column], headers: Sequence[Sequence[str]], width: int
+) -> list[int]:
+    """Their places from 0. All of the headers that hold the names must agree."""
+    texts = list(map(str, wanted))
+    names = [text for text in texts if not (text.isdecimal() and 0 < int(text) <= width)]
+    fitting = [header for header in headers if all(_places(name, header) for name in names)]
+    if names and not fitting:
+        best = max(headers, key=lambda h: sum(bool(_places(n, h)) for n in names), default=[])
+        missing = next(name for name in names if not _places(name, best))
+        choices = ", ".join([*filter(None, best), f"the numbers 1 to {width}"])
+        raise ValueError(f"it has no column '{missing}'. Choose from {choices}")
+    places = []
+    for text in texts:
+        found = {place for header in fitting for place in _places(text, header)}
+        if text not in names:
+            are_numbers = all(isinstance(column, int) for column in wanted)
+            found = {int(text) - 1} | (set() if are_numbers else found)
+        if len(found) > 1:
+            raise ValueError(
+                f"'{text}' may mean column {' or column '.join(str(i + 1) for i in sorted(found))}"
+                ", by the header. Give all of the columns by their numbers from 1, without quotes"
+            )
+        places.append(found.pop())
+    if len(set(places)) < len(places):
+        raise ValueError("columns names one column twice")
+    return places
