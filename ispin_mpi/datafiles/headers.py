@@ -29,6 +29,11 @@ def is_prose(names: Sequence[str]) -> bool:
     return any(map(_PROSE.fullmatch, names))
 
 
+def is_a_unit(label: str) -> bool:
+    """As starts the line of units that an instrument writes below the names."""
+    return bool(re.fullmatch(r"[(\[].*[)\]]|[mµun]?s|seconds?|sequence", label, re.IGNORECASE))
+
+
 def name_and_unit(label: str) -> tuple[str, str]:
     found = _UNIT.fullmatch(label)
     return (found[1], found[found.lastindex or 0]) if found else (label, "")

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ispin_mpi.arrays import Array
-from ispin_mpi.datafiles.headers import is_prose, name_and_unit, splittings
+from ispin_mpi.datafiles.headers import is_a_unit, is_prose, name_and_unit, splittings
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,6 +39,7 @@ _STARTS_WITH_AN_ERROR = re.compile(
     rf"\s*({_ERROR}(\s*[,;|\t]|\s+[-+.\d#])|#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)\s*$"
     r"|#{3,}[,;\t][-+.\d])"
 )
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|(sum|summe|mean|average):?", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*("?#+|%+|//|!)')
 #: A space stands for any run of blanks.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -109,7 +110,9 @@ class TextTable:
             odd = next((c for cells in rows[-1:] for c in cells if re.search(r"\d", c)), "")
             raise ValueError("it holds no rows of numbers" + f". '{odd[:30]}' is none" * bool(odd))
         self._usual = max(counts, key=lambda pattern: counts[pattern] * len(pattern))
-        first = next(i for i, pattern in enumerate(patterns) if set(self._usual) <= set(pattern))
+        starts = [i for i, pattern in enumerate(patterns) if set(self._usual) <= set(pattern)]
+        # Above a single column, a title such as "2026 ramp" has its number in the same place.
+        first = next((i for i in starts if self._usual[1:] or not rows[i][1:]), starts[0])
         body = [cells for cells, p in zip(rows[first:], patterns[first:], strict=True) if p]
         self._widths = set(map(len, body))
         #: The places of the columns that hold anything.
@@ -117,21 +120,20 @@ class TextTable:
         #: All the text that stands above the rows or in comments.
         self.remarks = [line.strip() for line in sample[:first]] + comments
         #: The lines of those that may name the columns, each as a list of names.
-        self.headers = self._headers(sample[:first]) or [
-            names for names in self._headers(comments) if not is_prose(names)
-        ]
+        self.headers = [names for names in self._headers(comments) if not is_prose(names)]
+        self.headers += self._headers(sample[:first])
 
     @property
     def width(self) -> int:
         return max(self._widths)
 
     def labels(self, columns: Sequence[int], asked: Sequence[object] = ()) -> list[str]:
-        """What the columns at these places are called, in the header that best fits `asked`."""
-        header = max(
-            self.headers,
-            key=lambda names: sum(name_and_unit(name)[0] in asked for name in names),
-            default=[],
-        )
+        """What the columns at these places are called, in the last header that fits `asked`."""
+
+        def merit(names: list[str]) -> tuple[int, bool]:
+            return sum(name_and_unit(n)[0] in asked for n in names), not is_a_unit(names[0])
+
+        header = max(reversed(self.headers), key=merit, default=[])
         names = zip(_picked(header, columns), columns, strict=True)
         return [name or f"column {place + 1}" for name, place in names]
 
@@ -156,20 +158,31 @@ class TextTable:
         return [*head, *commas, *tail], list(comments)
 
     def _choose_signs(self, sample: list[str]) -> None:
-        """The separator and the decimal sign that give the most numbers."""
+        """The separator and the decimal sign that give the most numbers in like rows."""
         scores = {}
+        tabs = [cells for line in sample if (cells := _split(line, "\t"))[1:]]
+        has_fixed_tabs = len(set(map(len, tabs))) == 1 and any(map(all, tabs))
         for separator in _SEPARATORS:
             if separator == " " or any(separator in line for line in sample):
                 rows = [list(filter(None, _split(line, separator))) for line in sample]
+                rows = [row for row in rows if not set(row) & set(_SEPARATORS)]
                 for sign in self._decimal or ".,":
-                    counts = [sum(bool(_NUMBERS[sign].fullmatch(c)) for c in row) for row in rows]
-                    scores[separator, sign] = sum(counts)
-        self._separator, self._sign = max(scores, key=scores.__getitem__)
+                    is_number = _NUMBERS[sign].fullmatch
+                    counts = Counter(sum(bool(is_number(c)) for c in row) for row in rows)
+                    like = max((n * times for n, times in counts.items()), default=0)
+                    if (separator, sign) == (" ", ","):  # One column, unless each row has a comma.
+                        like = max(like, 2 * sum(bool(is_number(" ".join(r))) for r in rows) - 1)
+                    scores[separator, sign] = like, sum(n * times for n, times in counts.items())
+        # In a tie the first wins. Blanks do not win by the pieces of a few cells that are text.
+        best = max(scores, key=lambda signs: scores[signs][0])
+        self._separator = best[0]
+        self._sign = max(self._decimal or ".,", key=lambda sign: scores[best[0], sign][1])
         self._is_number = _NUMBERS[self._sign].fullmatch
         # Several tabs may only line the columns up, if every row then has the same numbers.
-        rows = [list(filter(None, _split(line, "\t"))) for line in sample]
+        rows = [list(filter(None, cells)) for cells in tabs]
         shapes = {(len(row), n) for row in rows if (n := len(self._numbers_in(row))) > 1}
-        self._joins_tabs = self._separator == "\t" and [a == b for a, b in shapes] == [True]
+        is_even = [cells == numbers for cells, numbers in shapes] == [True]
+        self._joins_tabs = self._separator == "\t" and is_even and not has_fixed_tabs
 
     def _cells(self, line: str) -> list[str]:
         cells = _split(line, self._separator)
@@ -178,10 +191,13 @@ class TextTable:
     def _numbers_in(self, cells: Sequence[str]) -> tuple[int, ...]:
         return tuple(place for place, cell in enumerate(cells) if self._is_number(cell))
 
+    def _fits(self, cells: Sequence[str]) -> bool:
+        return min(self._widths) <= len(cells) <= self.width
+
     def _headers(self, lines: list[str]) -> list[list[str]]:
         found = []
         for line in lines:
-            options = [names for names in splittings(line.strip()) if len(names) in self._widths]
+            options = list(filter(self._fits, splittings(line.strip())))
             if self._separator != " " and not re.match(r"\s*1:", line):
                 cells = _trimmed(self._cells(line))
                 if len(cells) == self.width if self._joins_tabs else len(cells) > self._usual[-1]:
@@ -221,17 +237,19 @@ class TextTable:
                 continue
             own = _picked(cells, columns)
             is_numeric = [bool(self._is_number(c) or _GAP.fullmatch(c)) for c in own]
-            fits = min(self._widths) <= len(cells) <= self.width
+            fits = self._fits(cells)
             if fits and not has_a_header and self._names_channels(cells):
                 has_a_header = True
+            elif len(cells) > self.width == 1 and not self._is_number(cells[1]):
+                continue
             elif all(map(self._is_number, own)):
                 if spoilt:
                     break
                 return above, (number, line)
             elif any(is_numeric):
-                if fits or (
-                    self._is_number(cells[0]) and (has_a_header or len(cells) < self.width)
-                ):
+                is_a_row = len(self._numbers_in(cells)) == len(self._usual) == len(cells) - 1
+                is_short = len(cells) < self.width and self._is_number(cells[0])
+                if fits or is_short or (has_a_header and (is_a_row or self._is_number(cells[0]))):
                     spoilt = spoilt or self._fault(number, own)
             elif all(own):
                 spoilt, has_a_header = "", has_a_header or fits
@@ -284,6 +302,8 @@ class TextTable:
                 continue
             if not all(map(self._is_number, own)):
                 raise ValueError(self._fault(number, own))
+            if _SUMMARY.fullmatch(next(filter(None, cells))):
+                raise ValueError(f"line {number} sums up the others. Start it with # to skip it")
             if len(cells) != shape[0] and self._shape(cells, columns)[1] != shape[1]:
                 raise ValueError(f"line {number} has {len(cells)} cells, and the first {shape[0]}")
             yield own

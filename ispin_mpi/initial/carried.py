@@ -98,7 +98,7 @@ def _match(
     if is_named:
         return Carried(path, scales, rows, [*listed, *(others or ())]), ""
     lost = len(listed)
-    if not _has_the_same_file(given, earlier):
+    if not _has_the_same_file(given, earlier, scales):
         others, lost = None, lost + count - first_other
     text = (
         f"{lost} of the file's {count} particle(s) are left out, as this input does not give them "
@@ -108,9 +108,12 @@ def _match(
     return Carried(path, scales, rows, others), text * bool(lost)
 
 
-def _has_the_same_file(given: ParticleSettings, earlier: dict[str, Any]) -> bool:
+def _has_the_same_file(given: ParticleSettings, earlier: dict[str, Any], scales: Array) -> bool:
     if not (given.path and "path" in earlier):
         return False
+    for key, scale in zip(("length_unit", "velocity_unit", "mass_unit"), scales[::3], strict=True):
+        if not np.isclose(scale * earlier.get(key, 1 / scale), getattr(given, key) or 1, 1e-9, 0):
+            return False
     if given.sha256 and "sha256" in earlier:
         return bool(given.sha256 == earlier["sha256"])
     return given.path.name == Path(earlier["path"]).name

@@ -42,18 +42,25 @@ class _Source(NamedTuple):
     origin: str = ""
 
 
-def first_particles(settings: Settings, comm: Communicator) -> Particles:
+def _warn(key: str, text: str) -> None:
+    log.warning("%s: %s", key, text)
+
+
+def first_particles(settings: Settings, comm: Communicator, doubt: Doubt = _warn) -> Particles:
     """Each rank gets a run of the file's rows. Text is parsed by rank 0 alone. Collective."""
     given = settings.particles
     assert given
     carried, _ = comm.from_root(lambda: carried_particles(settings))
     path = given.path if not carried or carried.others is None else None
     is_text = comm.from_root(lambda: bool(path and path.is_file() and not is_an_array_file(path)))
+    doubts: dict[str, str] = {}
     with ExitStack() as stack:
         with comm.together():
             if comm.is_root or not is_text:
-                source = stack.enter_context(_source(settings, carried, _warn))
+                source = stack.enter_context(_source(settings, carried, doubts.setdefault))
         bodies, is_fixed, size = comm.from_root(lambda: source[:3])
+        for key, text in comm.from_root(lambda: doubts).items():
+            doubt(key, text)
         log.info("%s", comm.from_root(lambda: _described(source, settings)))
         runs = [slice(size * r // comm.size, size * (r + 1) // comm.size) for r in range(comm.size)]
         own = runs[comm.rank]
@@ -74,10 +81,6 @@ def describe_particles(settings: Settings) -> list[str]:
         return []
     with _source(settings, carried_particles(settings)[0], _warn) as source:
         return [_described(source, settings)]
-
-
-def _warn(key: str, text: str) -> None:
-    log.warning("%s: %s", key, text)
 
 
 def _described(source: _Source, settings: Settings) -> str:
@@ -184,8 +187,8 @@ def _of_the_file(settings: Settings, path: Path, doubt: Doubt) -> Iterator[_Sour
             with open_rows(path, given.columns, given.decimal) as (size, read, labels):
                 if not size:
                     raise ValueError("it holds no particles")
-                for text in _doubts_about_units(labels, np.roll(scales, 1), settings):
-                    doubt("particles.path", text)
+                for key, text in _other_units(labels, np.roll(scales, 1), settings).items():
+                    doubt(key, text)
                 yield _Source(
                     *(np.zeros((0, 7)), np.zeros(0, bool), size),
                     lambda rows: _checked(np.roll(read(rows), -1, axis=1), scales),
@@ -199,10 +202,10 @@ def _of_the_file(settings: Settings, path: Path, doubt: Doubt) -> Iterator[_Sour
         ) from None
 
 
-def _doubts_about_units(labels: Sequence[str], scales: Array, settings: Settings) -> Iterator[str]:
-    """Where the header names a unit that is known, and the input another."""
+def _other_units(labels: Sequence[str], scales: Array, settings: Settings) -> dict[str, str]:
+    """Doubts by key, where the header names a unit that is known, and the input another."""
     if not (factors := settings.scale_factors):
-        return
+        return {}
     length, speed = factors.length_in_m, factors.length_in_m / factors.time_in_s
     keys = [("mass", stored.kilograms_of_one(settings.unit_attributes))]
     keys += [("length", length)] * 3 + [("velocity", speed)] * 3
@@ -211,5 +214,5 @@ def _doubts_about_units(labels: Sequence[str], scales: Array, settings: Settings
         with suppress(ValueError):
             named = read_quantity(name_and_unit(label)[1], SI, {}).value()
             if not math.isclose(named, scale * size, rel_tol=1e-3):
-                found[key] = f"its header has '{label}', but {key}_unit says otherwise, and is used"
-    yield from found.values()
+                found[f"particles.{key}_unit"] = f"the header has '{label}', but this unit is used"
+    return found

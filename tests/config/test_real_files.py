@@ -54,6 +54,11 @@ def test_columns_are_found_under_any_header(text, columns):
         ("time,1,2\n0,1,5\n1,2,6\n", "[1, 2]", "its value 1 from 1 to 2"),
         ("# t B\n0 5\n# B t\n6 1\n", "[t, B]", "may mean column 1 or column 2"),
         ("t A B\n0 1 5\n1 6\n2 1 7\n", "[t, A]", "line 3 has 2 cells"),
+        ("t\tA\tB\n0\t\t5\n1\t6\t\n", "[1, 2]", "in line 2, a cell is empty"),
+        ("t\tB\nabout 0\t5\n1\t6\n2\t7\n", "[t, B]", "in line 2, 'about 0'"),
+        ("t B\nabout 0 5\n1 6\n2 7\n", "[t, B]", "in line 2, 'about'"),
+        ("n,t,B\n1,0,5\n2,1,6\n3,2,7\nTotal,3,18\n", "[t, B]", "line 5 sums up"),
+        ("Model,X\nTIME,CH1\ns,V\n0,5\n1,6\n", "[1, 2]", "argument is TIME from 0 to 1"),
         ("t,B\n0,5\n1,6\n", "[t, C]", "no column 'C'. Choose from t, B"),
     ],
 )

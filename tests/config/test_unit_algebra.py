@@ -77,6 +77,10 @@ def in_hertz(potential, **units):
         ("f * x / 10^3 nm", 300),
         ("200*pi/(2*pi) Hz", 100),
         ("f * t / 0.001 h", 0.4 / 3.6),
+        ("f + 6.62607015e-32 J", 200),
+        ("6.62607015e-32 J - rate * t / T + 1 nK", 60 + 1e-9 * si.k / si.h),
+        ("max(h * f, 50 Hz) + where(h * f > 150 Hz, 1 Hz, 2e-33 J)", 100 + 2e-33 / si.h),
+        ("2 (Hz/um^2) * x^2", 18),
     ],
 )
 def test_each_way_to_write_it(text, hertz):
@@ -295,3 +299,28 @@ def test_a_run_with_units_of_format_1_still_resumes():
     folder = ROOT / "tests" / "data" / "format_1" / "with_units"
     cli(folder / "input.yaml", "--restart", folder / "step_0000000004.h5", "--output", "out").ok()
     assert np.allclose(field(), field(folder / "final.h5"), 0, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("text", "kpc"),
+    [
+        ("2 h^-1 Mpc", 4000),
+        ("2 Mpc/h", 4000),
+        ("1 / (0.1 h Mpc^-1)", 20000),
+        ("(1e-6 (Mpc/h)^3)^(1/3)", 20),
+        ("(1e-6 (h^-1 Mpc)^3)^(1/3)", 20),
+        ("1 km/s * 2 h", 7.2e6 / (1e3 * si.parsec)),
+    ],
+)
+def test_h_is_the_users_beside_parsecs(text, kpc):
+    tree = {
+        "units": {"mass": "1e-22 eV"},
+        "grid": {"points": [4], "length": text},
+        "initial": {"type": "gaussian", "width": "1 kpc"},
+        "evolve": {"until": "1 Myr"},
+    }
+    settings = reviewed(Document(tree | {"constants": {"h": 0.5}}))
+    assert settings.grid.length == pytest.approx([kpc], rel=1e-9, abs=0)
+    if "pc" in text:
+        with pytest.raises(InputError, match="say what h is"):
+            reviewed(Document(tree))

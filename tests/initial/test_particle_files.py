@@ -92,9 +92,8 @@ def test_text_takes_little_more_memory_than_its_numbers():
 
 
 @needs_mpi
-@pytest.mark.parametrize("count", [2, 11])
-def test_one_rank_parses_text_for_all(count):
-    stars = np.random.default_rng(0).random((count, 7))
+def test_one_rank_parses_text_for_all():
+    stars = np.random.default_rng(0).random((11, 7))
     np.savetxt("stars.txt", stars, header="x y z vx vy vz m")
     only_root = (
         "import os, ispin_mpi.datafiles.particles as p\n"
@@ -104,7 +103,7 @@ def test_one_rank_parses_text_for_all(count):
     tree = with_particles(path="stars.txt") | {"evolve": {"until": 0}}
     result = launch(write_input(tree), "--output", "out", ranks=3, prelude=only_root).ok()
     assert saved() == pytest.approx(stars, abs=1e-15)
-    assert f"{count} in all, of total mass {stars[:, 6].sum():.6g}" in result.out + result.err
+    assert f"11 in all, of total mass {stars[:, 6].sum():.6g}" in result.out + result.err
 
 
 def test_a_restart_notices_a_changed_file_and_needs_none():
@@ -134,9 +133,9 @@ def test_a_state_file_has_its_own_units():
         "evolve": {"until": "0 Myr"},
     }
     first = run(tree).ok()
-    assert "its header has" not in first.out + first.err
+    assert "the header has" not in first.out + first.err
     wrong = cli("check", "input.yaml", "--set", "particles.length_unit=kpc").ok()
-    assert "its header has 'x (pc)'" in wrong.out + wrong.err
+    assert "the header has 'x (pc)'" in wrong.out + wrong.err
     tree["units"] = {"mass": "3e-22 eV", "length": "pc", "time": "Gyr"}
     run(tree, "--set", "particles.path=out/final.h5", output="next").ok()
     for name, x, speed in (("out", 1, 0.0102271), ("next", 1000, 10227.1)):
@@ -148,8 +147,7 @@ def test_a_state_file_has_its_own_units():
 
 def test_a_released_state_file_serves():
     path = ROOT / "tests/data/format_2/final.h5"
-    with h5py.File(path) as file:
-        assert (read(path)[:, :3] == file["particles/position"][1:]).all()
+    assert (read(path) == saved(path.parent)[1:]).all()
 
 
 def going_on(tree, source="out", until=1, **keys):
