@@ -238,7 +238,7 @@ class TextTable:
             own = _picked(cells, columns)
             is_numeric = [bool(self._is_number(c) or _GAP.fullmatch(c)) for c in own]
             fits = self._fits(cells)
-            if fits and not has_a_header and self._names_channels(cells):
+            if fits and not has_a_header and self._names_channels(cells, own):
                 has_a_header = True
             elif len(cells) > self.width == 1 and not self._is_number(cells[1]):
                 continue
@@ -247,9 +247,9 @@ class TextTable:
                     break
                 return above, (number, line)
             elif any(is_numeric):
-                is_a_row = len(self._numbers_in(cells)) == len(self._usual) == len(cells) - 1
-                is_short = len(cells) < self.width and self._is_number(cells[0])
-                if fits or is_short or (has_a_header and (is_a_row or self._is_number(cells[0]))):
+                has_a_row = len(self._numbers_in(cells)) == len(self._usual) == len(cells) - 1
+                is_a_title = self._separator == " " and len(cells) > self.width and not has_a_header
+                if fits or (has_a_header and has_a_row) or (is_numeric[0] and not is_a_title):
                     spoilt = spoilt or self._fault(number, own)
             elif all(own):
                 spoilt, has_a_header = "", has_a_header or fits
@@ -260,10 +260,12 @@ class TextTable:
             else "it holds no rows of numbers in those columns"
         )
 
-    def _names_channels(self, cells: list[str]) -> bool:
+    def _names_channels(self, cells: list[str], own: list[str]) -> bool:
         """As in time,1,2. Over a column of numbers stands a word, or nothing and then 0, 1, …"""
         first = cells[0]
         is_a_word = first[:1].isalpha() and not _GAP.fullmatch(first)
+        if all(map(self._is_number, own)):  # Anything but small whole numbers is then a row.
+            is_a_word &= all(re.fullmatch(r"[1-9]\d?", cell) for cell in own)
         counts = cells[2:] and cells == ["", *map(str, range(len(cells) - 1))]
         return 0 in self._usual and bool(is_a_word or counts)
 

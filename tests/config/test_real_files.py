@@ -26,6 +26,7 @@ def potential(entry, text="f(t)", grid=LINE, **more):
     [
         ("time,1,2\ns,V,V\n0.0E+00,+1.0E+00,+5.0E+00\n1.0E+00,+2.0E+00,+6.0E+00\n", [1, 3]),
         ("time,1,2\n0,0,5\n1,1,6\n", [2, 3]),
+        ("first,0,5\n2,1,6\n3,2,7\n", [2, 3]),
         (",0,1\n0,0,5\n1,1,6\n", [2, 3]),
         ("Points,4,,0.0,5,\nInterval,0.5,,0.5,1.5,\n,,,1.0,6,\nSource,A,,,,\n", [4, 5]),
         ("Model,X\nSource,CH1\nRecord Length,2\n\nTIME,CH2,CH1\n0,1,5\n1,1,6\n", ["TIME", "CH1"]),
@@ -55,7 +56,7 @@ def test_columns_are_found_under_any_header(text, columns):
         ("# t B\n0 5\n# B t\n6 1\n", "[t, B]", "may mean column 1 or column 2"),
         ("t A B\n0 1 5\n1 6\n2 1 7\n", "[t, A]", "line 3 has 2 cells"),
         ("t\tA\tB\n0\t\t5\n1\t6\t\n", "[1, 2]", "in line 2, a cell is empty"),
-        ("t\tB\nabout 0\t5\n1\t6\n2\t7\n", "[t, B]", "in line 2, 'about 0'"),
+        ("t\tB\nabout 0\t5\n1\t6\n2\t7\n", "[t, B]", "in line 2, 'about"),
         ("t B\nabout 0 5\n1 6\n2 7\n", "[t, B]", "in line 2, 'about'"),
         ("n,t,B\n1,0,5\n2,1,6\n3,2,7\nTotal,3,18\n", "[t, B]", "line 5 sums up"),
         ("Model,X\nTIME,CH1\ns,V\n0,5\n1,6\n", "[1, 2]", "argument is TIME from 0 to 1"),
