@@ -239,7 +239,7 @@ class TextTable:
             is_numeric = [bool(self._is_number(c) or _GAP.fullmatch(c)) for c in own]
             fits = self._fits(cells)
             if fits and not has_a_header and self._names_channels(cells, own):
-                has_a_header = True
+                spoilt, has_a_header = spoilt * bool(self._numbers_in(cells)), True
             elif len(cells) > self.width == 1 and not self._is_number(cells[1]):
                 continue
             elif all(map(self._is_number, own)):
@@ -248,7 +248,7 @@ class TextTable:
                 return above, (number, line)
             elif any(is_numeric):
                 has_a_row = len(self._numbers_in(cells)) == len(self._usual) == len(cells) - 1
-                is_a_title = self._separator == " " and len(cells) > self.width and not has_a_header
+                is_a_title = sum(map(str.isalpha, cells)) > 1 and not has_a_header
                 if fits or (has_a_header and has_a_row) or (is_numeric[0] and not is_a_title):
                     spoilt = spoilt or self._fault(number, own)
             elif all(own):
