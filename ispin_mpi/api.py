@@ -18,7 +18,7 @@ from ispin_mpi.engine import Engine
 from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.excitations.modes import lowest_modes
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.particles import DATASETS
+from ispin_mpi.io.particles import DATASETS, in_run_units
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 from ispin_mpi.parallel.threads import silence_blas
@@ -126,7 +126,9 @@ class Simulation:
         """The id, mass, position and velocity of the listed bodies, then of this rank's others."""
         held = self._ready().particles
         table = np.vstack([held.bodies, held.swarm])
-        return {"id": table[:, ID].astype(int), **{n: table[:, c] for n, c in DATASETS.items()}}
+        columns = {name: table[:, place] for name, place in DATASETS.items()}
+        units = self._engine.settings.unit_attributes
+        return {"id": table[:, ID].astype(int), **in_run_units(columns, units)}
 
     def set_field(self, field: Callable[..., Sequence[ArrayLike] | Array] | ArrayLike) -> None:
         """Replace the field.

@@ -143,7 +143,7 @@ class Engine:
         """Those of the input, unless there are some already."""
         held = self.state.particles
         if self.settings.particles and not (len(held.bodies) or held.swarm_size):
-            self.set_particles(first_particles(self.settings, self.comm))
+            self.set_particles(first_particles(self.settings, self.comm, self.doubt))
 
     def set_particles(self, particles: Particles) -> None:
         self.state.particles.become(particles)

@@ -21,6 +21,7 @@ from ispin_mpi.diagnostics.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.errors import InputError, require_number
 from ispin_mpi.grid import AXES, Grid
 from ispin_mpi.initial.seeds import noise_in
+from ispin_mpi.io.particles import in_run_units
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
@@ -74,7 +75,8 @@ class SavedState:
     def particles(self) -> dict[str, Array]:
         """Their mass, position and velocity, in the order of their ids. Empty if there are none."""
         with reading(self.path) as file:
-            return {name: values[...] for name, values in file.get("particles", {}).items()}
+            stored = {name: values[...] for name, values in file.get("particles", {}).items()}
+            return in_run_units(stored, file.attrs)
 
     @property
     def t(self) -> float:

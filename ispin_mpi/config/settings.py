@@ -320,7 +320,9 @@ class Settings(Block):
         return self.mixture_in(self.ground_state)
 
     def mixture_in(self, search: GroundState) -> Mixture:
-        return Mixture(search.model or self.model, search.species, "ground_state.", self.particles)
+        # In the order of `species`, which is that of the field's components.
+        species = search.species and {name: search.species[name] for name in self.species or ()}
+        return Mixture(search.model or self.model, species, "ground_state.", self.particles)
 
     @property
     def has_quench(self) -> bool:

@@ -19,7 +19,7 @@ from ispin_mpi.datafiles.sources import checksum_of_particles
 from ispin_mpi.errors import BadValueError, Doubt, RunError
 from ispin_mpi.initial.carried import Carried, carried_particles
 from ispin_mpi.io import particles as stored
-from ispin_mpi.io.state import DamagedFileError
+from ispin_mpi.io.state import DamagedFileError, unreadable
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY, Particles
 from ispin_mpi.units.quantity import read_quantity
@@ -111,7 +111,7 @@ def restored_particles(path: Path, checksum: int, comm: Communicator) -> Particl
                 stored.read_rows(path, rows) for rows in (slice(few), slice(first, last))
             )
     except (OSError, KeyError) as error:
-        raise DamagedFileError(f"it is truncated or corrupted ({error})") from None
+        raise unreadable(path, error) from None
     found = stored.checksum(bodies, 0, Communicator()) + stored.checksum(swarm, first, comm)
     if found % 2**64 != checksum:
         raise DamagedFileError("/particles does not match its checksum")

@@ -15,7 +15,7 @@ from ispin_mpi.engine import Engine
 from ispin_mpi.excitations.modes import Modes
 from ispin_mpi.io import particles
 from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.durable import cannot_write, copy_file, sync, write_text
+from ispin_mpi.io.durable import cannot_write, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, Writer, writing
 from ispin_mpi.io.series import Series
 from ispin_mpi.io.snapshot import SnapshotContents
@@ -54,9 +54,6 @@ class Recorder:
                 )
 
     def _keep_the_input(self) -> None:
-        for name, file in (self._engine.settings.data or {}).items():
-            if not (target := self._directory.path / file.copy_path(name)).exists():
-                copy_file(file.path, target)
         write_text(self._directory.input, self._input)
 
     def row(self, table: Path, values: Mapping[str, float]) -> None:

@@ -74,12 +74,14 @@ def require_same_run(stored_input: str, source: Path, settings: Settings, stage:
             file["path"] = str(files[name].path)
     if changes or (changes := _changes(old := validate(stored), settings, stage)):
         listed = "".join(f"\n  {change}" for change in changes)
-        advice = (
-            f"To start a new run from its field, use initial: {{type: file, path: {source}}} and "
-            "another --output. That also resamples it onto other grid.points"
-            if source.suffix == ".h5"
-            else "Pass --overwrite to replace that run, or another --output"
-        )
+        advice = "Pass --overwrite to replace that run, or another --output"
+        if source.suffix == ".h5":
+            time, more = ", keep_time: true", ", without ground_state or a perturb that has acted"
+            advice = (
+                f"To start a new run from its field, use initial: {{type: file, path: {source}"
+                f"{time * (stage == 'evolve')}}} and another --output{more * (stage == 'evolve')}. "
+                "That also resamples it onto other grid.points"
+            )
         raise InputError(
             f"cannot restart: the input differs from that of {source}:{listed}\n{advice}"
         )

@@ -122,8 +122,8 @@ class Starter:
         self._on_root(lambda: self._spare([f.path for f in (engine.settings.data or {}).values()]))
         self._use_own_copies()
         log.info("restarting from %s, at step %d, t = %g", resumed.path, engine.steps, engine.t)
-        self._on_root(self._forget_obeyed_stop)
         last_row = self._on_root(lambda: wind_back(directory, resumed, engine.steps))
+        self._on_root(self._forget_obeyed_stop)
         return Start(resumed.stage, resumed.search, last_row, lacks_modes=lacks_modes)
 
     def _require_time_left(self, resumed: Resumed) -> None:

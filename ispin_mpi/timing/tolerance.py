@@ -225,9 +225,13 @@ class ToleranceStep(Controller):
             likeness = min(math.hypot(*overlap) / math.sqrt(norm) / math.sqrt(earlier_norm), 1.0)
             pace = max(pace, math.sqrt(-2 * math.log(max(likeness, 1e-3))) / step.dt)
             for change, own, *_ in (by_species[species] for species in family):
-                # One that turns into another may pass through zero.
-                error = math.sqrt(change / max(own, _NEARLY_EMPTY * norm))
-                difference = float(np.maximum(difference, error))
+                # One that turns into another may pass through zero, and has that one's round-off.
+                beyond = max(math.sqrt(change) - self._noise * math.sqrt(norm), 0)
+                errors = (
+                    math.sqrt(change / norm),
+                    beyond / math.sqrt(max(own, _NEARLY_EMPTY * norm)),
+                )
+                difference = float(np.max([difference, *errors]))
         if motion := self._hamiltonian.motion:
             time = 1 / max(1 / self._duration, self._limits.rates[motion.label] / 5)
             time /= self._hamiltonian.scale_factor.over(t, t) ** 2

@@ -252,7 +252,7 @@ def test_a_mixture_runs_and_restarts_on_any_ranks():
     assert distance(field("on"), field("one")) < 1e-12
     rows = table("one")
     np.testing.assert_allclose(rows["N"] + rows["lost"], rows["N"][0], 1e-13)
-    assert rows["lost"][-1] == rows["b.lost"][-1] > 0
+    assert rows["lost"][-1] == rows["b.lost"][-1] != 0  # With its noise, a loss may also give.
 
 
 def test_what_a_mixture_writes_reads_back_plots_and_runs_again():

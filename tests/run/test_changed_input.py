@@ -142,3 +142,12 @@ def test_a_column_keeps_its_meaning_while_its_table_goes_on():
     job(0.3, other="rho").ok()
     assert job(0.4, q="3*rho").status == 2
     assert summary()["t"] == 0.3
+
+
+def test_a_search_may_change_a_later_species_alone():
+    gas = {"potential": "x^2/2", "initial": {"type": "gaussian"}}
+    search = {"species": {"b": {"potential": "8*x^2", "norm": 3}}}
+    tree = {"grid": {"points": [64], "length": 12}, "species": {"a": gas, "b": gas}}
+    run(tree | {"ground_state": search, "evolve": {"until": 0}}).ok()
+    found = [table()[name][0] for name in ("a.N", "b.N", "a.x_rms", "b.x_rms")]
+    assert found == pytest.approx([1, 3, 2**-0.5, 8**-0.5])
