@@ -13,7 +13,7 @@ from ispin_mpi.diagnostics.quantities import map_names
 from ispin_mpi.errors import BadValueError
 from ispin_mpi.expressions.evaluation import evaluate
 from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.initial.cosmological import cosmology_of
+from ispin_mpi.initial.cosmological import describe_cosmological
 from ispin_mpi.initial.from_file import examine, start_time
 from ispin_mpi.initial.halo import WantedHalo
 from ispin_mpi.initial.noise import power_on
@@ -171,7 +171,7 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) ->
         elif isinstance(part, initial.HaloPart):
             WantedHalo(part, key, model, settings, t)
         elif isinstance(part, initial.CosmologicalPart):
-            cosmology_of(part, key, model, settings)
+            log.info("%s: %s", key, describe_cosmological(part, key, model, settings, t))
             for slab in slabs:
                 power_on(slab, grid, part.spectrum, f"{key}.spectrum")
         elif isinstance(part, initial.ExpressionPart):

@@ -77,7 +77,10 @@ def checked(file: DataFile, key: str) -> DataFile:
         raise BadValueError(f"{key}.path", f"{file.path}: {error.strerror}") from None
     if file.sha256 not in (None, found):
         raise BadValueError(f"{key}.sha256", f"{file.path} has changed since this was written")
-    return file.model_copy(update={"sha256": found})
+    columns = file.columns
+    if file.sha256 and columns and all(str(column).isdecimal() for column in columns):
+        columns = tuple(map(int, columns))  # Earlier releases wrote a column's number in quotes.
+    return file.model_copy(update={"sha256": found, "columns": columns})
 
 
 def in_numbers(name: str, file: DataFile, number: Callable[[str, str], float]) -> DataFile:

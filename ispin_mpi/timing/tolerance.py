@@ -225,11 +225,12 @@ class ToleranceStep(Controller):
             likeness = min(math.hypot(*overlap) / math.sqrt(norm) / math.sqrt(earlier_norm), 1.0)
             pace = max(pace, math.sqrt(-2 * math.log(max(likeness, 1e-3))) / step.dt)
             for change, own, *_ in (by_species[species] for species in family):
-                # One that turns into another may pass through zero, and has that one's round-off.
+                # Species that turn into one another are judged together, and a small one on its
+                # own too. It may pass through zero, and has the round-off of the others.
                 beyond = max(math.sqrt(change) - self._noise * math.sqrt(norm), 0)
                 errors = (
                     math.sqrt(change / norm),
-                    beyond / math.sqrt(max(own, _NEARLY_EMPTY * norm)),
+                    beyond / math.sqrt(max(4 * own, _NEARLY_EMPTY * norm)),
                 )
                 difference = float(np.max([difference, *errors]))
         if motion := self._hamiltonian.motion:
