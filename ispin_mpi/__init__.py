@@ -8,19 +8,19 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.basics.errors import InputError, RunError
+from ispin_mpi.basics.version import __version__
 from ispin_mpi.parallel.launcher import is_typed_in_an_srun_shell
-from ispin_mpi.version import __version__
 
 if TYPE_CHECKING:
     from ispin_mpi.analysis import open_run
     from ispin_mpi.api import Simulation
-    from ispin_mpi.spin.bases import convert_basis
+    from ispin_mpi.physics.spin.bases import convert_basis
 
 __all__ = ["InputError", "RunError", "Simulation", "__version__", "convert_basis", "open_run"]
 
 # Loaded on first use: the command line must set up the environment before numpy and MPI start.
-_HOMES = {"Simulation": "api", "open_run": "analysis", "convert_basis": "spin.bases"}
+_HOMES = {"Simulation": "api", "open_run": "analysis", "convert_basis": "physics.spin.bases"}
 
 
 def __getattr__(name: str) -> Any:

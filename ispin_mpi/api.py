@@ -10,31 +10,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.config.document import Document, read_document
-from ispin_mpi.config.settings import GroundState
-from ispin_mpi.config.validation import validate
-from ispin_mpi.engine import Engine
-from ispin_mpi.errors import InputError, require_number
-from ispin_mpi.excitations.modes import lowest_modes
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import InputError, require_number
+from ispin_mpi.checks.departure import departures, note_the_start
+from ispin_mpi.checks.guards import Guards
+from ispin_mpi.checks.review import reviewed
+from ispin_mpi.input.document import Document, read_document
+from ispin_mpi.input.settings import GroundState
+from ispin_mpi.input.validation import validate
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.particles import DATASETS, in_run_units
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 from ispin_mpi.parallel.threads import silence_blas
 from ispin_mpi.physics.particles.swarm import ID
-from ispin_mpi.review import reviewed
 from ispin_mpi.run import relax
-from ispin_mpi.run.departure import departures, note_the_start
-from ispin_mpi.run.guards import Guards
 from ispin_mpi.run.loop import ScheduledAction, evolve
 from ispin_mpi.run.resources import require_memory
 from ispin_mpi.run.run import Run
 from ispin_mpi.run.schedule import Schedule
 from ispin_mpi.run.start import Options
 from ispin_mpi.run.stopping import deadline_of
-from ispin_mpi.timing.landing import SAME_TIME
-from ispin_mpi.values import entry_of
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.solvers.excitations.modes import lowest_modes
+from ispin_mpi.solvers.timing.landing import SAME_TIME
+from ispin_mpi.values.kinds import entry_of
 
 # Stands in the stored input where the field comes from Python.
 _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
@@ -80,8 +80,8 @@ class Simulation:
         self._callbacks: list[ScheduledAction] = []
         if threads == 1 or comm.size > 1:
             silence_blas()
-        for doubt in self._document.doubts:
-            self._engine.doubt(*doubt)
+        for one in self._document.findings:
+            self._engine.doubt(one.key, one.text)
         if settings.keeps_time:
             self._ready()
 

@@ -4,10 +4,10 @@ import sys
 from contextlib import redirect_stdout
 from io import StringIO
 
+from ispin_mpi.basics.errors import InputError
 from ispin_mpi.cli.arguments import parse_arguments
 from ispin_mpi.cli.commands import load_input
-from ispin_mpi.config.validation import validate
-from ispin_mpi.errors import InputError
+from ispin_mpi.input.validation import validate
 from ispin_mpi.parallel.process_grid import most_ranks
 from ispin_mpi.parallel.threads import available_cores
 

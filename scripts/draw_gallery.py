@@ -15,7 +15,7 @@ from PIL import Image
 
 from ispin_mpi import open_run
 from ispin_mpi.analysis.run_output import RunOutput
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs/images"

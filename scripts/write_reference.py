@@ -14,13 +14,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from ispin_mpi.config.initial import Part
-from ispin_mpi.config.output import Cadence
-from ispin_mpi.config.schema import WholeInput, input_schema
-from ispin_mpi.config.with_units.declarations import declaration
+from ispin_mpi.input.output import Cadence
+from ispin_mpi.input.schema import WholeInput, input_schema
+from ispin_mpi.input.with_units.declarations import declaration
 from ispin_mpi.physics.model import GasModel
 from ispin_mpi.physics.terms import KEYS
-from ispin_mpi.values import Block, plain
+from ispin_mpi.starts.settings import Part
+from ispin_mpi.values.kinds import Block, plain
 
 DOCS = Path(__file__).parents[1] / "docs"
 _HEAD = """# Every key

@@ -19,9 +19,9 @@ import yaml
 
 from faults.jobs import SHARING_CORES, mpiexec_of
 from ispin_mpi.cli import main
-from ispin_mpi.config.document import Document
-from ispin_mpi.config.validation import validate
-from ispin_mpi.engine import Engine
+from ispin_mpi.input.document import Document
+from ispin_mpi.input.validation import validate
+from ispin_mpi.solvers.engine import Engine
 
 ROOT = Path(__file__).parent.parent
 HAS_MPI = bool(shutil.which(MPIEXEC := mpiexec_of(sys.executable)) and find_spec("mpi4py_fft"))
@@ -38,7 +38,7 @@ def after_each_step(code):
     """A prelude that runs a line of code, in which `self` is the engine."""
     return f"""
 import resource, time
-from ispin_mpi.engine import Engine
+from ispin_mpi.solvers.engine import Engine
 def advance(self, *arguments, real=Engine.advance):
     real(self, *arguments)
     {code}

@@ -27,12 +27,19 @@ def users_of(module):
 def test_imports_run_in_the_order_of_the_manuals_table():
     manual = (ROOT / "docs/architecture.md").read_text().split("\n## ")[0]
     rows = [line.split("|")[1] for line in manual.splitlines() if line.startswith("| `")]
-    order = [name for row in rows for name in re.findall(r"`(\w+)(?:/|\.py)`", row)]
+    order = [
+        name.replace("/", ".").strip(".") for row in rows for name in re.findall(r"`([\w/]+)", row)
+    ]
+
+    def place(module):
+        """That of the longest entry that it lies in."""
+        return order.index(max((o for o in order if f"{module}.".startswith(f"{o}.")), key=len))
+
     for name in SOURCES.keys() - {"__init__.py", "__main__.py"}:
-        own = order.index(re.split(r"[/.]", name)[0])
         for module in imports(name):
             if module.startswith("ispin_mpi."):
-                assert order.index(module.split(".")[1]) >= own, f"{name} imports {module}"
+                own = place(name.replace("/", "."))
+                assert place(module.removeprefix("ispin_mpi.")) >= own, f"{name} imports {module}"
 
 
 def test_libraries_stay_behind_their_fences():
@@ -44,7 +51,7 @@ def test_libraries_stay_behind_their_fences():
 
 
 def test_files_are_written_without_physics():
-    users = users_of("ispin_mpi.physics") | users_of("ispin_mpi.diagnostics")
+    users = users_of("ispin_mpi.physics")
     assert not [name for name in users if name.startswith("io/")]
 
 

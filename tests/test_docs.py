@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import yaml
 
-from ispin_mpi.config.schema import input_schema
-from ispin_mpi.config.with_units.block import ScaleFactors
+from ispin_mpi.input.schema import input_schema
+from ispin_mpi.input.with_units.block import ScaleFactors
 from support import ROOT, cli, summary, table
 from write_reference import reference
 

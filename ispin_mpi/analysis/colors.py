@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 
 SEQUENTIAL = "inferno"
 DIVERGING = "RdBu_r"

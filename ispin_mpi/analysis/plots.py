@@ -13,8 +13,8 @@ from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.run_output import RunOutput, open_run
 from ispin_mpi.analysis.saved_state import SavedState
 from ispin_mpi.analysis.scene import ColorScales, Scene, read_scene
-from ispin_mpi.errors import InputError, RunError
-from ispin_mpi.grid import AXES
+from ispin_mpi.basics.errors import InputError, RunError
+from ispin_mpi.basics.grid import AXES
 from ispin_mpi.io.directory import RunDirectory
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ispin_mpi.analysis.saved_state import SavedState
 from ispin_mpi.analysis.stored import reading
-from ispin_mpi.arrays import Array
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import InputError
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.series import read_series
 from ispin_mpi.io.table import complete_lines

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 
 from ispin_mpi.analysis.stored import SavedFile, StoredBox, modes_of, reading
-from ispin_mpi.arrays import Array
-from ispin_mpi.diagnostics import shells
-from ispin_mpi.diagnostics.profiles import profiles_of
-from ispin_mpi.diagnostics.quantities import QUANTITIES
-from ispin_mpi.diagnostics.shells import Profile, Spectrum
-from ispin_mpi.diagnostics.spectra import spectra_of
-from ispin_mpi.diagnostics.vortices import VORTEX_COLUMNS, find_vortices
-from ispin_mpi.errors import InputError, require_number
-from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.initial.seeds import noise_in
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import InputError, require_number
+from ispin_mpi.basics.grid import AXES, Grid
 from ispin_mpi.io.particles import in_run_units
+from ispin_mpi.measurements.profiles import profiles_of
+from ispin_mpi.measurements.spectra import spectra_of
+from ispin_mpi.measurements.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.team import Team
+from ispin_mpi.physics.observables import shells
+from ispin_mpi.physics.observables.quantities import QUANTITIES
+from ispin_mpi.physics.observables.shells import Profile, Spectrum
 from ispin_mpi.physics.species import Species
+from ispin_mpi.starts.seeds import noise_in
 
 
 @dataclass(frozen=True, eq=False)

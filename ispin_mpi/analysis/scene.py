@@ -8,9 +8,9 @@ import numpy as np
 from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.saved_state import Map, SavedState
 from ispin_mpi.analysis.stored import NotStoredError, reading
-from ispin_mpi.arrays import Array
-from ispin_mpi.grid import AXES
-from ispin_mpi.spin.algebra import Spin
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import AXES
+from ispin_mpi.physics.spin.algebra import Spin
 
 
 @dataclass(frozen=True)

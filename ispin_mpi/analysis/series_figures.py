@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from ispin_mpi.analysis.labels import UnitLabels, label
 from ispin_mpi.analysis.stored import reading
 from ispin_mpi.analysis.table_figures import Table, panels
-from ispin_mpi.arrays import Array
-from ispin_mpi.diagnostics.spectra import KINETIC_PARTS
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.measurements.spectra import KINETIC_PARTS
 
 #: The most times that get a line each, and the most modes that get a picture.
 _LINES, _MODES = 5, 12

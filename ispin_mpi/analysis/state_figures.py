@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from ispin_mpi.analysis import colors
 from ispin_mpi.analysis.labels import label
 from ispin_mpi.analysis.scene import ColorScales, Layer, Scene
-from ispin_mpi.arrays import Array
-from ispin_mpi.grid import AXES
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import AXES
 
 #: The most arrows along each side of a square picture.
 ARROWS = 24

@@ -12,18 +12,18 @@ import h5py
 import numpy as np
 import yaml
 
-from ispin_mpi.arrays import Array, Window
-from ispin_mpi.config.data import COPIES
-from ispin_mpi.config.document import Document
-from ispin_mpi.config.validation import validate
-from ispin_mpi.datafiles.versions import open_state, why_unreadable
-from ispin_mpi.diagnostics.quantities import QUANTITIES, map_names
-from ispin_mpi.errors import InputError, RunError
-from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.basics.arrays import Array, Window
+from ispin_mpi.basics.errors import InputError, RunError
+from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.input.data import COPIES
+from ispin_mpi.input.document import Document
+from ispin_mpi.input.validation import validate
 from ispin_mpi.io.state import psi_path
 from ispin_mpi.io.views import stored_views
 from ispin_mpi.physics.expansion import ScaleFactor
-from ispin_mpi.spin.algebra import Spin
+from ispin_mpi.physics.observables.quantities import QUANTITIES, map_names
+from ispin_mpi.physics.spin.algebra import Spin
+from ispin_mpi.values.files.versions import open_state, why_unreadable
 
 #: The most numbers that are read at once, unless a single plane has more.
 PIECE_VALUES = 2**19

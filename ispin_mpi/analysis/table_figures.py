@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ispin_mpi.analysis.colors import component_styles
 from ispin_mpi.analysis.labels import UnitLabels, label
-from ispin_mpi.arrays import Array
-from ispin_mpi.grid import AXES
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import AXES
 from ispin_mpi.physics.terms import tally_names
 
 Table = dict[str, Array]

@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Sequence
 
-from ispin_mpi.errors import InputError, RunError, with_origin
+from ispin_mpi.basics.errors import InputError, RunError, with_origin
 from ispin_mpi.parallel.launcher import BLAS_VARIABLES, Launch, detect_launch
 from ispin_mpi.run.stopping import catch_warning_signal
 

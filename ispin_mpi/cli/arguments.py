@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NoReturn
 
-from ispin_mpi.config.duration import parse_duration
-from ispin_mpi.errors import InputError, did_you_mean
-from ispin_mpi.version import __version__
+from ispin_mpi.basics.errors import InputError, did_you_mean
+from ispin_mpi.basics.version import __version__
+from ispin_mpi.input.duration import parse_duration
 
 _COMMANDS = {
     "check": "validate an input, and estimate its memory, disk use and time step",

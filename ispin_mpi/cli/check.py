@@ -6,25 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ispin_mpi.config import initial
-from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.with_units.display import physical_values
-from ispin_mpi.diagnostics.quantities import map_names
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.evaluation import evaluate
-from ispin_mpi.grid import AXES, Grid
-from ispin_mpi.initial.cosmological import describe_cosmological
-from ispin_mpi.initial.from_file import examine, start_time
-from ispin_mpi.initial.halo import WantedHalo
-from ispin_mpi.initial.noise import power_on
-from ispin_mpi.initial.particles import describe_particles
-from ispin_mpi.initial.parts import check_fits, offsets
-from ispin_mpi.initial.shapes import soliton_of
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.input.settings import Settings
+from ispin_mpi.input.with_units.display import physical_values
 from ispin_mpi.io.views import flat_views, volume_view
-from ispin_mpi.parallel.pencils import Layout, Slab
+from ispin_mpi.parallel.pencils import Chunk, Layout
 from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid, imbalance
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.model import Mixture, Model
+from ispin_mpi.physics.observables.quantities import map_names
 from ispin_mpi.physics.soliton import half_density_radius
 from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.resources import (
@@ -35,10 +26,19 @@ from ispin_mpi.run.resources import (
     particle_bytes,
     size_text,
 )
-from ispin_mpi.timing.controllers import Controller, FixedStep
-from ispin_mpi.timing.forecast import forecast
-from ispin_mpi.timing.limits import FieldLimits
-from ispin_mpi.timing.tolerance import order_of
+from ispin_mpi.solvers.timing.controllers import Controller, FixedStep
+from ispin_mpi.solvers.timing.forecast import forecast
+from ispin_mpi.solvers.timing.limits import FieldLimits
+from ispin_mpi.solvers.timing.tolerance import order_of
+from ispin_mpi.starts import settings as initial
+from ispin_mpi.starts.cosmological import describe_cosmological
+from ispin_mpi.starts.from_file import examine, start_time
+from ispin_mpi.starts.halo import WantedHalo
+from ispin_mpi.starts.noise import power_on
+from ispin_mpi.starts.particles import describe_particles
+from ispin_mpi.starts.parts import check_fits, offsets
+from ispin_mpi.starts.shapes import soliton_of
+from ispin_mpi.values.expressions.evaluation import evaluate
 
 log = logging.getLogger(__name__)
 
@@ -52,14 +52,14 @@ def check(settings: Settings, ranks: int) -> list[str]:
     box = settings.grid
     p, q = choose_process_grid(box.points, ranks, box.processes)
     grid, memory = box.build(), array_bytes(settings, ranks)
-    slabs = _probes(grid)
+    chunks = _probes(grid)
     start, doubts = start_time(settings)
     for doubt in doubts:
         log.warning("%s: %s", *doubt)
-    _check_parts(settings, grid, slabs, start)
+    _check_parts(settings, grid, chunks, start)
     if settings.has_quench:
-        _known_rates(settings.first_mixture, grid, slabs)
-    rates = _known_rates(settings.mixture, grid, slabs)
+        _known_rates(settings.first_mixture, grid, chunks)
+    rates = _known_rates(settings.mixture, grid, chunks)
     particles = describe_particles(settings)
     _warn_of_slow_sizes(grid)
     limit, source = memory_limit()
@@ -129,22 +129,22 @@ def _time_steps(
     return steps, lines
 
 
-def _probes(grid: Grid) -> list[Slab]:
-    """Slabs that include the origin and both faces, where expressions tend to fail."""
+def _probes(grid: Grid) -> list[Chunk]:
+    """Chunks that include the origin and both faces, where expressions tend to fail."""
     layout = Layout(0, [0] * grid.ndim, grid.shape)
     if grid.size <= _PROBED_POINTS:
-        return layout.slabs
+        return layout.chunks
     n = grid.shape[0]
     spread = np.linspace(0, n - 1, min(max(2, _PROBED_POINTS * n // grid.size), 1000))
-    return [layout.slab(0, i, i + 1) for i in sorted({n // 2, *map(round, spread)})]
+    return [layout.chunk(0, i, i + 1) for i in sorted({n // 2, *map(round, spread)})]
 
 
-def _known_rates(mixture: Mixture, grid: Grid, slabs: list[Slab]) -> dict[str, float]:
+def _known_rates(mixture: Mixture, grid: Grid, chunks: list[Chunk]) -> dict[str, float]:
     """The rates that do not depend on the field."""
     hamiltonian = Hamiltonian(mixture, grid)
     rates = {term.label: 0.0 for term in hamiltonian.terms}
-    for slab in slabs:
-        at = hamiltonian.sample(slab, np.empty(0), 0.0)
+    for chunk in chunks:
+        at = hamiltonian.sample(chunk, np.empty(0), 0.0)
         for term in hamiltonian.terms:
             own = at.of(term.species)
             for coefficient in term.coefficients:  # Mistakes show as they are evaluated.
@@ -156,9 +156,9 @@ def _known_rates(mixture: Mixture, grid: Grid, slabs: list[Slab]) -> dict[str, f
     return rates
 
 
-def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) -> None:
+def _check_parts(settings: Settings, grid: Grid, chunks: list[Chunk], t: float) -> None:
     may_be_nonzero = grid.size > _PROBED_POINTS
-    parts = ((start, *part) for start in settings.beginnings for part in start.parts.items())
+    parts = ((start, *part) for start in settings.starts for part in start.parts.items())
     for (species, model, _, _), key, part in parts:
         check_fits(part, key, grid, model)
         may_be_nonzero |= not isinstance(part, initial.ExpressionPart)
@@ -172,12 +172,12 @@ def _check_parts(settings: Settings, grid: Grid, slabs: list[Slab], t: float) ->
             WantedHalo(part, key, model, settings, t)
         elif isinstance(part, initial.CosmologicalPart):
             log.info("%s: %s", key, describe_cosmological(part, key, model, settings, t))
-            for slab in slabs:
-                power_on(slab, grid, part.spectrum, f"{key}.spectrum")
+            for chunk in chunks:
+                power_on(chunk, grid, part.spectrum, f"{key}.spectrum")
         elif isinstance(part, initial.ExpressionPart):
             lines = offsets(part, grid)
             for i, expression in enumerate(part.components):
-                for x in (grid.spread(lines, slab.window) for slab in slabs):
+                for x in (grid.spread(lines, chunk.window) for chunk in chunks):
                     values = evaluate(expression, f"{key}.components[{i}]", x, real=False)
                     may_be_nonzero |= bool(values.any())
     if not may_be_nonzero:

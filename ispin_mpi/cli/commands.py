@@ -8,7 +8,7 @@ from io import StringIO
 
 from ispin_mpi.cli.arguments import parse_arguments
 from ispin_mpi.cli.logs import start_logging
-from ispin_mpi.config.document import Document, read_document
+from ispin_mpi.input.document import Document, read_document
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
 
@@ -40,13 +40,13 @@ def load_input(options: Namespace) -> Document:
 
 
 def _run(options: Namespace, comm: Communicator, started: float) -> int:
-    from ispin_mpi.engine import Engine
+    from ispin_mpi.checks.review import reviewed
     from ispin_mpi.io.directory import RunDirectory
-    from ispin_mpi.review import reviewed
     from ispin_mpi.run.resources import require_memory
     from ispin_mpi.run.run import Run
     from ispin_mpi.run.start import Options
     from ispin_mpi.run.stopping import deadline_of
+    from ispin_mpi.solvers.engine import Engine
 
     document = comm.from_root(lambda: load_input(options))
     settings = reviewed(document)
@@ -55,8 +55,8 @@ def _run(options: Namespace, comm: Communicator, started: float) -> int:
     with document.locating():
         require_memory(settings, comm)
         engine = Engine(settings, comm, options.threads)
-        for key, text in document.doubts:
-            engine.doubt(key, text)
+        for one in document.findings:
+            engine.doubt(one.key, one.text)
         if (options.threads or 1) > (cores := -int(comm.max(-available_cores()))):
             engine.doubt(
                 f"--threads {options.threads}",
@@ -68,13 +68,13 @@ def _run(options: Namespace, comm: Communicator, started: float) -> int:
 
 def _report(options: Namespace, ranks: int) -> list[str]:
     if options.command == "check":
+        from ispin_mpi.checks.review import reviewed
         from ispin_mpi.cli.check import check
-        from ispin_mpi.review import reviewed
 
         document = load_input(options)
         settings = reviewed(document)
-        for doubt in document.doubts:
-            log.warning("%s: %s", *doubt)
+        for finding in document.findings:
+            log.warning("%s", finding)
         p, q = settings.grid.processes or (ranks, 1)
         with document.locating():
             lines = check(settings, options.ranks or p * q)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ispin_mpi.errors import InputError, did_you_mean
+from ispin_mpi.basics.errors import InputError, did_you_mean
 
 
 def _shipped() -> dict[str, Path]:

@@ -5,10 +5,10 @@ from importlib import metadata
 
 import h5py
 
+from ispin_mpi.basics.version import __version__
 from ispin_mpi.io.hdf5 import is_parallel
 from ispin_mpi.parallel.communicator import mpi_library
 from ispin_mpi.parallel.threads import available_cores
-from ispin_mpi.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "numba", "ducc0", "h5py", "mpi4py", "mpi4py-fft", "matplotlib")
 

@@ -5,7 +5,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from ispin_mpi.errors import RunError
+from ispin_mpi.basics.errors import RunError
 
 UNFINISHED = ".partial"
 

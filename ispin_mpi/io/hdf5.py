@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.io.durable import cannot_write, publish, sync, unfinished
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.shared_file import write_blocks

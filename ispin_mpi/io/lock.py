@@ -13,7 +13,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.errors import InputError
 
 HEARTBEAT_SECONDS = 4.0
 #: The ranks of a killed job can outlive their launcher by a moment.

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.datafiles.versions import open_state
-from ispin_mpi.hashing import GOLDEN, scramble
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.hashing import GOLDEN, scramble
 from ispin_mpi.io.hdf5 import Plan, Writer
 from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.values.files.versions import open_state
 
 GROUP = "particles"
 #: The datasets, and their columns in a table of x, y, z, vx, vy, vz and mass.

@@ -15,12 +15,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.datafiles.versions import open_state, why_unreadable
-from ispin_mpi.errors import RunError
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import RunError
 from ispin_mpi.io.durable import cannot_write
 from ispin_mpi.io.hdf5 import writing
 from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.values.files.versions import open_state, why_unreadable
 
 _MARK = b"\nispin-mpi row "
 

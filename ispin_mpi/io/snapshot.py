@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.config.output import Snapshots
-from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.input.output import Snapshots
 from ispin_mpi.io.hdf5 import Plan, Writer
 from ispin_mpi.io.state import psi_path
 from ispin_mpi.io.views import View, flat_views, volume_view

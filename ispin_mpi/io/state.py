@@ -11,14 +11,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.datafiles.versions import obstacle, open_state
-from ispin_mpi.errors import RunError
-from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import RunError
+from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.basics.version import __version__
 from ispin_mpi.io.checksum import checksum
 from ispin_mpi.io.hdf5 import Writer
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.version import __version__
+from ispin_mpi.values.files.versions import obstacle, open_state
 
 
 class DamagedFileError(RunError):
@@ -113,9 +113,9 @@ def read_field(path: Path, header: Header, name: str, field: Field, grid: Grid) 
 
 
 def _read_and_sum(path: Path, name: str, field: Field, grid: Grid) -> int:
-    def values(slab: Any) -> Array:
-        stored = dataset[(slice(None), *slab.window)].astype(field.data.dtype, copy=False)
-        field[slab] = stored
+    def values(chunk: Any) -> Array:
+        stored = dataset[(slice(None), *chunk.window)].astype(field.data.dtype, copy=False)
+        field[chunk] = stored
         return stored
 
     with ExitStack() as stack:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, Window
-from ispin_mpi.config.output import Snapshots
-from ispin_mpi.grid import AXES, Grid
+from ispin_mpi.basics.arrays import Array, Window
+from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.input.output import Snapshots
 from ispin_mpi.parallel.field import Field
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.errors import InputError
 from ispin_mpi.parallel.communicator import Communicator
 
 #: A network file system may take this many seconds to show a new file on another node.

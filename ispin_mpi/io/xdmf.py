@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ispin_mpi.datafiles.versions import open_state
 from ispin_mpi.io.durable import cannot_write, write_text
 from ispin_mpi.io.views import stored_views
+from ispin_mpi.values.files.versions import open_state
 
 #: It starts at a multiple of its length, so it never straddles two blocks of the disk.
 _ROOM = "<?room  "

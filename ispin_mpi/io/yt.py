@@ -6,8 +6,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ispin_mpi.grid import Grid
-from ispin_mpi.version import __version__
+from ispin_mpi.basics.grid import Grid
+from ispin_mpi.basics.version import __version__
 
 _PER_VOLUME = {"density": "code_mass", "spin": "1", "current": "code_length/code_time"}
 

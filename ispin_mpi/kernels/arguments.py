@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, Vector, scratch
+from ispin_mpi.basics.arrays import Array, Vector, scratch
 from ispin_mpi.kernels.simd import LANES
 
 

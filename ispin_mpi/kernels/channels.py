@@ -1,6 +1,6 @@
 """The contact interaction in any scattering channels: see `spin.channels`."""
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.densities import load_spinor
 from ispin_mpi.kernels.simd import (
     LANES,

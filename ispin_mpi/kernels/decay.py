@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd import (
     LANES,
     Reals,

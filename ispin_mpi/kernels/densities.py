@@ -1,6 +1,6 @@
 """The local bilinears of a spinor: ρ = ψ†ψ, S = ψ†Ŝψ and Θ = ψᵀAψ."""
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd import (
     LANES,
     Complexes,

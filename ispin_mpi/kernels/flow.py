@@ -11,7 +11,7 @@ with ρ, S and Θ taken at the start. With V = k²/2μ, b = g·k and no contact 
 the drift in Fourier space.
 """
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.densities import load_spinor, singlet_amplitude, spin_density
 from ispin_mpi.kernels.rotation import composed, rotate, rotor_about
 from ispin_mpi.kernels.simd import (

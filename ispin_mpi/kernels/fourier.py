@@ -5,7 +5,7 @@ take modes in that order and transform them again, which gives the first line mi
 convolution never sorts its modes, and the backward transform is the forward one, read from its end.
 """
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd import DOUBLINGS as DOUBLINGS
 from ispin_mpi.kernels.simd import (
     LANES,

@@ -1,6 +1,6 @@
 """Linear operations on fields, each in one pass."""
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd import LANES, conj, everywhere, if_less, join, kernel, load, save, sqrt
 
 

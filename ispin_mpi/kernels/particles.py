@@ -7,7 +7,7 @@ after the last.
 
 import math
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd import LANES, helper, kernel, load, save, uint64
 
 _ON_THE_GRID = "float64[:, ::1], float64[:, ::1], boolean, uintp[:, ::1]"

@@ -1,6 +1,6 @@
 """The precession of a vector, dS/dt = b × S."""
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.rotation import rotor_about
 from ispin_mpi.kernels.simd import LANES, abs2, conj, imag, join, kernel, load, real, save
 

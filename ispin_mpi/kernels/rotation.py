@@ -6,7 +6,7 @@ that form, and only the product is applied to the spinor.
 
 import math
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd import (
     Complexes,
     Reals,

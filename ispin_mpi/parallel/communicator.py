@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import InputError, RunError
 from ispin_mpi.parallel.launcher import Launch
 
 T = TypeVar("T")

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ispin_mpi.arrays import Array, aligned_zeros
-from ispin_mpi.parallel.pencils import Layout, Pencils, Slab
+from ispin_mpi.basics.arrays import Array, aligned_zeros
+from ispin_mpi.parallel.pencils import Chunk, Layout, Pencils
 
 R = TypeVar("R")
 
@@ -57,16 +57,16 @@ class Field:
         """The values on this rank, with shape (components, *layout.shape)."""
         return self._views[self.layout.place]
 
-    def __getitem__(self, slab: Slab) -> Array:
-        return self.data[slab.index]
+    def __getitem__(self, chunk: Chunk) -> Array:
+        return self.data[chunk.index]
 
-    def __setitem__(self, slab: Slab, values: ArrayLike) -> None:
-        self.data[slab.index] = values
+    def __setitem__(self, chunk: Chunk, values: ArrayLike) -> None:
+        self.data[chunk.index] = values
 
-    def claim(self, slab: Slab) -> Array:
-        """A slab to overwrite. The field takes that slab's layout, and its old values are void."""
-        self.layout = self.pencils.layouts[slab.place]
-        return self[slab]
+    def claim(self, chunk: Chunk) -> Array:
+        """A chunk to overwrite. The field takes that chunk's layout, and loses its values."""
+        self.layout = self.pencils.layouts[chunk.place]
+        return self[chunk]
 
     def part(self, rows: slice) -> "Field":
         """Some components, in the same memory and the present layout. The part cannot move."""
@@ -81,7 +81,7 @@ class Field:
 
     def copy_from(self, other: "Field") -> None:
         """Take the other's values and its layout."""
-        other.sweep(lambda slab: np.copyto(self.claim(slab), other[slab]))
+        other.sweep(lambda chunk: np.copyto(self.claim(chunk), other[chunk]))
 
     def move_to(self, layout: Layout) -> None:
         """Redistribute the values. Collective, and exact."""
@@ -100,10 +100,10 @@ class Field:
         """The memory that holds the values when they are in that layout."""
         return self._views[layout.place]
 
-    def sweep(self, task: Callable[[Slab], R]) -> list[R]:
-        """Run `task` on each of this rank's slabs."""
-        return self.threads.map(task, self.layout.slabs)
+    def sweep(self, task: Callable[[Chunk], R]) -> list[R]:
+        """Run `task` on each of this rank's chunks."""
+        return self.threads.map(task, self.layout.chunks)
 
-    def total(self, task: Callable[[Slab], ArrayLike]) -> Array:
-        """The sum of `task` over all slabs of all ranks."""
+    def total(self, task: Callable[[Chunk], ArrayLike]) -> Array:
+        """The sum of `task` over all chunks of all ranks."""
         return self.comm.sum(np.add.reduce(np.array(self.sweep(task))))

@@ -13,7 +13,7 @@ import numpy as np
 from ducc0 import fft
 from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Array, scratch
+from ispin_mpi.basics.arrays import Array, scratch
 from ispin_mpi.kernels import fourier
 from ispin_mpi.kernels.arguments import workspace
 

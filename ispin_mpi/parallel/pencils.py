@@ -20,22 +20,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Array, Window
+from ispin_mpi.basics.arrays import Array, Window
 from ispin_mpi.parallel.team import Team
 from ispin_mpi.parallel.transfers import Requests, transfer_between
 
-#: Work is done slab by slab. The largest still stay in cache, and the smallest still outweigh the
-#: cost of a call. Between these, there are enough slabs for several threads.
-_SLAB_POINTS = (32768, 65536)
-_SLABS = 16
+#: Work is done chunk by chunk. The largest still stay in cache, and the smallest still outweigh the
+#: cost of a call. Between these, there are enough chunks for several threads.
+_CHUNK_POINTS = (32768, 65536)
+_CHUNKS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Slab:
+class Chunk:
     """A few adjacent planes of a rank's points."""
 
     window: Window
-    #: Selects the slab from a rank's array, whose first axis counts components.
+    #: Selects the chunk from a rank's array, whose first axis counts components.
     index: tuple[slice, ...]
     shape: tuple[int, ...]
     #: That of the layout it was cut from.
@@ -52,38 +52,38 @@ class Layout:
         self.window: Window = tuple(slice(i, i + n) for i, n in zip(start, shape, strict=True))
 
     @cached_property
-    def slabs(self) -> list[Slab]:
-        """Slabs across the first axis. Each is contiguous in memory, as the kernels need."""
+    def chunks(self) -> list[Chunk]:
+        """Chunks across the first axis. Each is contiguous in memory, as the kernels need."""
         return self.cut(0)
 
-    def cut(self, axis: int) -> list[Slab]:
+    def cut(self, axis: int) -> list[Chunk]:
         planes = self.shape[axis]
-        points = min(max(self.size / _SLABS, _SLAB_POINTS[0]), _SLAB_POINTS[1])
+        points = min(max(self.size / _CHUNKS, _CHUNK_POINTS[0]), _CHUNK_POINTS[1])
         count = min(max(round(self.size / points), 1), planes)
         edges = [planes * i // count for i in range(count + 1)]
-        return [self.slab(axis, first, last) for first, last in pairwise(edges)]
+        return [self.chunk(axis, first, last) for first, last in pairwise(edges)]
 
-    def slab(self, axis: int, first: int, last: int) -> Slab:
+    def chunk(self, axis: int, first: int, last: int) -> Chunk:
         window, shape = list(self.window), list(self.shape)
         window[axis] = slice(window[axis].start + first, window[axis].start + last)
         shape[axis] = last - first
         index = (*[slice(None)] * (axis + 1), slice(first, last))
-        return Slab(tuple(window), index, tuple(shape), self.place)
+        return Chunk(tuple(window), index, tuple(shape), self.place)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Axes that are transformed together, in a layout and on slabs that hold them whole."""
+    """Axes that are transformed together, in a layout and on chunks that hold them whole."""
 
     layout: Layout
     axes: tuple[int, ...]
 
     @cached_property
-    def slabs(self) -> list[Slab]:
+    def chunks(self) -> list[Chunk]:
         if 0 not in self.axes:
-            return self.layout.slabs
+            return self.layout.chunks
         if len(self.layout.shape) == 1:
-            return [self.layout.slab(0, 0, self.layout.size)]
+            return [self.layout.chunk(0, 0, self.layout.size)]
         return self.layout.cut(1)
 
 
@@ -157,13 +157,13 @@ class Pencils:
         return self._transfers[key]
 
 
-def paired_slabs(stage: Stage, before: Pencils, after: Pencils) -> list[tuple[Slab, Slab]]:
-    """Matching slabs of two arrays that differ in length only along the stage's axes."""
+def paired_chunks(stage: Stage, before: Pencils, after: Pencils) -> list[tuple[Chunk, Chunk]]:
+    """Matching chunks of two arrays that differ in length only along the stage's axes."""
     source, target = before.layouts[stage.layout.place], after.layouts[stage.layout.place]
     if len(source.shape) == 1:
-        return [(source.slab(0, 0, source.size), target.slab(0, 0, target.size))]
+        return [(source.chunk(0, 0, source.size), target.chunk(0, 0, target.size))]
     axis = 1 if 0 in stage.axes else 0
     return [
-        (source.slab(axis, slab.index[-1].start, slab.index[-1].stop), slab)
-        for slab in target.cut(axis)
+        (source.chunk(axis, chunk.index[-1].start, chunk.index[-1].stop), chunk)
+        for chunk in target.cut(axis)
     ]

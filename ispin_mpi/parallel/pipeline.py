@@ -9,11 +9,11 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Slab, Stage
+from ispin_mpi.parallel.pencils import Chunk, Stage
 
-#: Changes in place a slab of the component with this index.
+#: Changes in place a chunk of the component with this index.
 Work = Callable[[Stage, int, Array], None]
 #: MPI moves data only while it is being called, and only a little in each call.
 _POLLS = 8
@@ -26,14 +26,14 @@ def pipelined(field: Field, stages: Sequence[Stage], work: Work) -> None:
     requests: list[Any] = []
     pencils, caller = field.pencils, threading.get_ident()
 
-    def on_a_slab(stage: Stage, row: int, slab: Slab) -> None:
-        work(stage, row, field.in_layout(stage.layout)[slab.index][row : row + 1])
+    def on_a_chunk(stage: Stage, row: int, chunk: Chunk) -> None:
+        work(stage, row, field.in_layout(stage.layout)[chunk.index][row : row + 1])
         if requests and threading.get_ident() == caller:
             any(MPI.Request.Testall(requests) for _ in range(_POLLS))
 
     def do(stage: Stage, rows: Sequence[int]) -> None:
         for row in rows:
-            field.threads.map(partial(on_a_slab, stage, row), stage.slabs)
+            field.threads.map(partial(on_a_chunk, stage, row), stage.chunks)
 
     def wait(some: list[Any]) -> None:
         with pencils.team.stopwatch.section("transposes"):

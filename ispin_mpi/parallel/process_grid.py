@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import islice
 
-from ispin_mpi.errors import BadValueError
+from ispin_mpi.basics.errors import BadValueError
 
 #: The most that the busiest rank should hold, over the mean.
 _EVEN_ENOUGH = 1.2

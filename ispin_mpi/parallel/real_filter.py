@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, scratch
+from ispin_mpi.basics.arrays import Array, scratch
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import LineFactors, real_transform, transform
-from ispin_mpi.parallel.pencils import Layout, Pencils, Slab, paired_slabs
+from ispin_mpi.parallel.pencils import Chunk, Layout, Pencils, paired_chunks
 from ispin_mpi.parallel.transforms import Multiplier
 
 
 class Factors(NamedTuple):
     """A real number to multiply each mode by. This takes fewer passes than other operators."""
 
-    on: Callable[[Slab], Array]
+    on: Callable[[Chunk], Array]
     scale: float
-    #: Whether `on` is asked only once for a slab, and its answer is kept.
+    #: Whether `on` is asked only once for a chunk, and its answer is kept.
     are_kept: bool
 
 
@@ -35,8 +35,8 @@ class _Leg:
     place: int
     #: In the order of their transforms. On the first leg, the first is halved.
     axes: tuple[int, ...]
-    #: The same slabs of `before`, and of the modes.
-    slabs: list[tuple[Slab, Slab]]
+    #: The same chunks of `before`, and of the modes.
+    chunks: list[tuple[Chunk, Chunk]]
 
 
 class RealFilter:
@@ -52,7 +52,7 @@ class RealFilter:
         self._lengths = [n * (1 + padded) for n in field.pencils.shape]
         self._complex = np.result_type(field.data.dtype, np.complex64)
         self._ways: dict[Layout, list[_Leg]] = {}
-        self._kept: dict[Slab, Any] = {}
+        self._kept: dict[Chunk, Any] = {}
 
     def __call__(self, multiplier: Multiplier | Factors) -> None:
         """The multiplier sees the modes n ≥ 0 of one axis, and must keep the field real."""
@@ -63,13 +63,13 @@ class RealFilter:
         threads = self._field.threads
         for leg in outer:
             leg.before.move_to(leg.before.pencils.layouts[leg.place])
-            threads.map(partial(self._out, leg), leg.slabs)
+            threads.map(partial(self._out, leg), leg.chunks)
         inner.before.move_to(inner.before.pencils.layouts[inner.place])
-        threads.map(partial(self._filter, inner, multiplier), inner.slabs)
+        threads.map(partial(self._filter, inner, multiplier), inner.chunks)
         for leg in reversed(outer):
             assert leg.after
             leg.after.move_to(leg.after.pencils.layouts[leg.place])
-            threads.map(partial(self._back, leg), leg.slabs)
+            threads.map(partial(self._back, leg), leg.chunks)
 
     def _plan(self) -> list[_Leg]:
         before, team = self._field, self._field.pencils.team
@@ -92,8 +92,8 @@ class RealFilter:
             if stage is not stages[-1]:
                 after = before if in_place else self._room(pencils, len(legs))
             place = stage.layout.place
-            slabs = paired_slabs(stage, before.pencils, pencils)
-            legs.append(_Leg(before if legs else self._source, before, after, place, axes, slabs))
+            chunks = paired_chunks(stage, before.pencils, pencils)
+            legs.append(_Leg(before if legs else self._source, before, after, place, axes, chunks))
             before = after or before
         return legs
 
@@ -101,40 +101,40 @@ class RealFilter:
         """The modes are needed only during a call, so all filters share their memory."""
         return Field(pencils, self._field.components, self._complex, borrowed=f"modes {leg}")
 
-    def _out(self, leg: _Leg, slabs: tuple[Slab, Slab]) -> None:
+    def _out(self, leg: _Leg, chunks: tuple[Chunk, Chunk]) -> None:
         assert leg.after
-        self._forward(leg.source[slabs[0]], leg.axes, leg.after.claim(slabs[1]))
+        self._forward(leg.source[chunks[0]], leg.axes, leg.after.claim(chunks[1]))
 
-    def _back(self, leg: _Leg, slabs: tuple[Slab, Slab]) -> None:
+    def _back(self, leg: _Leg, chunks: tuple[Chunk, Chunk]) -> None:
         assert leg.after
-        self._backward(leg.after[slabs[1]], leg.axes, leg.before[slabs[0]])
+        self._backward(leg.after[chunks[1]], leg.axes, leg.before[chunks[0]])
 
     def _filter(
-        self, leg: _Leg, multiplier: Multiplier | Factors, slabs: tuple[Slab, Slab]
+        self, leg: _Leg, multiplier: Multiplier | Factors, chunks: tuple[Chunk, Chunk]
     ) -> None:
-        values = leg.before[slabs[0]]
+        values = leg.before[chunks[0]]
         if isinstance(multiplier, Factors) and np.iscomplexobj(values):
             *others, last = leg.axes
             modes = self._partway(values, others[0], self._lengths[others[0]]) if others else values
             self._forward(values, others, modes)
-            factors = self._table(multiplier, slabs[1], partial(LineFactors, axis=last + 1))
+            factors = self._table(multiplier, chunks[1], partial(LineFactors, axis=last + 1))
             factors(modes, multiplier.scale)
             self._backward(modes, others, values)
             return
-        modes = scratch("spectrum", (len(values), *slabs[1].shape), self._complex)
-        self._forward(leg.source[slabs[0]], leg.axes, modes)
+        modes = scratch("spectrum", (len(values), *chunks[1].shape), self._complex)
+        self._forward(leg.source[chunks[0]], leg.axes, modes)
         if isinstance(multiplier, Factors):
-            modes *= multiplier.scale * self._table(multiplier, slabs[1], np.asarray)
+            modes *= multiplier.scale * self._table(multiplier, chunks[1], np.asarray)
         else:
-            multiplier(slabs[1], modes)
+            multiplier(chunks[1], modes)
         self._backward(modes, leg.axes, values)
 
-    def _table(self, factors: Factors, slab: Slab, arranged: Callable[[Array], Any]) -> Any:
+    def _table(self, factors: Factors, chunk: Chunk, arranged: Callable[[Array], Any]) -> Any:
         if not factors.are_kept:
-            return arranged(factors.on(slab))
-        if slab not in self._kept:
-            self._kept[slab] = arranged(factors.on(slab))
-        return self._kept[slab]
+            return arranged(factors.on(chunk))
+        if chunk not in self._kept:
+            self._kept[chunk] = arranged(factors.on(chunk))
+        return self._kept[chunk]
 
     def _forward(self, values: Array, axes: Sequence[int], modes: Array) -> None:
         for axis, source, target in self._passes(values, axes, modes):

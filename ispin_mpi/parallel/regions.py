@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
 

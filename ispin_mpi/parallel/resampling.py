@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Pencils, paired_slabs
+from ispin_mpi.parallel.pencils import Pencils, paired_chunks
 
 
 def resample(field: Field, held: Sequence[int], shape: Sequence[int]) -> Field:
@@ -16,7 +16,7 @@ def resample(field: Field, held: Sequence[int], shape: Sequence[int]) -> Field:
         sizes = [shape[a] if a in stage.axes else n for a, n in enumerate(field.pencils.shape)]
         result = Field(Pencils(team, sizes), field.components)
         field.move_to(field.pencils.layouts[stage.layout.place])
-        for before, after in paired_slabs(stage, field.pencils, result.pencils):
+        for before, after in paired_chunks(stage, field.pencils, result.pencils):
             values = field[before]
             for axis in stage.axes:
                 values = _along(values, axis + 1, held[axis], shape[axis])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.communicator import Communicator
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import aligned_zeros
+from ispin_mpi.basics.arrays import aligned_zeros
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.stopwatch import Stopwatch
 from ispin_mpi.parallel.threads import Threads

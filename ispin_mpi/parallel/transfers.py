@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import DTypeLike
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 
 #: Below this many bytes a message costs more than the copy that it saves.
 _SMALLEST_MESSAGE = 2**17

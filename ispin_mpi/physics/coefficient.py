@@ -8,17 +8,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, largest
-from ispin_mpi.expressions.bounds import Switch
-from ispin_mpi.expressions.evaluation import evaluate
-from ispin_mpi.expressions.expression import Expression, Value
-from ispin_mpi.expressions.quadrature import average
-from ispin_mpi.expressions.real_form import real_form
-from ispin_mpi.expressions.switches import Switches, find_switches
-from ispin_mpi.expressions.tree import Node, apply, number
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array, largest
+from ispin_mpi.basics.grid import Grid
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
+from ispin_mpi.values.expressions.bounds import Switch
+from ispin_mpi.values.expressions.evaluation import evaluate
+from ispin_mpi.values.expressions.expression import Expression, Value
+from ispin_mpi.values.expressions.quadrature import average
+from ispin_mpi.values.expressions.real_form import real_form
+from ispin_mpi.values.expressions.switches import Switches, find_switches
+from ispin_mpi.values.expressions.tree import Node, apply, number
 
 
 class Coefficient:

@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import tree_of, value_of
-from ispin_mpi.expressions.tree import combination
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.model import Model
 from ispin_mpi.physics.soliton import TooHeavyError, half_density_radius, soliton_profile
-from ispin_mpi.spin.algebra import Spin
-from ispin_mpi.spin.channels import Pairs
+from ispin_mpi.physics.spin.algebra import Spin
+from ispin_mpi.physics.spin.channels import Pairs
+from ispin_mpi.values.expressions.expression import tree_of, value_of
+from ispin_mpi.values.expressions.tree import combination
 
 NO_THOMAS_FERMI = "a Thomas-Fermi profile needs model.potential and a repulsive contact interaction"
 

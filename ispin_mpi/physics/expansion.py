@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.coefficient import Coefficient
-from ispin_mpi.units.dimensions import TIME, Measure
-from ispin_mpi.values import Block, NonNegative, OfTime, Positive
+from ispin_mpi.values.expressions.expression import Expression
+from ispin_mpi.values.kinds import Block, NonNegative, OfTime, Positive
+from ispin_mpi.values.units.dimensions import TIME, Measure
 
 
 class Expansion(Block):

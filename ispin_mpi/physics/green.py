@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, ValidationInfo
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.grid import Grid
-from ispin_mpi.parallel.pencils import Slab
-from ispin_mpi.values import CHOICE, context_of
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import Grid
+from ispin_mpi.parallel.pencils import Chunk
+from ispin_mpi.values.kinds import CHOICE, context_of
 
 
 def _open_space(boundary: str, info: ValidationInfo) -> str:
@@ -34,9 +34,9 @@ class PeriodicGreen:
         #: The grid whose modes the function is given on.
         self.grid, self._softening = grid, softening
 
-    def __call__(self, slab: Slab) -> Array:
-        k_squared = self.grid.total_k_squared(slab.window)
-        if holds_zero_mode(slab):
+    def __call__(self, chunk: Chunk) -> Array:
+        k_squared = self.grid.total_k_squared(chunk.window)
+        if holds_zero_mode(chunk):
             k_squared.flat[0] = np.inf
         if self._softening:
             from scipy.special import k1
@@ -75,8 +75,8 @@ class IsolatedGreen:
         ]
         self._factors[0] *= weights[:, None]
 
-    def __call__(self, slab: Slab) -> Array:
-        x, y, z = (f[:, part] for f, part in zip(self._factors, slab.window, strict=True))
+    def __call__(self, chunk: Chunk) -> Array:
+        x, y, z = (f[:, part] for f, part in zip(self._factors, chunk.window, strict=True))
         return np.tensordot(x[:, :, None] * y[:, None, :], z, (0, 0))
 
 
@@ -88,8 +88,8 @@ def green_function(grid: Grid, boundary: str, softening: float = 0.0) -> Green:
     return (IsolatedGreen if boundary == "isolated" else PeriodicGreen)(grid, softening)
 
 
-def holds_zero_mode(slab: Slab) -> bool:
-    return all(part.start == 0 for part in slab.window)
+def holds_zero_mode(chunk: Chunk) -> bool:
+    return all(part.start == 0 for part in chunk.window)
 
 
 def _cut_gaussian(u: Array, k: Array, reach: float) -> Array:

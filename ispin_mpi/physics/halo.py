@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 
 #: The share of the radius within which the density is fitted. Beyond it, it falls to zero.
 FITTED = 0.8

@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.expressions.tree import apply
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import Grid
+from ispin_mpi.checks.catalogue import Finding, as_finding
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Pencils, Slab
+from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.physics import term as kinds
 from ispin_mpi.physics.coefficient import Drive
 from ispin_mpi.physics.effects import INCLUDED
@@ -23,6 +23,7 @@ from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import EnergyTerm, Setup, Sink, Term
 from ispin_mpi.physics.terms import KEYS
+from ispin_mpi.values.expressions.tree import apply
 
 T = TypeVar("T", bound=Term)
 
@@ -40,7 +41,7 @@ class Hamiltonian:
         self.is_expanding = mixture.model.expansion is not None
         self.scale_factor = ScaleFactor(mixture.model.expansion, key)
         #: Keys that may not do what their author meant, each with the reason.
-        self.doubts: list[tuple[str, str]] = []
+        self.findings: list[Finding] = []
         shared: dict[str, LongRangeField] = {}
         models = {species: mixture.gases[species.name] for species in self.species}
         self.models = models
@@ -51,7 +52,7 @@ class Hamiltonian:
                 key,
                 self.scale_factor,
                 shared,
-                lambda *d: self.doubts.append(d),
+                lambda *d: self.findings.append(as_finding(*d)),
                 models,
                 mixture.particles,
             )
@@ -89,8 +90,8 @@ class Hamiltonian:
         drives.append(Drive(f"the scale factor of {key}.expansion", log_a, "expansion"))
         #: Everything that holds t.
         self.drives = [drive for drive in drives if "t" in drive.energy.variables]
-        #: What the terms have worked out on each slab.
-        self.kept: dict[Slab, dict[Hashable, Any]] = defaultdict(dict)
+        #: What the terms have worked out on each chunk.
+        self.kept: dict[Chunk, dict[Hashable, Any]] = defaultdict(dict)
 
     def allocate(self, pencils: Pencils, particles: Particles) -> "Hamiltonian":
         for field in self.long_range:
@@ -113,15 +114,15 @@ class Hamiltonian:
 
     def sample(
         self,
-        slab: Slab,
+        chunk: Chunk,
         psi: Array,
         t: float,
         transformed: Collection[int] = (),
         duration: float = 0.0,
     ) -> Sample:
         """Of the first species. `psi` holds them all, and `Sample.of` gives the others."""
-        kept = self.kept[slab]
-        return Sample(self.grid, self.species[0], slab, psi, t, t + duration, transformed, kept)
+        kept = self.kept[chunk]
+        return Sample(self.grid, self.species[0], chunk, psi, t, t + duration, transformed, kept)
 
     def deposit(self, at: Sample) -> None:
         for field in self.long_range:
@@ -134,7 +135,7 @@ class Hamiltonian:
     def update(self, psi: Field, t: float) -> None:
         """Bring the long-range fields up to date with ψ. Collective."""
         if self.long_range:
-            psi.sweep(lambda slab: self.deposit(self.sample(slab, psi[slab], t)))
+            psi.sweep(lambda chunk: self.deposit(self.sample(chunk, psi[chunk], t)))
             self.solve(t)
 
 

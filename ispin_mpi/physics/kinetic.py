@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
 from ispin_mpi.physics.particles.swarm import Particles
@@ -29,7 +29,7 @@ class Kinetic(ScalarTerm):
 
     def potential(self, at: Sample) -> Array:
         """In the drift, this is what multiplies each mode."""
-        return self._factor(at) * at.grid.total_k_squared(at.slab.window, at.transformed)
+        return self._factor(at) * at.grid.total_k_squared(at.chunk.window, at.transformed)
 
     def carry(self, particles: Particles, start: float, end: float) -> None:
         particles.drift((end - start) * self._slowness.over(start, end))

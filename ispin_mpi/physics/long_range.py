@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
 from ispin_mpi.parallel.real_filter import Factors, RealFilter
@@ -59,7 +59,7 @@ class LongRangeField(ABC):
         return reduce(np.add, (source(at) for source in self.sources))
 
     def deposit(self, at: Sample) -> None:
-        self.source.claim(at.slab)[...] = self.total_source(at)
+        self.source.claim(at.chunk)[...] = self.total_source(at)
 
     def solve(self, t: float) -> None:
         """Turn the deposited source into the field. Collective."""

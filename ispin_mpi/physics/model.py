@@ -10,10 +10,10 @@ from pydantic import Field, create_model
 from ispin_mpi.physics.expansion import Expansion
 from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.spin.algebra import Spin
 from ispin_mpi.physics.terms import KEYS
-from ispin_mpi.spin.algebra import Spin
-from ispin_mpi.units.dimensions import AS_WRITTEN, MASS, Measure, energy
-from ispin_mpi.values import LISTED, Block, Context, Positive, Real, parsed_by, real_number
+from ispin_mpi.values.kinds import LISTED, Block, Context, Positive, Real, parsed_by, real_number
+from ispin_mpi.values.units.dimensions import AS_WRITTEN, MASS, Measure, energy
 
 MAX_SPIN = 32
 

@@ -25,5 +25,5 @@ class NewtonianPotential(LongRangeField):
         return Factors(self.green, self.strength(t), are_kept=self.green.is_isolated)
 
     def own_energy(self, at: Sample) -> float:
-        """½ Σ MΦ of whatever else lies in it, as a part of a sum over the points of all slabs."""
+        """½ Σ MΦ of whatever else lies in it, as a part of a sum over the points of all chunks."""
         return 0.0

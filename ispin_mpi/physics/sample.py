@@ -1,4 +1,4 @@
-"""The field on one slab, as the terms of the Hamiltonian see it."""
+"""The field on one chunk, as the terms of the Hamiltonian see it."""
 
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
@@ -6,13 +6,13 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import Grid
 from ispin_mpi.kernels.arguments import as_points, dense
 from ispin_mpi.kernels.decay import shrink
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.physics.species import Species
-from ispin_mpi.spin.algebra import Peaks
+from ispin_mpi.physics.spin.algebra import Peaks
 
 T = TypeVar("T")
 
@@ -34,11 +34,11 @@ class lazy(Generic[T]):
 
 @dataclass
 class Sample:
-    """One species on a slab, at time t."""
+    """One species on a chunk, at time t."""
 
     grid: Grid
     species: Species
-    slab: Slab
+    chunk: Chunk
     #: The components of all species.
     whole: Array
     t: float
@@ -60,11 +60,11 @@ class Sample:
         """Another species at the same place and time."""
         if species is self.species:
             return self
-        place = self.slab, self.whole, self.t, self.end, self.transformed
+        place = self.chunk, self.whole, self.t, self.end, self.transformed
         return Sample(self.grid, species, *place, self.kept, self.for_now, self.memo)
 
     def remember(self, key: Hashable, compute: Callable[[], T], is_static: bool) -> T:
-        """For values on this slab that do not depend on ψ. Static ones are computed only once."""
+        """For values on this chunk that do not depend on ψ. Static ones are computed only once."""
         store = self.kept if is_static else self.for_now
         if key not in store:
             store[key] = compute()
@@ -76,7 +76,7 @@ class Sample:
 
     def decay(self, amount: Any, power: int) -> float:
         """Likewise, for ρ ← ρ (1 + amount ρ^power)^(−1/power), with the power 1 or 2."""
-        amounts = dense(amount, self.slab.shape) if np.ndim(amount) else np.array([amount], float)
+        amounts = dense(amount, self.chunk.shape) if np.ndim(amount) else np.array([amount], float)
         return float(self.grid.cell_volume * shrink(as_points(self.psi), amounts, power))
 
     def forget_densities(self) -> None:
@@ -86,11 +86,11 @@ class Sample:
     @lazy
     def x(self) -> list[Array]:
         axes = [axis for axis in range(3) if axis not in self.transformed]
-        return self.grid.spread(self.grid.x, self.slab.window, axes)
+        return self.grid.spread(self.grid.x, self.chunk.window, axes)
 
     @lazy
     def k(self) -> list[Array]:
-        return self.grid.spread(self.grid.k, self.slab.window, self.transformed)
+        return self.grid.spread(self.grid.k, self.chunk.window, self.transformed)
 
     @lazy
     def rho(self) -> Array:

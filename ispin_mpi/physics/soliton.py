@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 
 #: Without interaction, u has fallen below 1e-16 by this radius, for 1, 2 and 3 dimensions.
 _REACH = {1: 14.0, 2: 24.0, 3: 36.0}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ispin_mpi.spin.algebra import Spin
+from ispin_mpi.physics.spin.algebra import Spin
 
 
 @dataclass(frozen=True, eq=False)

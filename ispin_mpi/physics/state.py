@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Pencils, Slab
+from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.species import Species
 
@@ -36,12 +36,12 @@ class State:
         #: Changes the default seeds, in a run that goes on from a noisy one. Otherwise 0.
         self.salt = 0
         self._tallies = dict.fromkeys(tallies, 0.0)
-        # Kept by slab, so that the sums do not depend on the threads.
-        self._uncounted: dict[tuple[str, Slab], float] = defaultdict(float)
+        # Kept by chunk, so that the sums do not depend on the threads.
+        self._uncounted: dict[tuple[str, Chunk], float] = defaultdict(float)
 
-    def count(self, tally: str, slab: Slab, number: float) -> None:
+    def count(self, tally: str, chunk: Chunk, number: float) -> None:
         """Note particles that a sink has taken, or work that the expansion has done."""
-        self._uncounted[tally, slab] += number
+        self._uncounted[tally, chunk] += number
 
     def tallies(self) -> dict[str, float]:
         """The counts so far."""

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, Vector, largest, largest_norm, scratch, weighted_sum
-from ispin_mpi.expressions.expression import Value
-from ispin_mpi.expressions.tree import apply
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array, Vector, largest, largest_norm, scratch, weighted_sum
+from ispin_mpi.basics.grid import Grid
+from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import Effects
@@ -23,7 +22,8 @@ from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import State
-from ispin_mpi.units.atoms import UnitsContext
+from ispin_mpi.values.expressions.expression import Value
+from ispin_mpi.values.expressions.tree import apply
 
 
 @dataclass(frozen=True)
@@ -37,40 +37,10 @@ class Setup:
     scale_factor: Coefficient
     #: The fields that several terms may share, by name.
     long_range: dict[str, LongRangeField]
-    #: Takes a key, and why it may not do what its author meant.
-    doubt: Callable[[str, str], object]
+    warn: Callable[..., object]  # TRANSITIONAL: Warn
     #: The model of each species, for terms that join several.
     models: Mapping[Species, Any]
     particles: ParticleSettings | None
-
-
-@dataclass(frozen=True)
-class Key:
-    """A key of `model`. Each file in `terms/` has one, named KEY."""
-
-    name: str
-    #: Its type, with its dimension.
-    kind: Any
-    #: Makes a term, or several, from a value that is neither absent nor the number 0.
-    build: Callable[[Any, Setup], "Term | Iterable[Term]"]
-    #: For the manual's list of keys.
-    meaning: str
-    #: Values that the test of all terms tries, on a 3D grid, at each spin that takes them.
-    examples: Sequence[Any]
-    default: Any = None
-    #: With several species: whether it is given for `one`, for `all` together, or `either` way.
-    scope: Literal["one", "all", "either"] = "either"
-    #: Whether it may then be given in both ways at once, and is their sum.
-    adds_up: bool = False
-    #: With units: adds to the model, as it is written, what follows from the `units` block.
-    derive: Callable[[dict[str, Any], UnitsContext], None] | None = None
-    #: The names that `derive` may fill in, and whether `null` in `model` undoes all of it.
-    derived: tuple[str, ...] = ()
-    is_removed_by_null: bool = False
-    #: Whether with units `{}` turns it on.
-    is_complete_with_units: bool = False
-    #: Lays the block of a quench over the model's, given the mass, if not simply key by key.
-    merge: Callable[[dict[str, Any], dict[str, Any], Any], dict[str, Any]] | None = None
 
 
 class Symmetry(IntEnum):
@@ -189,8 +159,8 @@ class Term(ABC):
         """Whether it keeps the gas from the faces."""
         return False
 
-    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[tuple[str, str]]:
-        """Warnings about a state with these diagnostics, each with its topic. Collective."""
+    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[Finding]:
+        """Warnings about a state with these diagnostics. Collective."""
         return iter(())
 
     def energy_of_copies(self, psi: Field, t: float, axes: Sequence[int]) -> float:
@@ -346,9 +316,9 @@ class Motion(Term):
 def total_potential(terms: Iterable[Term], at: Sample) -> Any:
     """None if there is none. It may lie in scratch memory, until the next call."""
     potentials = [term.potential(at) for term in terms if hasattr(term, "potential")]
-    if len(potentials) < 2 or not any(np.shape(p) == at.slab.shape for p in potentials):
+    if len(potentials) < 2 or not any(np.shape(p) == at.chunk.shape for p in potentials):
         return reduce(operator.add, potentials) if potentials else None
-    total = scratch("total potential", at.slab.shape)
+    total = scratch("total potential", at.chunk.shape)
     return reduce(lambda so_far, more: np.add(so_far, more, out=total), potentials)
 
 

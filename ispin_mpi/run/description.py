@@ -7,14 +7,14 @@ from typing import Any
 
 import yaml
 
-from ispin_mpi.config.settings import Settings
-from ispin_mpi.engine import Engine
-from ispin_mpi.expressions.data import Data
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.basics.version import __version__
+from ispin_mpi.input.settings import Settings
 from ispin_mpi.io.hdf5 import describe_writer
 from ispin_mpi.physics.model import Mixture
-from ispin_mpi.values import expressions_in, plain
-from ispin_mpi.version import __version__
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.values.expressions.data import Data
+from ispin_mpi.values.expressions.expression import Expression
+from ispin_mpi.values.kinds import expressions_in, plain
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ispin_mpi.engine import Engine
 from ispin_mpi.run.schedule import Schedule, next_stop
-from ispin_mpi.timing.controllers import Controller
-from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.solvers.timing.controllers import Controller
+from ispin_mpi.solvers.timing.landing import SAME_TIME
 
 
 class ScheduledAction(NamedTuple):

@@ -7,12 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.diagnostics.profiles import profiles_of
-from ispin_mpi.diagnostics.quantities import map_names, maps_of
-from ispin_mpi.diagnostics.spectra import spectra_of
-from ispin_mpi.diagnostics.vortices import VORTEX_COLUMNS, find_vortices
-from ispin_mpi.engine import Engine
-from ispin_mpi.excitations.modes import Modes
 from ispin_mpi.io import particles
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, sync, write_text
@@ -23,7 +17,13 @@ from ispin_mpi.io.state import describe, store_fields
 from ispin_mpi.io.table import append_rows, complete_lines
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.io.yt import describe_for_yt
+from ispin_mpi.measurements.profiles import profiles_of
+from ispin_mpi.measurements.spectra import spectra_of
+from ispin_mpi.measurements.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.physics.observables.quantities import map_names, maps_of
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.solvers.excitations.modes import Modes
 
 
 class Recorder:
@@ -238,7 +238,7 @@ class Recorder:
 
     def _finite_psi(self) -> Field:
         psi = self._engine.psi
-        if psi.total(lambda slab: not np.isfinite(psi[slab]).all()):
+        if psi.total(lambda chunk: not np.isfinite(psi[chunk]).all()):
             raise self._engine.not_finite()
         return psi
 

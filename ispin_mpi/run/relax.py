@@ -5,11 +5,16 @@ import math
 import time
 from collections.abc import Callable
 
-from ispin_mpi.config.settings import GroundState
-from ispin_mpi.diagnostics.resolution import high_k_share, no_vacuum
-from ispin_mpi.errors import Doubt, RunError
-from ispin_mpi.ground_state.goal import default_tolerance, energy_scale, fit_for_modes, good_enough
-from ispin_mpi.ground_state.search import Search
+from ispin_mpi.basics.errors import Doubt, RunError
+from ispin_mpi.input.settings import GroundState
+from ispin_mpi.physics.observables.resolution import high_k_share, no_vacuum
+from ispin_mpi.solvers.ground_state.goal import (
+    default_tolerance,
+    energy_scale,
+    fit_for_modes,
+    good_enough,
+)
+from ispin_mpi.solvers.ground_state.search import Search
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +42,15 @@ def iterate(search: Search, settings: GroundState, after: Callable[[int], None])
     began = shown = time.monotonic()
     stopwatch = search.psi.pencils.team.stopwatch
     while (
-        search.standing.residual > _tolerance(search, settings)
+        search.assessment.residual > _tolerance(search, settings)
         and search.iterations < settings.iteration_limit
     ):
-        before, energy = search.iterations, search.standing.energy
+        before, energy = search.iterations, search.assessment.energy
         with stopwatch.section("ground_state"):
             search.advance(settings.iteration_limit)
         after(before)
         # A rough start can pass for a collapse, but only while its energy is still falling.
-        if before >= next_look and math.isclose(search.standing.energy, energy, rel_tol=_SETTLED):
+        if before >= next_look and math.isclose(search.assessment.energy, energy, rel_tol=_SETTLED):
             next_look = 2 * search.iterations
             if _binds_itself(search) and _high_k_share(search) > COLLAPSED_SHARE:
                 return
@@ -58,7 +63,7 @@ def polish(search: Search, settings: GroundState, doubt: Doubt) -> None:
     """Go on to the default tolerance, if the user's is too loose for excitations."""
     if (
         settings.tolerance
-        and fit_for_modes(search) < search.standing.residual <= settings.tolerance
+        and fit_for_modes(search) < search.assessment.residual <= settings.tolerance
     ):
         doubt(
             "ground_state.tolerance",
@@ -69,16 +74,16 @@ def polish(search: Search, settings: GroundState, doubt: Doubt) -> None:
 
 
 def describe(search: Search) -> str:
-    standing = search.standing
+    assessment = search.assessment
     return (
-        f"iteration {search.iterations}: E = {standing.energy:.12g}, "
-        f"μ = {search.chemical_potential:.10g}, residual = {standing.residual:.2e}"
+        f"iteration {search.iterations}: E = {assessment.energy:.12g}, "
+        f"μ = {search.chemical_potential:.10g}, residual = {assessment.residual:.2e}"
     )
 
 
 def judge(search: Search, settings: GroundState, doubt: Doubt) -> tuple[SearchError | None, float]:
     """What is wrong with the search's state, if anything, and its high_k_share. Collective."""
-    standing, share = search.standing, _high_k_share(search)
+    assessment, share = search.assessment, _high_k_share(search)
     if _binds_itself(search) and share > COLLAPSED_SHARE:
         message = (
             f"the field collapsed to the grid scale: {share:.1%} of the norm is in the highest "
@@ -87,14 +92,14 @@ def judge(search: Search, settings: GroundState, doubt: Doubt) -> tuple[SearchEr
         )
         return SearchError("collapsed", message), share
     tolerance = _tolerance(search, settings)
-    if standing.residual > (settings.tolerance or max(tolerance, good_enough(search))):
+    if assessment.residual > (settings.tolerance or max(tolerance, good_enough(search))):
         message = (
-            f"the ground-state search did not converge: the residual is {standing.residual:.2e} "
+            f"the ground-state search did not converge: the residual is {assessment.residual:.2e} "
             f"after {search.iterations} iterations, above the tolerance {tolerance:.3g}. "
             "Raise ground_state.max_iterations and pass --restart to go on"
         )
         return SearchError("not_converged", message), share
-    if settings.tolerance and standing.residual > max(
+    if settings.tolerance and assessment.residual > max(
         _TOO_LOOSE * (scale := energy_scale(search)), default_tolerance(search)
     ):
         doubt(
@@ -111,7 +116,7 @@ def _tolerance(search: Search, settings: GroundState) -> float:
 
 def _binds_itself(search: Search) -> bool:
     """By the virial theorem, such a cloud has an attraction near its kinetic energy."""
-    attraction = -sum(e for term, e in search.standing.energies.items() if not term.is_external)
+    attraction = -sum(e for term, e in search.assessment.energies.items() if not term.is_external)
     return attraction > search.kinetic_energy / 2
 
 

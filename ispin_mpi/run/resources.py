@@ -9,16 +9,16 @@ from pathlib import Path
 
 import h5py
 
-from ispin_mpi.config.initial import CosmologicalPart, FilePart, HaloPart, RandomPart
-from ispin_mpi.config.settings import Settings
-from ispin_mpi.datafiles.foreign import is_an_array_file
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.excitations.modes import guards_for
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.input.settings import Settings
 from ispin_mpi.io.particles import description
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.solvers.damped import DampedStepper
+from ispin_mpi.solvers.excitations.modes import guards_for
+from ispin_mpi.starts.settings import CosmologicalPart, FilePart, HaloPart, RandomPart
+from ispin_mpi.values.files.foreign import is_an_array_file
 
 #: Python, the libraries and the compiled kernels.
 PROGRAM_BYTES = 250e6

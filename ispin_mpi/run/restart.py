@@ -4,15 +4,11 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from ispin_mpi.config.comparison import _is_same, differences
-from ispin_mpi.config.document import parse_document
-from ispin_mpi.config.settings import Settings
-from ispin_mpi.config.validation import validate
-from ispin_mpi.engine import Engine
-from ispin_mpi.errors import BadValueError, InputError, RunError
-from ispin_mpi.expressions.expression import Expression
-from ispin_mpi.ground_state.search import Search
-from ispin_mpi.initial.particles import restored_particles
+from ispin_mpi.basics.errors import BadValueError, InputError, RunError
+from ispin_mpi.input.comparison import _is_same, differences
+from ispin_mpi.input.document import parse_document
+from ispin_mpi.input.settings import Settings
+from ispin_mpi.input.validation import validate
 from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
 from ispin_mpi.io.durable import UNFINISHED, copy_file
 from ispin_mpi.io.series import Series
@@ -20,6 +16,10 @@ from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import complete_lines, cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.run import species_order
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.solvers.ground_state.search import Search
+from ispin_mpi.starts.particles import restored_particles
+from ispin_mpi.values.expressions.expression import Expression
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,15 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ispin_mpi.config.output import ANALYSES
-from ispin_mpi.engine import Engine
-from ispin_mpi.errors import BadValueError, RunError, with_origin
-from ispin_mpi.excitations.modes import lowest_modes
-from ispin_mpi.ground_state.search import Search
+from ispin_mpi.basics.errors import BadValueError, RunError, with_origin
+from ispin_mpi.checks.departure import departures, note_the_start
+from ispin_mpi.checks.guards import Guards, UnresolvedError
+from ispin_mpi.input.output import ANALYSES
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.run import relax
-from ispin_mpi.run.departure import departures, note_the_start
 from ispin_mpi.run.description import announce
-from ispin_mpi.run.guards import Guards, UnresolvedError
 from ispin_mpi.run.loop import ScheduledAction, evolve
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
@@ -25,7 +22,10 @@ from ispin_mpi.run.schedule import Schedule, next_stop
 from ispin_mpi.run.start import Options, Start, Starter
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
-from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.solvers.excitations.modes import lowest_modes
+from ispin_mpi.solvers.ground_state.search import Search
+from ispin_mpi.solvers.timing.landing import SAME_TIME
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 
-from ispin_mpi.config.output import Cadence
-from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.input.output import Cadence
+from ispin_mpi.solvers.timing.landing import SAME_TIME
 
 
 class Schedule:

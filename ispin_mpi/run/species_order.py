@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.config.initial import DrawnPart, HaloPart
-from ispin_mpi.config.settings import Settings
-from ispin_mpi.engine import Engine
+from ispin_mpi.input.settings import Settings
 from ispin_mpi.io.state import Header, psi_path
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.starts.settings import DrawnPart, HaloPart
 
 
 def is_reordered(old: Settings, new: Settings) -> bool:
@@ -25,7 +25,7 @@ def meaning_of_the_order(old: Settings, new: Settings, stage: str) -> str | None
     """Why the two orders make different runs, if they do."""
     if len({one.unit_attributes.get("particles_per_number") for one in (old, new)}) > 1:
         return "numbers are counted by the mass of the first"
-    changes = [change for start in old.beginnings for change in start.changes.values()]
+    changes = [change for start in old.starts for change in start.changes.values()]
     if (
         any(isinstance(part, DrawnPart | HaloPart) for part in old.parts.values())
         or (stage == "evolve" and any(change.noise or change.wigner for change in changes))
@@ -49,7 +49,7 @@ def record_in_order(header: Header, old: Settings, engine: Engine) -> dict[str, 
 def put_in_order(field: Field, header: Header, engine: Engine) -> None:
     """Move the components of a field that holds all species."""
     rows = np.argsort(np.concatenate([np.r_[one.rows] for one in _as_stored(header, engine)]))
-    field.sweep(lambda slab: np.copyto(field[slab], field[slab][rows]))
+    field.sweep(lambda chunk: np.copyto(field[chunk], field[chunk][rows]))
 
 
 def _as_stored(header: Header, engine: Engine) -> list[Species]:

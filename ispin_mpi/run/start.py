@@ -6,12 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ispin_mpi.config.data import DataFile
-from ispin_mpi.config.initial import FilePart
-from ispin_mpi.datafiles.sources import checksum_of, use_copy
-from ispin_mpi.engine import Engine
-from ispin_mpi.errors import BadValueError, InputError
-from ispin_mpi.ground_state.search import Search
+from ispin_mpi.basics.errors import BadValueError, InputError
+from ispin_mpi.input.data import DataFile
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, copy_file
 from ispin_mpi.io.lock import DirectoryLock
@@ -24,7 +20,11 @@ from ispin_mpi.run.restart import (
     resume,
     wind_back,
 )
-from ispin_mpi.timing.landing import SAME_TIME
+from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.solvers.ground_state.search import Search
+from ispin_mpi.solvers.timing.landing import SAME_TIME
+from ispin_mpi.starts.settings import FilePart
+from ispin_mpi.values.files.sources import checksum_of, use_copy
 
 log = logging.getLogger(__name__)
 

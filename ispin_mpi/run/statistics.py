@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ispin_mpi.engine import Engine
+from ispin_mpi.basics.version import __version__
 from ispin_mpi.kernels.simd import Kernel
 from ispin_mpi.parallel.communicator import Communicator
-from ispin_mpi.version import __version__
+from ispin_mpi.solvers.engine import Engine
 
 log = logging.getLogger(__name__)
 

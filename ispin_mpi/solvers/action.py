@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution, transform
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.parallel.transforms import modes_along, sum_over_axes
 from ispin_mpi.parallel.vectors import overlap
 from ispin_mpi.physics.hamiltonian import Hamiltonian
@@ -41,8 +41,8 @@ class Action:
         psi, hamiltonian = self._psi, self._hamiltonian
         is_kinetic = len(hamiltonian.drift_terms) == len(hamiltonian.species)
 
-        def local(slab: Slab) -> list[float]:
-            at, so_far = hamiltonian.sample(slab, psi[slab], self._t), out[slab]
+        def local(chunk: Chunk) -> list[float]:
+            at, so_far = hamiltonian.sample(chunk, psi[chunk], self._t), out[chunk]
             by_row = overlap(at.whole, so_far) if is_kinetic else []
             kinetic = [sum(by_row[species.rows]) for species in hamiltonian.species if is_kinetic]
             add_action(hamiltonian.local_terms, at, at.whole, so_far)
@@ -56,14 +56,14 @@ class Action:
         energies = hamiltonian.grid.cell_volume * totals
         return dict(zip(hamiltonian.energy_terms, energies.tolist(), strict=True))
 
-    def _kinetic_along(self, axis: int, slab: Slab, out: Array) -> list[float]:
+    def _kinetic_along(self, axis: int, chunk: Chunk, out: Array) -> list[float]:
         for species, by_axis in self._kinetic.items():
-            by_axis[axis](self._psi[slab][species.rows], axis + 1, out[species.rows])
+            by_axis[axis](self._psi[chunk][species.rows], axis + 1, out[species.rows])
         return []
 
-    def _drift_along(self, axis: int, slab: Slab, out: Array) -> list[float]:
+    def _drift_along(self, axis: int, chunk: Chunk, out: Array) -> list[float]:
         terms = self._hamiltonian.drift_terms
-        at = act_along(self._hamiltonian, terms, self._t, self._psi, axis, slab, out)
+        at = act_along(self._hamiltonian, terms, self._t, self._psi, axis, chunk, out)
         return [term.energy(at.of(term.species)) for term in terms]
 
 
@@ -73,10 +73,10 @@ def act_along(
     t: float,
     psi: Field,
     axis: int,
-    slab: Slab,
+    chunk: Chunk,
     out: Array,
 ) -> Sample:
     """Set `out` to the part of some drift terms that belongs to one axis, acting on ψ."""
-    at = hamiltonian.sample(slab, modes := modes_along(psi[slab], axis), t, (axis,))
+    at = hamiltonian.sample(chunk, modes := modes_along(psi[chunk], axis), t, (axis,))
     transform(add_action(terms, at, modes, np.zeros_like(modes)), (axis + 1,), False, out, True)
     return at

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, scratch, weighted_sum
-from ispin_mpi.hashing import default_seed, gaussian_noise, stream_of
+from ispin_mpi.basics.arrays import Array, scratch, weighted_sum
+from ispin_mpi.basics.hashing import default_seed, gaussian_noise, stream_of
 from ispin_mpi.kernels.arguments import as_points
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.parallel.transforms import multiply, sum_over_axes
 from ispin_mpi.parallel.vectors import mix
 from ispin_mpi.physics.hamiltonian import Hamiltonian
@@ -53,22 +53,22 @@ def shortening(damping: Sequence[float], order: int) -> float:
 
 
 class _Modes:
-    """Those of one species on one slab that P keeps, and their values during a step."""
+    """Those of one species on one chunk that P keeps, and their values during a step."""
 
-    def __init__(self, hamiltonian: Hamiltonian, species: Species, slab: Slab) -> None:
+    def __init__(self, hamiltonian: Hamiltonian, species: Species, chunk: Chunk) -> None:
         grid, self._rows, self._bath = (
             hamiltonian.grid,
             species.rows,
             hamiltonian.baths.get(species),
         )
-        energies = grid.total_k_squared(slab.window) / (2 * species.mass)
+        energies = grid.total_k_squared(chunk.window) / (2 * species.mass)
         self._is_kept = energies <= (self._bath.cutoff if self._bath else math.inf) * (1 + 1e-12)
         self._exponents = (
             -(1j + (self._bath.damping if self._bath else 0)) * energies[self._is_kept]
         )
         self._grid, self._kept = grid, np.flatnonzero(self._is_kept)
         is_noisy = self._bath and self._bath.is_noisy
-        self._places = grid.mode_places(slab.window)[self._is_kept] if is_noisy else None
+        self._places = grid.mode_places(chunk.window)[self._is_kept] if is_noisy else None
         self._start, self._slopes = np.zeros(0), list[Array]()
         self._dt, self._factors = math.nan, dict[float, Array]()
 
@@ -116,7 +116,7 @@ class DampedStepper(Stepper):
         self._hamiltonian = hamiltonian
         self._drift_terms = hamiltonian.drift_terms[len(hamiltonian.species) :]
         self._work = state.psi.like() if self._drift_terms else state.psi
-        self._modes: dict[Slab, list[_Modes]] = {}
+        self._modes: dict[Chunk, list[_Modes]] = {}
 
     @staticmethod
     def components_held(hamiltonian: Hamiltonian, spare: int) -> float:
@@ -155,24 +155,24 @@ class DampedStepper(Stepper):
         self.psi.data[...] = np.nan
 
     def _on_modes(self, action: Any) -> None:
-        def on_a_slab(slab: Slab, modes: Array) -> None:
-            if slab not in self._modes:
+        def on_a_chunk(chunk: Chunk, modes: Array) -> None:
+            if chunk not in self._modes:
                 everyone = self._hamiltonian.species
-                self._modes[slab] = [_Modes(self._hamiltonian, one, slab) for one in everyone]
-            for kept in self._modes[slab]:
+                self._modes[chunk] = [_Modes(self._hamiltonian, one, chunk) for one in everyone]
+            for kept in self._modes[chunk]:
                 self.kick.guarded(partial(action, kept, modes))
 
         with self._stopwatch.section("transforms"):
-            multiply(self.psi, on_a_slab)
+            multiply(self.psi, on_a_chunk)
 
     def _take_the_slope(self, t: float, weight: float) -> None:
         """Replace ψ by dψ/dt, without the kinetic term. Losses count for the time `weight`."""
         hamiltonian, psi, work = self._hamiltonian, self.psi, self._work
 
-        def local(slab: Slab) -> None:
-            at = hamiltonian.sample(slab, psi[slab], t)
+        def local(chunk: Chunk) -> None:
+            at = hamiltonian.sample(chunk, psi[chunk], t)
             slope = scratch("slope", at.whole.shape, at.whole.dtype)
-            slope[...] = work[slab] if self._drift_terms else 0
+            slope[...] = work[chunk] if self._drift_terms else 0
             add_action(hamiltonian.local_terms, at, at.whole, slope)
             for species in hamiltonian.species:
                 if bath := hamiltonian.baths.get(species):
@@ -182,13 +182,13 @@ class DampedStepper(Stepper):
                 own = at.of(sink.species)
                 rate = sink.decay_rate(own)
                 taken = weight * at.grid.cell_volume * weighted_sum(rate, own.rho)
-                self.state.count(sink.species.label(sink.tally), slab, taken)
+                self.state.count(sink.species.label(sink.tally), chunk, taken)
                 slope[sink.species.rows] -= rate / 2 * own.psi
-            psi[slab] = slope
+            psi[chunk] = slope
 
         with self._stopwatch.section("long_range"):
             self.kick.guarded(lambda: hamiltonian.update(psi, t))
         with self._stopwatch.section("kick"):
             if self._drift_terms:
                 sum_over_axes(psi, work, partial(act_along, hamiltonian, self._drift_terms, t, psi))
-            psi.sweep(lambda slab: self.kick.guarded(partial(local, slab)))
+            psi.sweep(lambda chunk: self.kick.guarded(partial(local, chunk)))

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution, LineFactors
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.parallel.transforms import (
     FollowUp,
     Multiplier,
@@ -20,8 +20,8 @@ from ispin_mpi.parallel.transforms import (
 )
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
+from ispin_mpi.physics.spin.algebra import Spin
 from ispin_mpi.physics.term import EnergyTerm, ScalarTerm, total_field, total_potential
-from ispin_mpi.spin.algebra import Spin
 
 _NO_SPIN = Spin(0)
 
@@ -37,13 +37,13 @@ class Drift:
         drives = (drive for term in terms for drive in term.drives())
         is_driven = any("t" in drive.energy.variables for drive in drives)
         self._is_steady = not (is_driven or hamiltonian.is_expanding)
-        self._tables: dict[tuple[Slab, int], tuple[float, list[LineFactors]]] = {}
+        self._tables: dict[tuple[Chunk, int], tuple[float, list[LineFactors]]] = {}
         self._of_the_spin = [term for term in terms if not isinstance(term, ScalarTerm)]
 
     def __call__(
         self, t: float, trail: float, lead: float, then: FollowUp | None = None
     ) -> list[Any]:
-        """Drift from t − trail to t + lead, and return the results of `then` on each slab.
+        """Drift from t − trail to t + lead, and return the results of `then` on each chunk.
 
         This is exact unless the frame rotates. ψ may be left in another layout.
         """
@@ -96,17 +96,17 @@ class Drift:
         psi.move_to(psi.pencils.home)
         return psi.sweep(then) if then else []
 
-    def _along(self, axis: int, start: float, duration: float, slab: Slab, values: Array) -> None:
+    def _along(self, axis: int, start: float, duration: float, chunk: Chunk, values: Array) -> None:
         """The factors depend on two axes at most. Those of the last drift are kept."""
-        known, tables = self._tables.get((slab, axis), (None, []))
+        known, tables = self._tables.get((chunk, axis), (None, []))
         if known != duration or not self._is_steady:
             first, last = self.interval(start, duration)
-            at = self._hamiltonian.sample(slab, values, first, (axis,), last - first)
+            at = self._hamiltonian.sample(chunk, values, first, (axis,), last - first)
             tables = [
                 LineFactors(self.factor(total_potential(terms, at.of(species)), duration), axis + 1)
                 for species, terms in self._hamiltonian.by_species(self._scalars)
             ]
-            self._tables[slab, axis] = duration, tables
+            self._tables[chunk, axis] = duration, tables
         for species, table in zip(self._hamiltonian.species, tables, strict=True):
             table(values[species.rows])
 
@@ -116,8 +116,8 @@ class Drift:
         first, last = self.interval(start, duration)
         by_species = self._hamiltonian.by_species(terms)
 
-        def multiplier(slab: Slab, modes: Array) -> None:
-            at = self._hamiltonian.sample(slab, modes, first, axes, last - first)
+        def multiplier(chunk: Chunk, modes: Array) -> None:
+            at = self._hamiltonian.sample(chunk, modes, first, axes, last - first)
             for species, own in by_species:
                 self.propagate(at.of(species), own, duration)
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, largest
-from ispin_mpi.errors import BadValueError, RunError
+from ispin_mpi.basics.arrays import Array, largest
+from ispin_mpi.basics.errors import BadValueError, RunError
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.parallel.transforms import FollowUp
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.long_range import LongRangeField
@@ -24,7 +24,7 @@ from ispin_mpi.physics.term import (
     total_potential,
 )
 
-#: Runs a task on every slab of ψ, perhaps as the last part of other work, and lists the results.
+#: Runs a task on every chunk of ψ, perhaps as the last part of other work, and lists the results.
 Sweep = Callable[[FollowUp], list[Any]]
 
 _MAX_ITERATIONS = 200
@@ -51,7 +51,10 @@ class Kick:
     """The terms that act on their own, then the paper's exact kick, then the former in reverse."""
 
     def __init__(
-        self, psi: Field, hamiltonian: Hamiltonian, count: Callable[[str, Slab, float], None] | None
+        self,
+        psi: Field,
+        hamiltonian: Hamiltonian,
+        count: Callable[[str, Chunk, float], None] | None,
     ) -> None:
         """`count` hears of the particles that sinks take. Without it they do not act."""
         self._psi, self._hamiltonian, self._count = psi, hamiltonian, count
@@ -83,22 +86,22 @@ class Kick:
 
         if hamiltonian.long_range:
             # ρ does not change in the exact kick, so a potential that it makes is solved for once.
-            sweep(self._on_a_slab(span, up_to_the_sources))
+            sweep(self._on_a_chunk(span, up_to_the_sources))
             with self._stopwatch.section("long_range"):
                 self.guarded(lambda: hamiltonian.solve(span.t))
                 for field in self._spin_fields if span.lead else ():
                     self._settle(field, span)
-            found = self._psi.sweep(self._on_a_slab(span, partial(self._exact_and_after, span)))
+            found = self._psi.sweep(self._on_a_chunk(span, partial(self._exact_and_after, span)))
         else:
-            found = sweep(self._on_a_slab(span, whole_kick))
+            found = sweep(self._on_a_chunk(span, whole_kick))
         if self.failure:
             return np.full(len(hamiltonian.species) + len(hamiltonian.terms), np.inf)
         return np.array(found[0]) if len(found) == 1 else np.max(found, axis=0)
 
-    def _on_a_slab(self, span: Span, action: Callable[[Sample], Any]) -> FollowUp:
-        def task(slab: Slab) -> Any:
+    def _on_a_chunk(self, span: Span, action: Callable[[Sample], Any]) -> FollowUp:
+        def task(chunk: Chunk) -> Any:
             with self._stopwatch.section("kick"):
-                at = self._hamiltonian.sample(slab, self._psi[slab], span.t)
+                at = self._hamiltonian.sample(chunk, self._psi[chunk], span.t)
                 return self.guarded(lambda: action(at))
 
         return task
@@ -143,7 +146,7 @@ class Kick:
         terms = self._hamiltonian.local_terms
         energy = sum((2 - term.dilution) * term.energy(at.of(term.species)) for term in terms)
         factor = tau * a.over(at.t, at.t) ** 2 * a.hubble(at.t, tau) * at.grid.cell_volume
-        self._count(WORK, at.slab, factor * energy)
+        self._count(WORK, at.chunk, factor * energy)
 
     def _act_apart(
         self, at: Sample, terms: Iterable[OwnFlow | Sink], tau: float, sink_time: float
@@ -154,7 +157,7 @@ class Kick:
             if isinstance(term, OwnFlow):
                 term.advance(own, tau)
             elif self._count:
-                self._count(term.species.label(term.tally), at.slab, term.drain(own, sink_time))
+                self._count(term.species.label(term.tally), at.chunk, term.drain(own, sink_time))
         at.forget_densities()
 
     def _settle(self, field: LongRangeField, span: Span) -> None:
@@ -171,15 +174,15 @@ class Kick:
                 if (b := total_field(terms, own, span.t - span.lead, span.t)) is not None:
                     own.spin.precess(own.spin_density, b, span.lead)
             source = field.total_source(at)
-            change = largest(source - field.source[at.slab])
-            field.source[at.slab] = source
+            change = largest(source - field.source[at.chunk])
+            field.source[at.chunk] = source
             return change
 
         angle_per_spin = abs(span.lead * self.guarded(lambda: field.strength(span.t)))
         tolerance = 50 * np.finfo(field.source.data.dtype).eps
         previous = 0.0
         for _ in range(_MAX_ITERATIONS):
-            change = self._psi.comm.max(np.max(self._psi.sweep(self._on_a_slab(span, precess))))
+            change = self._psi.comm.max(np.max(self._psi.sweep(self._on_a_chunk(span, precess))))
             if not tolerance < angle_per_spin * change < np.inf:
                 return
             field.solve(span.t)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.state import Copy, State
 from ispin_mpi.solvers.drift import Drift

@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.hashing import gaussian_noise, stream_of
-from ispin_mpi.parallel.pencils import Slab
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.hashing import gaussian_noise, stream_of
+from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
@@ -49,10 +49,10 @@ class Vacuum:
     def _count_modes(self, species: Species) -> Array:
         grid, bath = self._grid, self._hamiltonian.baths.get(species)
 
-        def count(slab: Slab) -> list[int]:
-            energies = grid.total_k_squared(slab.window) / (2 * species.mass)
+        def count(chunk: Chunk) -> list[int]:
+            energies = grid.total_k_squared(chunk.window) / (2 * species.mass)
             is_kept = energies <= (bath.cutoff if bath else math.inf) * (1 + 1e-12)
-            tops = grid.spread([3 * abs(n) > n.size for n in grid.modes], slab.window)
+            tops = grid.spread([3 * abs(n) > n.size for n in grid.modes], chunk.window)
             return [is_kept.sum(), *((is_kept & top).sum() for top in tops[: grid.ndim])]
 
         return self._state.psi.total(count)
@@ -77,11 +77,11 @@ class Vacuum:
             share = float(self._modes(species)[0]) / self._grid.size
             labels = seed_of(species), 3, state.steps
 
-            def on_a_slab(slab: Slab, how: Any = (species, sinks, share, labels)) -> None:
-                at = self._hamiltonian.sample(slab, state.psi[slab], state.t - dt / 2)
+            def on_a_chunk(chunk: Chunk, how: Any = (species, sinks, share, labels)) -> None:
+                at = self._hamiltonian.sample(chunk, state.psi[chunk], state.t - dt / 2)
                 guarded(lambda: self._refill(at.of(how[0]), dt, *how[1:]))
 
-            state.psi.sweep(on_a_slab)
+            state.psi.sweep(on_a_chunk)
         return bool(wanted)
 
     def _refill(
@@ -90,14 +90,14 @@ class Vacuum:
         """`share` is that of the grid's modes which a cutoff keeps."""
         grid, spin = self._grid, at.spin
         rows = np.arange(at.species.rows.start, at.species.rows.stop)[:, None]
-        places = grid.flat_indices(at.slab.window)
+        places = grid.flat_indices(at.chunk.window)
         # The linear losses come first and act as one, which is exact.
         linear = [sink for sink in sinks if sink.is_external]
         groups = [linear] * bool(linear) + [[sink] for sink in sinks if not sink.is_external]
         for index, group in enumerate(groups):
             at.forget_densities()
-            rates = [np.broadcast_to(sink.decay_rate(at), at.slab.shape) for sink in group]
-            where = np.broadcast_to(sum(rates) > 0, at.slab.shape)
+            rates = [np.broadcast_to(sink.decay_rate(at), at.chunk.shape) for sink in group]
+            where = np.broadcast_to(sum(rates) > 0, at.chunk.shape)
             rates = [rate[where] for rate in rates]
             rate, psi = sum(rates, np.zeros(())), at.psi[:, where].astype(complex)
             noise = gaussian_noise(stream_of(*labels, index, rows), places[where])
@@ -115,7 +115,7 @@ class Vacuum:
             gain = np.sum(abs(psi) ** 2 - (1 - share) * abs(noise) ** 2, 0) - before
             for sink, own in zip(group, rates, strict=True):
                 returned = grid.cell_volume * float(gain @ (own / rate))
-                self._state.count(at.species.label(sink.tally), at.slab, -returned)
+                self._state.count(at.species.label(sink.tally), at.chunk, -returned)
 
 
 def _nonlinear(

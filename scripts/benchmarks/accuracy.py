@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import problem, race, simulation_of, stepping
-from ispin_mpi.engine import Engine
+from ispin_mpi.solvers.engine import Engine
 from validation.references import TRAPS
 
 

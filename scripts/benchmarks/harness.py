@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from ducc0 import fft
 
-from ispin_mpi.config.document import Document
-from ispin_mpi.config.validation import validate
-from ispin_mpi.engine import Engine
+from ispin_mpi.input.document import Document
+from ispin_mpi.input.validation import validate
 from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.solvers.engine import Engine
 
 _SPINFUL = {
     "interaction": {"c0": 100, "c1": -5, "c2": 7},

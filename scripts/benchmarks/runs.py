@@ -17,9 +17,9 @@ import numpy as np
 import yaml
 
 from benchmarks.harness import MPI_ENVIRONMENT, problem, race, simulation_of, stepping, timed
-from ispin_mpi.diagnostics.profiles import profiles_of
-from ispin_mpi.diagnostics.spectra import spectra_of
-from ispin_mpi.diagnostics.vortices import find_vortices
+from ispin_mpi.measurements.profiles import profiles_of
+from ispin_mpi.measurements.spectra import spectra_of
+from ispin_mpi.measurements.vortices import find_vortices
 
 
 def _run(

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import race, simulation_of, timed
-from ispin_mpi.engine import Engine
-from ispin_mpi.errors import RunError
+from ispin_mpi.basics.errors import RunError
+from ispin_mpi.solvers.engine import Engine
 
 #: By name: the input, its end, and how many steps of order 6 give the exact result.
 PROBLEMS: dict[str, tuple[dict[str, Any], float, int]] = {

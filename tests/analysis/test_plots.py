@@ -16,7 +16,7 @@ from ispin_mpi.analysis import colors, open_run, plots, state_figures, table_fig
 from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.plots import plot_run
 from ispin_mpi.analysis.scene import ColorScales, read_scene
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.basics.errors import InputError, RunError
 from support import run
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from ispin_mpi.analysis import open_run, stored
-from ispin_mpi.errors import InputError, RunError
+from ispin_mpi.basics.errors import InputError, RunError
 from support import field, run, table
 
 POINTS, LENGTHS = [12, 9, 10], [6.0, 5.4, 7.0]

@@ -165,7 +165,7 @@ def counted(self, *arguments):
             file.write(".")
     return real(self, *arguments)
 d._FunctionCompiler.compile = counted
-import numpy, ispin_mpi.spin.algebra as a
+import numpy, ispin_mpi.physics.spin.algebra as a
 assert a.Spin(0).number_density(numpy.full((1, 3), 2j)).tolist() == [4, 4, 4]
 """
     launch("--version", ranks=4, prelude=count, NUMBA_CACHE_DIR=str(tmp_path / "cache")).ok()

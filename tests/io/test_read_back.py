@@ -14,7 +14,7 @@ import pytest
 from ispin_mpi import open_run
 from ispin_mpi.analysis.saved_state import SavedState
 from ispin_mpi.analysis.scene import ColorScales, read_scene
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.errors import InputError
 from support import cli, field, run, table, write_input
 
 TREE = {

@@ -28,7 +28,7 @@ PYTHON = """#!/bin/bash
 exec {python} -c '
 import pathlib, time
 from ispin_mpi.cli import main
-from ispin_mpi.engine import Engine
+from ispin_mpi.solvers.engine import Engine
 
 def step(*arguments, real=Engine.advance):
     pathlib.Path("stepping").touch()

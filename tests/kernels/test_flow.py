@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dense import local_action, random_field, singlet_matrix, solve
-from ispin_mpi.spin.algebra import Spin
+from ispin_mpi.physics.spin.algebra import Spin
 
 
 def awkward_spinors(s, seed):

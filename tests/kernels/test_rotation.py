@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from dense import random_field, spin_matrices
-from ispin_mpi.spin.algebra import Spin
+from ispin_mpi.physics.spin.algebra import Spin
 
 SPECIAL_ANGLES = [0, 1e-300, 1e-160, 1e-20, 1e-9, np.pi, np.pi - 1e-9, 2 * np.pi, 4 * np.pi, 40]
 

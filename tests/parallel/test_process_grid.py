@@ -1,6 +1,6 @@
 import pytest
 
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.errors import InputError
 from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid
 
 

@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 
 from dense import random_field
-from ispin_mpi.config.with_units.conversion import Scales
-from ispin_mpi.config.with_units.declarations import declaration
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.errors import InputError
+from ispin_mpi.input.with_units.conversion import Scales
+from ispin_mpi.input.with_units.declarations import declaration
 from ispin_mpi.physics import term as kinds
 from ispin_mpi.physics.effects import MOVES_NOTHING, LeftOut
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.term import Symmetry
 from ispin_mpi.physics.terms import _FILES, KEYS
 from ispin_mpi.solvers.action import add_action
-from ispin_mpi.units.dimensions import AS_WRITTEN, powers_of
-from ispin_mpi.units.system import SI
+from ispin_mpi.values.units.dimensions import AS_WRITTEN, powers_of
+from ispin_mpi.values.units.system import SI
 from support import ROOT, advance, distance, run, settings_of, simulation_of, table
 
 GRID = {"points": [5, 6, 4], "length": [5, 6, 4]}
@@ -61,9 +61,9 @@ def engine_of(case, psi=None):
 
 
 def sample_of(engine, values=None, transformed=()):
-    (slab,) = engine.psi.layout.slabs
+    (chunk,) = engine.psi.layout.chunks
     values = engine.psi.data if values is None else values
-    return engine.hamiltonian.sample(slab, values, 0.0, transformed)
+    return engine.hamiltonian.sample(chunk, values, 0.0, transformed)
 
 
 def action(engine, term):

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from cases import RESTLESS
-from ispin_mpi.engine import Engine
 from ispin_mpi.run.run import Run
+from ispin_mpi.solvers.engine import Engine
 from support import ROOT, assert_same_run, attributes, cli, field, run, summary, table
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from cases import RESTLESS
 from faults.jobs import Job
-from ispin_mpi.errors import InputError
+from ispin_mpi.basics.errors import InputError
 from ispin_mpi.io import lock
 from support import (
     SERIAL_HDF5,

@@ -81,7 +81,7 @@ def test_the_number_changes_by_less_than_1e_15_a_step():
 
 
 @pytest.mark.parametrize("spin_orbit", [False, True])
-def test_threads_change_no_bit_and_a_step_allocates_only_slabs(spin_orbit):
+def test_threads_change_no_bit_and_a_step_allocates_only_chunks(spin_orbit):
     tree, _ = every_term([2, 2, 2], [9, 9, 9], 1, spin_orbit=spin_orbit)
     tree["grid"]["points"] = [160, 128, 120]
     fields = [advance(simulation := simulation_of(tree, threads=n), 0.01, 2) for n in (3, 1)]

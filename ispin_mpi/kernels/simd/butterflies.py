@@ -11,7 +11,7 @@ import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
 from ispin_mpi.kernels.simd.memory import write_prefetch
 from ispin_mpi.kernels.simd.numbers import LANES, PART, Emitter
 

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from ispin_mpi.arrays import CACHE_LINE
+from ispin_mpi.basics.arrays import CACHE_LINE
 from ispin_mpi.kernels.simd.numbers import COMPLEXES, LANES, PAIR, REALS, STORE, Emitter
 
 

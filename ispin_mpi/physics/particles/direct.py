@@ -1,15 +1,15 @@
 """The softened pull of a single body, K = (r² + ε²)^(−1/2), in open space or with all its images.
 
 As K = (2/√π) ∫ exp(−u²ε²) exp(−u²r²) du, it is a sum of Gaussians. Each is a product of one factor
-for each axis, and so is its sum over the images. On a slab that makes K a product of matrices.
+for each axis, and so is its sum over the images. On a chunk that makes K a product of matrices.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ispin_mpi.arrays import Array, Window
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array, Window
+from ispin_mpi.basics.grid import Grid
 
 #: The step in ln u of the trapezoidal rule, whose error goes as exp(−π²/2 step).
 _STEP = 0.17

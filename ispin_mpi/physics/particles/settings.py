@@ -4,8 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from ispin_mpi.units.dimensions import LENGTH, MASS, SPEED, Measure
-from ispin_mpi.values import LISTED, Block, InputPath, NonNegative, Point, Positive, context_of
+from ispin_mpi.values.kinds import (
+    LISTED,
+    Block,
+    InputPath,
+    NonNegative,
+    Point,
+    Positive,
+    context_of,
+)
+from ispin_mpi.values.units.dimensions import LENGTH, MASS, SPEED, Measure
 
 #: In the program's units it is μN, like that of the field.
 TOTAL_MASS = Measure(MASS, per_number=-1)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.grid import Grid
 from ispin_mpi.kernels import particles as kernels
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.pencils import Pencils

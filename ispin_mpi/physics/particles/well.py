@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.kernels import particles as kernels
 from ispin_mpi.kernels.arguments import as_points
 from ispin_mpi.parallel.patches import Patch
-from ispin_mpi.parallel.pencils import Pencils, Slab
+from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient
@@ -42,7 +44,7 @@ class SharedPotential(NewtonianPotential):
         shape = np.array(setup.grid.shape)
         self._frame = np.array([np.reciprocal(setup.grid.spacing), shape, shape // 2], float)
         self.components = 2 if self._settings.path else 1
-        self._kernels: dict[Slab, tuple[Array, Array, Array]] = {}
+        self._kernels: dict[Chunk, tuple[Array, Array, Array]] = {}
         #: From the last solve: this rank's fastest motion, and how many of its swarm are outside.
         self.pace, self.outside = 0.0, 0
         self._of_the_bodies = self._of_the_swarm = 0.0
@@ -58,7 +60,7 @@ class SharedPotential(NewtonianPotential):
         return memory._replace(kernels=memory.kernels + kept)
 
     def deposit(self, at: Sample) -> None:
-        source = self.source.claim(at.slab)
+        source = self.source.claim(at.chunk)
         source[0], source[1:] = self.total_source(at), 0
 
     def solve(self, t: float) -> None:
@@ -85,7 +87,7 @@ class SharedPotential(NewtonianPotential):
             kernels.push(self.particles.swarm, self._on_swarm, tau)
 
     def own_energy(self, at: Sample) -> float:
-        if at.slab.window != self.values.layout.slabs[0].window:
+        if at.chunk.window != self.values.layout.chunks[0].window:
             return 0.0
         bodies = self._of_the_bodies if self.values.comm.is_root else 0.0
         return (bodies + self._of_the_swarm) / 2 / self._grid.cell_volume
@@ -95,16 +97,16 @@ class SharedPotential(NewtonianPotential):
             return super().response(t)
         strength = self.strength(t)
 
-        def respond(slab: Slab, modes: Array) -> None:
-            if slab not in self._kernels:
+        def respond(chunk: Chunk, modes: Array) -> None:
+            if chunk not in self._kernels:
                 # A cloud one cell wide blurs, once on the way to the grid and once on the way back.
                 modes_of = self.green.grid.spread(
-                    [n / n.size for n in self.green.grid.modes], slab.window
+                    [n / n.size for n in self.green.grid.modes], chunk.window
                 )
                 blur = math.prod(np.sinc(n) ** 2 for n in modes_of)
-                mixed = self._softened(slab) / blur
-                self._kernels[slab] = self.green(slab), mixed, mixed / blur
-            kernels.mix_pair(as_points(modes), *map(np.ravel, self._kernels[slab]), strength)
+                mixed = self._softened(chunk) / blur
+                self._kernels[chunk] = self.green(chunk), mixed, mixed / blur
+            kernels.mix_pair(as_points(modes), *map(np.ravel, self._kernels[chunk]), strength)
 
         return respond
 
@@ -167,9 +169,9 @@ class SharedPotential(NewtonianPotential):
         if not wells:
             return
 
-        def of_the_grid(slab: Slab) -> Array:
-            density = source[slab].sum(0, float)
-            return np.array([well.against(density, slab.window) for well in wells])
+        def of_the_grid(chunk: Chunk) -> Array:
+            density = source[chunk].sum(0, float)
+            return np.array([well.against(density, chunk.window) for well in wells])
 
         sums = self.mass * self._grid.cell_volume * source.total(of_the_grid)
         for index, body in enumerate(bodies if len(bodies) > 1 else ()):
@@ -180,10 +182,10 @@ class SharedPotential(NewtonianPotential):
         self._of_the_bodies = -newton * float(bodies[:, MASS] @ sums[:, 0])
         self._on_bodies = newton * sums[:, 1:] * ~self.particles.is_fixed[:, None]
 
-    def _add_the_bodies(self, wells: list[Well], newton: float, slab: Slab) -> None:
+    def _add_the_bodies(self, wells: list[Well], newton: float, chunk: Chunk) -> None:
         for mass, well in zip(self.particles.bodies[:, MASS], wells, strict=True):
             if mass:
-                self.values[slab] -= newton * self.mass * mass * well.on(slab.window)
+                self.values[chunk] -= newton * self.mass * mass * well.on(chunk.window)
 
     def _pace(self, t: float, strongest: float, fastest: float) -> float:
         """How soon a particle crosses the finest detail of the potential, or two bodies meet."""
@@ -219,7 +221,7 @@ class ParticleMotion(Motion):
         self.softening, dx = setup.particles.softening, max(self.grid.spacing)
         self.is_periodic = not well.green.is_isolated
         if self.softening < 0.7 * dx:
-            setup.doubt(
+            setup.warn(
                 "particles.softening",
                 f"the grid's points are {dx:.3g} apart, so a particle's pull on the field "
                 "jitters as it passes them. Use a softening of at least that, or more points",
@@ -228,7 +230,7 @@ class ParticleMotion(Motion):
             if any(
                 abs(x) > box / 2 for x, box in zip(body.position, self.grid.lengths, strict=True)
             ):
-                setup.doubt(
+                setup.warn(
                     f"particles.bodies[{index}].position", "it is outside the box, and wraps round"
                 )
 
@@ -254,11 +256,6 @@ class ParticleMotion(Motion):
             found["particles_outside"] = float(comm.sum(self._well.outside))
         return found
 
-    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[Finding]:
         if count := row.get("particles_outside"):
-            yield (
-                "particles outside",
-                f"{count:.0f} particle(s) of the file lie outside the box or within three cells of "
-                f"its faces at t = {state.t:g}. There they coast, and neither pull nor are pulled, "
-                "so E jumps. Use a larger grid.length",
-            )
+            yield checks.PARTICLES_OUTSIDE(size=count, t=state.t)

@@ -2,7 +2,8 @@
 
 from importlib import import_module
 
-from ispin_mpi.physics.term import Key, Sink
+from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.term import Sink
 
 #: The one list of them. Columns of energies come in this order.
 _FILES = (

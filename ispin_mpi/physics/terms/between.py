@@ -7,18 +7,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from ispin_mpi.arrays import Array, largest
-from ispin_mpi.errors import BadValueError, did_you_mean
-from ispin_mpi.expressions.expression import Value, tree_of, value_of
-from ispin_mpi.expressions.tree import combination
+from ispin_mpi.basics.arrays import Array, largest
+from ispin_mpi.basics.errors import BadValueError, did_you_mean
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS, STANDS_FOR_THE_VACUUM
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import (
     GROWTH,
     Gas,
-    Key,
     MatrixTerm,
     OwnFlow,
     ScalarTerm,
@@ -26,9 +24,11 @@ from ispin_mpi.physics.term import (
     Symmetry,
     Term,
 )
-from ispin_mpi.units.atoms import UnitsContext
-from ispin_mpi.units.dimensions import LENGTH, energy
-from ispin_mpi.values import LISTED, Block, Coupling, listed
+from ispin_mpi.values.expressions.expression import Value, tree_of, value_of
+from ispin_mpi.values.expressions.tree import combination
+from ispin_mpi.values.kinds import LISTED, Block, Coupling, listed
+from ispin_mpi.values.units.atoms import UnitsContext
+from ispin_mpi.values.units.dimensions import LENGTH, energy
 
 
 class Pair(Block):

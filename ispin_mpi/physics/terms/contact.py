@@ -11,19 +11,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ispin_mpi.arrays import Array, Vector
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import Value, may_be_negative, tree_of, value_of
-from ispin_mpi.expressions.tree import apply, combination
+from ispin_mpi.basics.arrays import Array, Vector
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics import term
 from ispin_mpi.physics.coefficient import Drive
 from ispin_mpi.physics.effects import PUSHES_THE_GAS
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import GROWTH, Gas, Key, Setup, Symmetry, Term
-from ispin_mpi.spin.channels import Pairs, as_couplings, left_over, total_spins
-from ispin_mpi.units.atoms import UnitsContext, is_removed, lay_under
-from ispin_mpi.units.dimensions import Measure, energy
-from ispin_mpi.values import (
+from ispin_mpi.physics.spin.channels import Pairs, as_couplings, left_over, total_spins
+from ispin_mpi.physics.term import GROWTH, Gas, Setup, Symmetry, Term
+from ispin_mpi.values.expressions.expression import Value, may_be_negative, tree_of, value_of
+from ispin_mpi.values.expressions.tree import apply, combination
+from ispin_mpi.values.kinds import (
     NEEDS_SPIN,
     Block,
     Coupling,
@@ -33,6 +32,8 @@ from ispin_mpi.values import (
     parsed_by,
     whole_number,
 )
+from ispin_mpi.values.units.atoms import UnitsContext, is_removed, lay_under
+from ispin_mpi.values.units.dimensions import Measure, energy
 
 _PAPERS, _COLD_ATOMS = ("lambda", "alpha", "xi"), ("c0", "c1", "c2")
 
@@ -217,15 +218,15 @@ def _build(given: Interaction, setup: Setup) -> Iterator[Term]:
     s, key = setup.species.spin.s, setup.key
     c0, c1, c2 = given.couplings(setup.species.mass)
     if s == 0.5 and c1:
-        setup.doubt(
+        setup.warn(
             f"{key}.{'c1' if given.c1 else 'alpha'}",
             "at spin 1/2, S² is ρ²/4, so this only adds c1/4 to c0. It neither mixes the "
             "components nor separates them",
         )
     if s == 0 and c2:
-        setup.doubt(f"{key}.{'c2' if given.c2 else 'xi'}", "at spin 0 this only adds to c0")
+        setup.warn(f"{key}.{'c2' if given.c2 else 'xi'}", "at spin 0 this only adds to c0")
     if s == 1 and given.c2 and given.c1 is None:
-        setup.doubt(
+        setup.warn(
             f"{key}.c2",
             "this is the singlet coupling. The spin-spin coupling, which many papers on spin 1 "
             "call c2, is c1 here. If you mean the singlet, add c1: 0",

@@ -12,26 +12,36 @@ from typing import Annotated, Any, Literal, cast
 import numpy as np
 from pydantic import ConfigDict, ValidationInfo, field_validator, model_validator
 
-from ispin_mpi.arrays import Array, Vector, largest_norm, weighted
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import Value
-from ispin_mpi.expressions.tree import combination, number
-from ispin_mpi.grid import Grid
+from ispin_mpi.basics.arrays import Array, Vector, largest_norm, weighted
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.basics.grid import Grid
 from ispin_mpi.kernels.linear import project_modes
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Layout, Slab
+from ispin_mpi.parallel.pencils import Chunk, Layout
 from ispin_mpi.parallel.real_filter import Factors
 from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient, Drive, turning_twice
 from ispin_mpi.physics.effects import PUSHES_THE_GAS
 from ispin_mpi.physics.green import Boundary, green_function, holds_zero_mode
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import GROWTH, Gas, Key, ScalarTerm, Setup, Symmetry, Term, VectorTerm
-from ispin_mpi.units.atoms import UnitsContext, is_removed, lay_under
-from ispin_mpi.units.dimensions import LENGTH, Measure
-from ispin_mpi.units.system import constant
-from ispin_mpi.values import CHOICE, LISTED, THREE, Block, Positive, Ramp, context_of, entry_of
+from ispin_mpi.physics.term import GROWTH, Gas, ScalarTerm, Setup, Symmetry, Term, VectorTerm
+from ispin_mpi.values.expressions.expression import Value
+from ispin_mpi.values.expressions.tree import combination, number
+from ispin_mpi.values.kinds import (
+    CHOICE,
+    LISTED,
+    THREE,
+    Block,
+    Positive,
+    Ramp,
+    context_of,
+    entry_of,
+)
+from ispin_mpi.values.units.atoms import UnitsContext, is_removed, lay_under
+from ispin_mpi.values.units.dimensions import LENGTH, Measure
+from ispin_mpi.values.units.system import constant
 
 
 class DipolarSettings(Block):
@@ -84,7 +94,7 @@ class DipolarField(LongRangeField):
         self._tight = ((settings.tight_length or ()) * 2)[: 3 - grid.ndim]
         #: D over c_dd S, apart from the matrix.
         self.factor = 4 * np.pi / math.prod(math.sqrt(2 * np.pi) * ell for ell in self._tight)
-        self._kept: dict[Slab, Any] = {}
+        self._kept: dict[Chunk, Any] = {}
 
     def strength(self, t: float) -> float:
         return self.factor * self._c_dd.over(t, t)
@@ -96,10 +106,10 @@ class DipolarField(LongRangeField):
     def response(self, t: float) -> Multiplier | Factors:
         strength = self.strength(t)
 
-        def respond(slab: Slab, modes: Array) -> None:
-            if slab not in self._kept:
-                self._kept[slab] = self._matrix(slab)
-            self._multiply(slab, self._kept[slab], strength, modes)
+        def respond(chunk: Chunk, modes: Array) -> None:
+            if chunk not in self._kept:
+                self._kept[chunk] = self._matrix(chunk)
+            self._multiply(chunk, self._kept[chunk], strength, modes)
 
         return respond
 
@@ -117,14 +127,14 @@ class DipolarField(LongRangeField):
 
     def _energy(self, source: Array, t: float) -> float:
         grid = self.green.grid
-        slab = Layout(0, [0] * grid.ndim, grid.shape).slab(0, 0, grid.shape[0])
+        chunk = Layout(0, [0] * grid.ndim, grid.shape).chunk(0, 0, grid.shape[0])
         modes = np.ascontiguousarray(np.fft.fftn(source, grid.shape, range(1, grid.ndim + 1)))
-        self._multiply(slab, self._matrix(slab), self.strength(t), felt := modes.copy())
+        self._multiply(chunk, self._matrix(chunk), self.strength(t), felt := modes.copy())
         return float(np.vdot(modes, felt).real) * grid.cell_volume / grid.size / 2
 
-    def _matrix(self, slab: Slab) -> tuple[Array, list[Array]]:
-        settings, cut = self._settings, np.ones(slab.shape)
-        k_squared = self.green.grid.total_k_squared(slab.window)
+    def _matrix(self, chunk: Chunk) -> tuple[Array, list[Array]]:
+        settings, cut = self._settings, np.ones(chunk.shape)
+        k_squared = self.green.grid.total_k_squared(chunk.window)
         if settings.cutoff:
             from scipy.special import spherical_jn
 
@@ -132,18 +142,18 @@ class DipolarField(LongRangeField):
             k_r = settings.cutoff * np.sqrt(k_squared)
             cut -= spherical_jn(0, k_r) + spherical_jn(2, k_r)
         isotropic = (cut - (settings.kernel == "longitudinal")) / 3
-        if holds_zero_mode(slab) and not self.green.is_isolated and not self._tight:
+        if holds_zero_mode(chunk) and not self.green.is_isolated and not self._tight:
             isotropic.flat[0] = 0
         across = _shares_across(k_squared, self._tight)
         diagonal = [isotropic] * self.green.grid.ndim + [isotropic - share for share in across]
-        return (cut - sum(across)) * self.green(slab), diagonal
+        return (cut - sum(across)) * self.green(chunk), diagonal
 
     def _multiply(
-        self, slab: Slab, matrix: tuple[Array, list[Array]], factor: float, modes: Array
+        self, chunk: Chunk, matrix: tuple[Array, list[Array]], factor: float, modes: Array
     ) -> None:
-        (along, diagonal), grid, rows = matrix, self.green.grid, (-1, slab.shape[-1])
-        k, squares = (grid.spread(lines, slab.window) for lines in (grid.k, grid.k_squared))
-        by_row = np.array([np.broadcast_to(a, slab.shape)[..., 0].ravel() for a in (*k, *squares)])
+        (along, diagonal), grid, rows = matrix, self.green.grid, (-1, chunk.shape[-1])
+        k, squares = (grid.spread(lines, chunk.window) for lines in (grid.k, grid.k_squared))
+        by_row = np.array([np.broadcast_to(a, chunk.shape)[..., 0].ravel() for a in (*k, *squares)])
         last = np.array([lines[grid.ndim - 1].ravel() for lines in (k, squares)])
         tables = (table.reshape(rows) for table in (along, *diagonal))
         project_modes(modes.reshape(3, *rows), by_row, last, grid.ndim - 1, *tables, factor)
@@ -177,12 +187,12 @@ class PolarizedField(DipolarField):
     def response(self, t: float) -> Multiplier | Factors:
         strength, e = self.strength(t), self.direction(t)
 
-        def factors(slab: Slab) -> Array:
-            matrix = self._kept.get(slab) or self._matrix(slab)
+        def factors(chunk: Chunk) -> Array:
+            matrix = self._kept.get(chunk) or self._matrix(chunk)
             if self.is_turning:
-                self._kept[slab] = matrix
-            modes = np.multiply.outer(e, np.ones(slab.shape, complex))
-            self._multiply(slab, matrix, 1.0, modes)
+                self._kept[chunk] = matrix
+            modes = np.multiply.outer(e, np.ones(chunk.shape, complex))
+            self._multiply(chunk, matrix, 1.0, modes)
             return np.tensordot(e, modes.real, 1)
 
         return Factors(factors, strength, are_kept=not self.is_turning)
@@ -250,7 +260,7 @@ class _Dipoles(Term):
         return weighted(self._moment(at.t), source)
 
     def _felt(self, at: Sample) -> Array:
-        return weighted(self._moment(at.t), self._field.values[at.slab])
+        return weighted(self._moment(at.t), self._field.values[at.chunk])
 
     def _waves(self, gas: Gas) -> float:
         """A uniform gas feels no field, yet its ripples oscillate or grow with their angle."""
@@ -273,10 +283,10 @@ class _Dipoles(Term):
         coarse = Grid([min(n, 24) for n in grid.shape], grid.lengths)
         cells = [np.arange(n) * m // n for n, m in zip(grid.shape, coarse.shape, strict=True)]
 
-        def binned(slab: Slab) -> Array:
-            source = field.total_source(Sample(grid, self.species, slab, psi[slab], t, t, (), {}))
+        def binned(chunk: Chunk) -> Array:
+            source = field.total_source(Sample(grid, self.species, chunk, psi[chunk], t, t, (), {}))
             places = np.ravel_multi_index(
-                grid.spread(cells, slab.window)[: grid.ndim], coarse.shape
+                grid.spread(cells, chunk.window)[: grid.ndim], coarse.shape
             )
             parts = source.reshape(field.components, -1)
             return np.array([np.bincount(places.ravel(), part, coarse.size) for part in parts])
@@ -308,7 +318,7 @@ class SpinDipoles(_Dipoles, VectorTerm):
     def rate(self, at: Sample) -> float:
         # A round cloud has no field at its centre, yet its spin waves turn at the second rate.
         strength = abs(self._field.strength(at.t)) * self._moment(at.t)
-        return max(super().rate(at), strength * largest_norm(self._field.source[at.slab]))
+        return max(super().rate(at), strength * largest_norm(self._field.source[at.chunk]))
 
     def ripple_rate(self, gas: Gas) -> float:
         return self._waves(gas) * self.species.spin.s**2

@@ -7,19 +7,22 @@ from typing import Annotated, Any, cast
 import numpy as np
 from pydantic import ConfigDict
 
-from ispin_mpi.arrays import Array, weighted
-from ispin_mpi.errors import BadValueError
+from ispin_mpi.basics.arrays import Array, weighted
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.green import Boundary
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.newton import NewtonianPotential
 from ispin_mpi.physics.particles.well import ParticleMotion, SharedPotential
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.state import State
-from ispin_mpi.physics.term import Gas, Key, ScalarTerm, Setup, Symmetry, Term
-from ispin_mpi.units.atoms import UnitsContext
-from ispin_mpi.units.dimensions import LENGTH, MASS, TIME, Measure
-from ispin_mpi.units.system import constant
-from ispin_mpi.values import Block, Positive
+from ispin_mpi.physics.term import Gas, ScalarTerm, Setup, Symmetry, Term
+from ispin_mpi.values.kinds import Block, Positive
+from ispin_mpi.values.units.atoms import UnitsContext
+from ispin_mpi.values.units.dimensions import LENGTH, MASS, TIME, Measure
+from ispin_mpi.values.units.system import constant
 
 _NEWTONS = LENGTH**3 / MASS / TIME**2
 #: G μ³ ρ r⁴ of a soliton, with its central density and its half-density radius.
@@ -61,12 +64,12 @@ class Gravity(ScalarTerm):
         self.well.sources.append(lambda at: weighted(self._weight, at.of(self.species).rho))
 
     def potential(self, at: Sample) -> Array:
-        return weighted(self._weight, self.well.values[at.slab][0])
+        return weighted(self._weight, self.well.values[at.chunk][0])
 
     def energy(self, at: Sample) -> float:
         return super().energy(at) + (0.0 if self.species.rows.start else self.well.own_energy(at))
 
-    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+    def faults(self, state: State, row: Mapping[str, float]) -> Iterator[Finding]:
         yield from self._narrow_core(state, row[self.species.label("rho_max")])
         cosmology = self.setup.models[self.species].expansion
         if (
@@ -79,14 +82,9 @@ class Gravity(ScalarTerm):
             mass += float(state.particles.total(state.psi.comm)["mass"])
             share = mass / math.prod(self.grid.lengths) / cosmology.matter_density(self._g)
             if abs(share - 1) > 0.02:
-                yield (
-                    "mean density",
-                    f"the box holds {share:.3g} times the mean density that model.expansion."
-                    "omega_m stands for, so structure grows at another rate than in that "
-                    "cosmology. If the rest is smooth matter, give the expansion by scale_factor",
-                )
+                yield checks.MEAN_DENSITY(size=abs(share - 1), share=share)
 
-    def _narrow_core(self, state: State, peak: float) -> Iterator[tuple[str, str]]:
+    def _narrow_core(self, state: State, peak: float) -> Iterator[Finding]:
         """A soliton of this peak density would be narrow. Unlike a granule, it stands alone."""
         a, dx = self.setup.scale_factor.over(state.t, state.t), max(self.grid.spacing)
         binding = self._g * a * self.species.mass**3 * peak
@@ -94,13 +92,8 @@ class Gravity(ScalarTerm):
             return
         if (radius := (_CORE / binding) ** 0.25) < 1.2 * dx:
             psi, spin = state.psi.part(self.species.rows), self.species.spin
-            if psi.total(lambda slab: np.sum(spin.number_density(psi[slab]) > peak / 4)) < 100:
-                yield (
-                    "core",
-                    f"a core has shrunk to a few cells by t = {state.t:g}: a soliton of its "
-                    f"density has the radius {radius:.3g}, and the points are {dx:.3g} apart. Use "
-                    "more points",
-                )
+            if psi.total(lambda chunk: np.sum(spin.number_density(psi[chunk]) > peak / 4)) < 100:
+                yield checks.NARROW_CORE(size=-radius, t=state.t, radius=radius, dx=dx)
 
     def ripple_rate(self, gas: Gas) -> float:
         """√(4πG Σμρ), with the density in physical space."""

@@ -5,17 +5,18 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import Value, may_be_negative
-from ispin_mpi.expressions.tree import apply
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.effects import STANDS_FOR_THE_VACUUM
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import GROWTH, Gas, Key, ScalarTerm, Setup, Symmetry
+from ispin_mpi.physics.term import GROWTH, Gas, ScalarTerm, Setup, Symmetry
 from ispin_mpi.physics.terms import dipolar
-from ispin_mpi.units.atoms import UnitsContext
-from ispin_mpi.units.dimensions import energy
-from ispin_mpi.values import Coupling, choice, entry_of
+from ispin_mpi.values.expressions.expression import Value, may_be_negative
+from ispin_mpi.values.expressions.tree import apply
+from ispin_mpi.values.kinds import Coupling, choice, entry_of
+from ispin_mpi.values.units.atoms import UnitsContext
+from ispin_mpi.values.units.dimensions import energy
 
 
 class LeeHuangYang(ScalarTerm):

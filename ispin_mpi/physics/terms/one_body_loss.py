@@ -4,12 +4,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ispin_mpi.expressions.expression import Value
 from ispin_mpi.physics.effects import TAKES_ATOMS
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Gas, Key, Setup, Sink
-from ispin_mpi.units.dimensions import rate
-from ispin_mpi.values import Loss
+from ispin_mpi.physics.term import Gas, Setup, Sink
+from ispin_mpi.values.expressions.expression import Value
+from ispin_mpi.values.kinds import Loss
+from ispin_mpi.values.units.dimensions import rate
 
 
 class OneBodyLoss(Sink):

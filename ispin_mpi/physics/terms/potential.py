@@ -5,14 +5,15 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import Expression
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.effects import INCLUDED, MOVES_NOTHING, NO_EFFECT, Effects, LeftOut
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
-from ispin_mpi.units.atoms import UnitsContext, is_removed
-from ispin_mpi.units.dimensions import energy
-from ispin_mpi.values import OfSpaceTime
+from ispin_mpi.physics.term import ScalarTerm, Setup, Symmetry
+from ispin_mpi.values.expressions.expression import Expression
+from ispin_mpi.values.kinds import OfSpaceTime
+from ispin_mpi.values.units.atoms import UnitsContext, is_removed
+from ispin_mpi.values.units.dimensions import energy
 
 
 class Potential(ScalarTerm):

@@ -7,16 +7,17 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ispin_mpi.arrays import Array, Vector
-from ispin_mpi.expressions.evaluation import evaluate_direction, lies_along_z
-from ispin_mpi.expressions.tree import apply
+from ispin_mpi.basics.arrays import Array, Vector
 from ispin_mpi.physics.coefficient import Drive, turning_twice
 from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Key, MatrixTerm, OwnFlow, Setup, Symmetry
-from ispin_mpi.spin.algebra import turn_towards
-from ispin_mpi.units.dimensions import ANY, energy
-from ispin_mpi.values import NEEDS_SPIN, Block, OfSpaceTime, VectorField
+from ispin_mpi.physics.spin.algebra import turn_towards
+from ispin_mpi.physics.term import MatrixTerm, OwnFlow, Setup, Symmetry
+from ispin_mpi.values.expressions.evaluation import evaluate_direction, lies_along_z
+from ispin_mpi.values.expressions.tree import apply
+from ispin_mpi.values.kinds import NEEDS_SPIN, Block, OfSpaceTime, VectorField
+from ispin_mpi.values.units.dimensions import ANY, energy
 
 
 class QuadraticZeemanSettings(Block):
@@ -39,9 +40,7 @@ class QuadraticZeeman(OwnFlow, MatrixTerm):
         self.is_obstacle = not all(each.is_uniform for each in self.coefficients)
         self.effects = PUSHES_THE_GAS if self.is_obstacle else MOVES_NOTHING
         if self.species.spin.s == 0.5:
-            setup.doubt(
-                setup.key, "at spin 1/2 this is the potential q/4, and does not act on spin"
-            )
+            setup.warn(setup.key, "at spin 1/2 this is the potential q/4, and does not act on spin")
 
     def apply(self, at: Sample, psi: Array) -> Array:
         n = self._axis(at)

@@ -8,13 +8,14 @@ from typing import Annotated
 
 from pydantic import model_validator
 
-from ispin_mpi.errors import BadValueError
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.effects import NO_EFFECT, Effects, LeftOut
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Bath, Key, Setup
-from ispin_mpi.units.dimensions import Measure, energy
-from ispin_mpi.values import Block, NonNegative, NonNegativeRamp, Positive, Ramp, Seed
+from ispin_mpi.physics.term import Bath, Setup
+from ispin_mpi.values.kinds import Block, NonNegative, NonNegativeRamp, Positive, Ramp, Seed
+from ispin_mpi.values.units.dimensions import Measure, energy
 
 
 class ReservoirSettings(Block):
@@ -93,7 +94,7 @@ class Reservoir(Bath):
         if share >= 1:
             raise BadValueError(key, f"it lies beyond the waves that the grid carries. {remedy}")
         if share > 0.5 + 1e-9:
-            self.setup.doubt(
+            self.setup.warn(
                 key,
                 f"it keeps waves up to {share:.2g} of the grid's highest k. Above a half, their "
                 f"collisions alias. {remedy}",

@@ -5,16 +5,17 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
-from ispin_mpi.arrays import Array, largest
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.expressions.expression import Value
+from ispin_mpi.basics.arrays import Array, largest
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Symmetry
-from ispin_mpi.units.dimensions import energy
-from ispin_mpi.values import Ramp, context_of, plain
+from ispin_mpi.physics.term import ScalarTerm, Setup, Symmetry
+from ispin_mpi.values.expressions.expression import Value
+from ispin_mpi.values.kinds import Ramp, context_of, plain
+from ispin_mpi.values.units.dimensions import energy
 
 
 class Rotation(ScalarTerm):

@@ -8,14 +8,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
-from ispin_mpi.arrays import Array, Vector, largest_norm
-from ispin_mpi.expressions.expression import Expression, Value
+from ispin_mpi.basics.arrays import Array, Vector, largest_norm
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import PUSHES_THE_GAS
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Key, Setup, Symmetry, VectorTerm
-from ispin_mpi.units.dimensions import NONE, SPEED
-from ispin_mpi.values import CHOICE, NEEDS_SPIN, THREE, Block, Ramp, Real
+from ispin_mpi.physics.term import Setup, Symmetry, VectorTerm
+from ispin_mpi.values.expressions.expression import Expression, Value
+from ispin_mpi.values.kinds import CHOICE, NEEDS_SPIN, THREE, Block, Ramp, Real
+from ispin_mpi.values.units.dimensions import NONE, SPEED
 
 _PRESETS = {
     "rashba": ((0, 1, 0), (-1, 0, 0), (0, 0, 0)),
@@ -76,7 +77,7 @@ class SpinOrbit(VectorTerm):
         self.symmetry = Symmetry.POPULATIONS if self.is_diagonal else Symmetry.NONE
         if not in_use.any():
             doubt = "it acts only along axes that the grid lacks. Columns are x, y and z"
-            setup.doubt(setup.key, doubt)
+            setup.warn(setup.key, doubt)
 
     def field(self, at: Sample, start: float, end: float) -> Vector:
         rows = self._g * self._strength.mean(at, start, end)

@@ -9,14 +9,15 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from ispin_mpi.arrays import Array
-from ispin_mpi.errors import BadValueError
-from ispin_mpi.grid import AXES
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.basics.grid import AXES
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, PUSHES_THE_GAS, Effects, LeftOut
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Key, ScalarTerm, Setup, Sink, Symmetry, Term
-from ispin_mpi.units.dimensions import LENGTH, energy
-from ispin_mpi.values import CHOICE, Block, Positive, Widths
+from ispin_mpi.physics.term import ScalarTerm, Setup, Sink, Symmetry, Term
+from ispin_mpi.values.kinds import CHOICE, Block, Positive, Widths
+from ispin_mpi.values.units.dimensions import LENGTH, energy
 
 
 class WallSettings(Block):
@@ -40,7 +41,7 @@ class _Walls(Term):
         self._heights = [self._height(axis) for axis in range(self.grid.ndim)]
         self._tops = [float(height.max()) for height in self._heights]
         if settings.width and not any(settings.width):
-            setup.doubt(f"{setup.key}.width", "it is 0 along every axis, so there are no walls")
+            setup.warn(f"{setup.key}.width", "it is 0 along every axis, so there are no walls")
 
     def closes(self, axis: int) -> bool:
         return not self._settings.width or self._settings.width[axis] > 0
@@ -73,7 +74,7 @@ class ReflectingWalls(_Walls, ScalarTerm):
 
     def potential(self, at: Sample) -> Array:
         def highest() -> Array:
-            x, y, z = at.grid.spread(self._heights, at.slab.window)
+            x, y, z = at.grid.spread(self._heights, at.chunk.window)
             return np.maximum(np.maximum(x, y), z)
 
         return at.remember(self, highest, is_static=True)
@@ -92,11 +93,11 @@ class AbsorbingWalls(_Walls, Sink):
     effects = Effects(particles=NO_EFFECT, halo=LeftOut(), vacuum=INCLUDED)
 
     def decay_rate(self, at: Sample) -> Array:
-        x, y, z = at.grid.spread(self._heights, at.slab.window)
+        x, y, z = at.grid.spread(self._heights, at.chunk.window)
         return 2 * (x + y + z)
 
     def drain(self, at: Sample, tau: float) -> float:
-        x, y, z = (np.exp(-tau * w) for w in at.grid.spread(self._heights, at.slab.window))
+        x, y, z = (np.exp(-tau * w) for w in at.grid.spread(self._heights, at.chunk.window))
         return at.shrink(x * y * z)
 
     def rate(self, at: Sample) -> float:

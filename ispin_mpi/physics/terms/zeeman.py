@@ -5,15 +5,16 @@ from typing import Annotated
 
 import numpy as np
 
-from ispin_mpi.arrays import Vector, largest_norm
-from ispin_mpi.expressions.evaluation import lies_along_z
-from ispin_mpi.expressions.tree import apply
+from ispin_mpi.basics.arrays import Vector, largest_norm
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS
+from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.physics.term import Key, Setup, Symmetry, VectorTerm
-from ispin_mpi.units.dimensions import ANY, Measure
-from ispin_mpi.values import NEEDS_SPIN, Block, OfTime, Real, VectorField
+from ispin_mpi.physics.term import Setup, Symmetry, VectorTerm
+from ispin_mpi.values.expressions.evaluation import lies_along_z
+from ispin_mpi.values.expressions.tree import apply
+from ispin_mpi.values.kinds import NEEDS_SPIN, Block, OfTime, Real, VectorField
+from ispin_mpi.values.units.dimensions import ANY, Measure
 
 
 class ZeemanSettings(Block):

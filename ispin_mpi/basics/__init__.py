@@ -1,0 +1,1 @@
+"""What all the rest uses: the grid, arrays, errors and random numbers."""

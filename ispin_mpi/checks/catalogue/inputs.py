@@ -1,0 +1,1 @@
+"""The checks on keys, units and data files."""

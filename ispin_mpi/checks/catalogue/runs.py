@@ -1,0 +1,1 @@
+"""The checks on searches, steps, noise and features that meet."""

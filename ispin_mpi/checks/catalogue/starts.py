@@ -1,0 +1,1 @@
+"""The checks on starting fields and particles."""

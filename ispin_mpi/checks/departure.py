@@ -1,0 +1,91 @@
+"""Whether a search has ended in another kind of state than the one that it was given."""
+
+from collections.abc import Iterator
+
+from ispin_mpi.basics.grid import AXES
+from ispin_mpi.input.settings import Settings
+from ispin_mpi.physics.observables.faces import survey_faces
+from ispin_mpi.physics.observables.windings import Pattern, pattern_of
+from ispin_mpi.physics.species import Species
+from ispin_mpi.solvers.ground_state.search import Search
+from ispin_mpi.starts.settings import DrawnPart, HaloPart, NoisePart, WignerPart
+
+
+def note_the_start(search: Search, settings: Settings) -> None:
+    """Keep the clean windings and odd parities, and the axes along which it is a cloud."""
+    grid, starts = search.hamiltonian.grid, {s.species.name: s for s in settings.starts}
+    for species in search.hamiltonian.species:
+        parts = starts[species.name].parts.values()
+        peak, faces, _ = survey_faces(search.psi.part(species.rows), grid)
+        is_a_cloud = [density < 0.01 * peak for density in faces]
+        is_random = any(
+            isinstance(part, DrawnPart | HaloPart) and not isinstance(part, NoisePart | WignerPart)
+            for part in parts
+        )
+        moves = any(any(part.velocity or ()) for part in parts)  # That has its own warning.
+        patterns = {} if is_random or moves else _patterns(search, species)
+        total = sum(pattern.weight for pattern in patterns.values())
+        clean = {
+            m: pattern.turns
+            for m, pattern in patterns.items()
+            if pattern.weight > 0.02 * total and pattern.alignment < 0.02 < 0.5 < pattern.smoothness
+        }
+        search.start[species.label("clean")] = clean
+        search.start[species.label("cloud")] = is_a_cloud
+
+
+def departures(search: Search) -> Iterator[tuple[str, str]]:
+    """Warnings, each with its topic. Collective."""
+    for species in search.hamiltonian.species:
+        whose = f" of {species.name}" * bool(species.name)
+        if lost := _lost_pattern(search, species):
+            yield (
+                species.label("lost winding"),
+                f"the search lost {lost} that the start{whose} had, and fell to a lower state. The "
+                "result, and any modes, are those of that one. If the search rests on the way "
+                "(see ground_state.csv), a ground_state.tolerance just above that residual ends it "
+                "there. If the lower state is wanted, start from one with a plain phase",
+            )
+        if axes := _filled_axes(search, species):
+            yield (
+                species.label("evaporated"),
+                f"the start{whose} was a cloud, but nothing holds it together: the search ended "
+                f"in a gas that fills the box along {axes}, and depends on its size. A bound state "
+                "needs more particles, a stronger attraction, a start nearer to its size, or a "
+                "trap. If a gas that fills the box is wanted, start from one",
+            )
+
+
+def _patterns(search: Search, species: Species) -> dict[str, Pattern]:
+    rows = enumerate(species.spin.labels, species.rows.start)
+    return {m: pattern_of(search.psi, search.hamiltonian.grid, row) for row, m in rows}
+
+
+def _lost_pattern(search: Search, species: Species) -> str:
+    if not (clean := search.start.get(species.label("clean"))):
+        return ""
+    hamiltonian, now = search.hamiltonian, _patterns(search, species)
+    total = sum(pattern.weight for pattern in now.values())
+    is_plain = sum(pattern.weight * pattern.alignment for pattern in now.values()) > 0.9 * total
+    # In a turning frame, or with spin-orbit coupling, a winding is only a seed for others.
+    is_stirred = len(hamiltonian.drift_terms) > len(hamiltonian.species)
+    for m, turns in clean.items():
+        whole = [(round(t), i) for i, t in enumerate(turns) if abs(t - round(t)) < 0.1 < abs(t)]
+        is_there = now[m].weight > 1e-3 * total
+        unwound = any(abs(now[m].turns[i] - turn) > 0.5 for turn, i in whole)
+        if is_plain or (is_there and not is_stirred and (unwound or now[m].alignment > 0.5)):
+            what = "winding" if max(map(abs, turns)) > 0.3 else "odd parity"
+            size = f" {whole[0][0]}" if whole else ""
+            return f"the {what}{size}" + f" in m = {m}" * bool(species.spin.s)
+    return ""
+
+
+def _filled_axes(search: Search, species: Species) -> str:
+    hamiltonian = search.hamiltonian
+    fields = (term for term in hamiltonian.local_terms if term.is_external)
+    if any(term.is_obstacle or not all(c.is_uniform for c in term.coefficients) for term in fields):
+        return ""  # A trap or a lattice.
+    peak, faces, _ = survey_faces(search.psi.part(species.rows), hamiltonian.grid)
+    was_a_cloud = search.start.get(species.label("cloud"), ())
+    pairs = zip(AXES, was_a_cloud, faces, strict=False)
+    return ", ".join(axis for axis, was, density in pairs if was and density > 0.1 * peak)

@@ -1,0 +1,284 @@
+"""Checks on whether the numbers can be trusted. Each warns once in a job."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ispin_mpi.basics.errors import RunError
+from ispin_mpi.basics.grid import AXES
+from ispin_mpi.checks.pushes import TOP_BAND, Pushes
+from ispin_mpi.parallel.pencils import Chunk
+from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.observables.columns import measure
+from ispin_mpi.physics.observables.faces import (
+    face_densities,
+    jumps_at_faces,
+    open_axes,
+    survey_faces,
+)
+from ispin_mpi.physics.observables.resolution import high_k_share
+from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.term import Sink, total_potential
+from ispin_mpi.run.loop import ScheduledAction
+from ispin_mpi.run.schedule import Schedule
+from ispin_mpi.solvers.engine import Engine
+
+#: The density at a face, over the peak, from which a cloud counts as cut by the box.
+EDGE_LIMIT = 1e-3
+#: During a run it must also have risen by this factor, which noise does not.
+_ABOVE_THE_START = 10
+_STEPS_BETWEEN_LOOKS = 50
+#: A jump of the phase by this angle makes ripples of about 1% in the density.
+_JUMP_LIMIT = 0.02
+#: The share of a cloud's own energy by which its copies may shift its chemical potential.
+_COPIES_LIMIT = 0.02
+
+
+class UnresolvedError(RunError):
+    status = "unresolved"
+
+
+class Guards:
+    """Every method is collective."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._warn = engine.warn
+        #: Between two rows a cloud can cross the faces, or its momentum the end of the grid's.
+        self.watch = ScheduledAction(Schedule(every_steps=1), self._after_a_step)
+        self._last_row = self._last_spectrum = engine.steps
+        self._is_pulled = any(term.can_collapse for term in engine.hamiltonian.terms)
+        self._pushes = Pushes(engine)
+
+    def _after_a_step(self) -> None:
+        engine, pushes = self._engine, self._pushes
+        pushes.note_a_step()
+        if pushes.last > TOP_BAND:
+            self._warn(
+                "push",
+                f"one step near t = {engine.t:g} changes the momentum by "
+                f"{pushes.last / math.pi:.2g} times the most that the grid carries. So the grid "
+                "does not resolve the field, and momentum may wrap round. Use more points",
+                pushes.last,
+            )
+        if not engine.steps % _STEPS_BETWEEN_LOOKS:
+            if self._is_pulled and engine.steps >= self._last_row + 3 * _STEPS_BETWEEN_LOOKS:
+                self.check_row(row := engine.measure())
+                self.check_resolution(row["high_k_share"], may_stop=False)
+            else:
+                self.watch_faces()
+        if (
+            pushes.since > 0.9 * TOP_BAND
+            or engine.steps > self._last_spectrum + _STEPS_BETWEEN_LOOKS
+        ):
+            # The drift that ψ is still owed does not change its spectrum.
+            psi, species = engine.state.psi, engine.state.species
+            self.check_resolution(high_k_share(psi, engine.grid, species, engine.vacuum.particles))
+
+    def check_row(self, row: Mapping[str, float]) -> None:
+        engine, hamiltonian = self._engine, self._engine.hamiltonian
+        self._last_row = engine.steps
+        self.watch_faces(row)
+        for term in hamiltonian.terms:
+            for one in term.faults(engine.state, row):
+                self._warn(one.check.words, one.text)
+        for species in hamiltonian.species:
+            if hamiltonian.models[species].tight_trap and (number := row[species.label("N")]):
+                mean = _mean_field_energy(hamiltonian, species, row) / number
+                self._check_reduction(hamiltonian, species, abs(mean))
+
+        for sink in (sink for sink in hamiltonian.sinks if not sink.is_external):
+            if sink.species.name in engine.state.vacuum:
+                self._check_the_vacuum(sink, row)
+
+    def _check_the_vacuum(self, sink: Sink, row: Mapping[str, float]) -> None:
+        engine, species = self._engine, sink.species
+        error = engine.vacuum.error(sink, engine.t, engine.t)
+        vacuum = species.spin.components * engine.vacuum.particles(species)[0]
+        if error > max(0.02 * (row[species.label("N")] - vacuum), math.sqrt(vacuum / 2)):
+            self._warn(
+                "fast loss",
+                f"{sink.setup.key} acts so fast on single atoms in a cell that the Wigner method "
+                f"does not hold: by t = {engine.t:g} the atoms may be off by {error:.2g}. Use a "
+                "weaker loss with more atoms, or leave wigner out",
+                error,
+            )
+
+    def check_the_end(self) -> None:
+        engine, tolerance = self._engine, self._engine.evolve.tolerance
+        self.watch_faces()
+        if not engine.state.vacuum:
+            self._check_copies(engine.hamiltonian)
+        error = engine.controller.results().get("estimated_error", 0.0)
+        if tolerance and error > 10 * tolerance:  # The estimate errs on the high side.
+            self._warn(
+                "tolerance",
+                f"the estimated error is {error:.2g}, above evolve.tolerance = {tolerance:g}. "
+                "The field changed suddenly, or round-off adds up over this many steps, or an "
+                "earlier part of the run had a looser tolerance or an earlier end. Compare with a "
+                "run at a tenth of the tolerance",
+                error,
+            )
+
+    def check_resolution(self, share: float, may_stop: bool = True) -> None:
+        resolution = self._engine.evolve.resolution
+        self._last_spectrum = self._engine.steps
+        self._pushes.reset()
+        if share <= resolution.limit:
+            return
+        message = (
+            f"the grid does not resolve the field at t = {self._engine.t:g}: {share:.2g} of "
+            "the norm is in the top third of an axis's wave numbers, above "
+            f"evolve.resolution.limit = {resolution.limit:g}. Beyond them, momentum wraps round "
+            "and changes sign. Use more points"
+        )
+        if self._is_pulled:
+            engine = self._engine
+            speed = math.pi / max(engine.grid.spacing) / max(s.mass for s in engine.state.species)
+            message += f". Infall may have made the flow too fast: it carries speeds to {speed:.3g}"
+        if may_stop and resolution.action == "stop":
+            raise UnresolvedError(message)
+        self._warn("resolution", message, share)
+
+    def check_a_smooth_field(self, hamiltonian: Hamiltonian) -> None:
+        """For a start or a ground state, before any noise."""
+        self._check_edges(hamiltonian)
+        self._check_copies(hamiltonian)
+        for species in hamiltonian.species:
+            if hamiltonian.models[species].tight_trap:
+                self._check_reduction(hamiltonian, species, self._peak_field(hamiltonian, species))
+
+    def check_the_seams(self) -> None:
+        """For a start that fills the box."""
+        engine = self._engine
+        for species, axes in self._open_axes.items():
+            peak, faces, _ = engine.faces[species]
+            joined = [axis for axis, key in axes.items() if not key and faces[axis] > 0.05 * peak]
+            jumps = jumps_at_faces(engine.psi, engine.grid, species.rows) if joined else []
+            for axis in (axis for axis in joined if jumps[axis] > _JUMP_LIMIT):
+                speed = 2 * math.pi / engine.grid.lengths[axis] / species.mass
+                self._warn(
+                    "seam",
+                    f"the start fills the box along {AXES[axis]}, but its phase does not fit it: "
+                    f"it jumps by {jumps[axis]:.2g} where opposite faces join, which sends out "
+                    "waves. It must turn a whole number of times across the box, so a velocity "
+                    f"must be a multiple of {speed:.6g}{_speed_unit(engine)}",
+                    jumps[axis],
+                )
+
+    def _check_edges(self, hamiltonian: Hamiltonian) -> None:
+        for species in hamiltonian.species:
+            breaks = {axis: key for axis, key in open_axes(hamiltonian, species).items() if key}
+            peak, faces, _ = survey_faces(self._engine.psi.part(species.rows), hamiltonian.grid)
+            axis = max(breaks, key=faces.__getitem__, default=None)
+            if axis is not None and faces[axis] > EDGE_LIMIT * peak:
+                self._warn(
+                    "edges",
+                    f"the box cuts {_cloud(species)}: at its faces along {AXES[axis]} the density "
+                    f"is {faces[axis] / peak:.2g} of the peak. Opposite faces are joined, but "
+                    f"{breaks[axis]} does not repeat there. Use a larger grid.length",
+                    faces[axis] / peak,
+                )
+
+    def _check_copies(self, hamiltonian: Hamiltonian) -> None:
+        psi, t = self._engine.psi, self._engine.t
+        terms = [term for term in hamiltonian.terms if term.is_long_range and not term.can_collapse]
+        peak, faces, _ = survey_faces(psi, hamiltonian.grid) if terms else (0.0, [], [])
+        axes = [axis for axis, density in enumerate(faces) if density < 0.05 * peak]
+        for term in terms if axes else ():
+            if not (energy := term.energy_of_copies(psi, t, axes)):
+                continue
+            row = measure(psi, hamiltonian, t)
+            own = sum(_mean_field_energy(hamiltonian, one, row) for one in hamiltonian.species)
+            if (share := abs(2 * energy) / (row["E_kinetic"] + abs(own))) > _COPIES_LIMIT:
+                remedy = "Set its boundary: isolated" if len(axes) == 3 else "Use a larger box"
+                self._warn(
+                    "copies",
+                    f"{term.setup.key}: the cloud feels its periodic copies, or a cutoff clips its "
+                    f"own field. At t = {t:g} that shifts the chemical potential by "
+                    f"{2 * energy / row['N']:.3g}, which is {share:.1%} of the kinetic and "
+                    f"mean-field energy. {remedy}",
+                    share,
+                )
+
+    def _peak_field(self, hamiltonian: Hamiltonian, species: Species) -> float:
+        """The largest potential that the gas itself makes."""
+        psi, t = self._engine.psi, self._engine.t
+        terms = [t for t in hamiltonian.local_terms if t.species is species and not t.is_external]
+
+        def peak(chunk: Chunk) -> float:
+            potential = total_potential(terms, hamiltonian.sample(chunk, psi[chunk], t).of(species))
+            return 0.0 if potential is None else float(np.max(abs(potential)))
+
+        hamiltonian.update(psi, t)
+        return float(psi.comm.max(max(psi.sweep(peak))))
+
+    def _check_reduction(self, hamiltonian: Hamiltonian, species: Species, energy: float) -> None:
+        if (ratio := energy / min(hamiltonian.models[species].tight_trap)) > 1:
+            self._warn(
+                "reduction",
+                f"the chemical potential of {_cloud(species)} is {ratio:.3g} times the tight "
+                f"trap's ħω at t = {self._engine.t:g}. So it spreads along the axes that the grid "
+                f"lacks, and the couplings of a {hamiltonian.grid.ndim}D gas are too strong for "
+                "it. Use a 3D grid, fewer atoms or a tighter trap",
+                ratio,
+            )
+
+    def watch_faces(self, row: Mapping[str, float] | None = None) -> None:
+        """For a cloud that reaches them during the run. A row has the latest peak."""
+        engine = self._engine
+        for species, axes in self._open_axes.items() if engine.evolve.faces == "watch" else ():
+            first_peak, before, is_filled = engine.faces[species]
+            if not first_peak:  # It starts empty, so it will be like the one that it comes from.
+                first_peak, before, is_filled = max(engine.faces.values())
+            # The Wigner vacuum is there from the start, and its peaks are some times its mean.
+            vacuum = engine.vacuum.particles(species)[0] / math.prod(engine.grid.lengths)
+            vacuum *= species.spin.components + 1
+            is_periodic = [
+                filled
+                or engine.hamiltonian.is_expanding
+                or density > EDGE_LIMIT * first_peak + _ABOVE_THE_START * vacuum
+                for filled, density in zip(is_filled, before, strict=True)
+            ]
+            if not (
+                watched := [axis for axis, key in axes.items() if key or not is_periodic[axis]]
+            ):
+                continue
+            peak = row[species.label("rho_max")] if row else engine.limits.peak_density[species]
+            now = face_densities(engine.psi.part(species.rows), engine.grid)
+            for axis in watched:
+                if now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * max(before[axis], vacuum)):
+                    self._warn(
+                        "edges",
+                        f"{_cloud(species)} has reached the faces along {AXES[axis]} by t = "
+                        f"{engine.t:g}: the density there is {now[axis] / peak:.2g} of the peak. "
+                        "Opposite faces are joined, so it wraps round. Use a larger grid.length or "
+                        "model.walls; or if the box is meant to be periodic, set "
+                        "evolve.faces: ignore",
+                        now[axis] / peak,
+                    )
+
+    @cached_property
+    def _open_axes(self) -> dict[Species, dict[int, str]]:
+        hamiltonian = self._engine.hamiltonian
+        # Thermal noise fills the box.
+        is_hot = any(bath.is_noisy for bath in hamiltonian.baths.values())
+        return {one: open_axes(hamiltonian, one) for one in hamiltonian.species if not is_hot}
+
+
+def _mean_field_energy(hamiltonian: Hamiltonian, of: Species, row: Mapping[str, float]) -> float:
+    """⟨ψ|H|ψ⟩ of the terms that the gas itself makes."""
+    terms = (t for t in hamiltonian.local_terms if t.species is of and not t.is_external)
+    factors = {term.name: term.energy_factor for term in terms}
+    return sum(row[of.label(f"E_{name}")] / factor for name, factor in factors.items())
+
+
+def _speed_unit(engine: Engine) -> str:
+    scales = engine.settings.scale_factors
+    return f" {scales.length_unit}/{scales.time_unit}" if scales else ""
+
+
+def _cloud(species: Species) -> str:
+    return f"the cloud of {species.name}" if species.name else "the cloud"

@@ -1,0 +1,25 @@
+"""Schedules that would write without end."""
+
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.input.output import SCHEDULES
+from ispin_mpi.input.settings import Settings
+from ispin_mpi.solvers.timing.landing import SAME_TIME
+from ispin_mpi.starts.from_file import start_time
+
+#: Each takes a step of its own, and so many rows of the smallest table fill 30 GB.
+MOST_TIMES = 10**8
+
+
+def require_finite_schedules(settings: Settings) -> None:
+    until = settings.evolve.until if settings.evolve else 0.0
+    for name in SCHEDULES:
+        every = getattr(getattr(settings.output, name), "every", None)
+        if not every or until / every < MOST_TIMES:
+            continue
+        count = (until - start_time(settings)[0]) / every
+        if count >= MOST_TIMES or every < 10 * SAME_TIME * until:
+            raise BadValueError(
+                f"output.{name}.every",
+                f"it is so short that the run would never end: it falls due {until / every:.2g} "
+                f"times from t = 0 to {until:g}. Give a longer interval, or every_steps",
+            )

@@ -1,0 +1,1 @@
+"""What a run can measure as it goes, one file each."""

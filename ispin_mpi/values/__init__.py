@@ -1,0 +1,1 @@
+"""What a key may hold: numbers, formulas, units, and data from files."""
