@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import InputError, require_number
-from ispin_mpi.checks.departure import departures, note_the_start
-from ispin_mpi.checks.guards import Guards
 from ispin_mpi.checks.review import reviewed
 from ispin_mpi.input.document import Document, read_document
 from ispin_mpi.input.settings import GroundState
@@ -24,15 +22,12 @@ from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 from ispin_mpi.parallel.threads import silence_blas
 from ispin_mpi.physics.particles.swarm import ID
-from ispin_mpi.run import relax
-from ispin_mpi.run.loop import ScheduledAction, evolve
-from ispin_mpi.run.resources import require_memory
-from ispin_mpi.run.run import Run
-from ispin_mpi.run.schedule import Schedule
-from ispin_mpi.run.start import Options
+from ispin_mpi.run.job import Job
+from ispin_mpi.run.opening import Options
+from ispin_mpi.run.schedule import Schedule, ScheduledAction
+from ispin_mpi.run.stages import Stages
 from ispin_mpi.run.stopping import deadline_of
 from ispin_mpi.solvers.engine import Engine
-from ispin_mpi.solvers.excitations.modes import lowest_modes
 from ispin_mpi.solvers.timing.landing import SAME_TIME
 from ispin_mpi.values.kinds import entry_of
 
@@ -71,17 +66,12 @@ class Simulation:
             self._document.tree[key] = evolve | {"until": 0}
         settings = reviewed(self._document)
         with self._document.locating():
-            require_memory(settings, comm)
-            self._engine = Engine(settings, comm, threads)
-        self._guards = Guards(self._engine)
+            self._stages = Stages(settings, comm, threads, self._document.findings)
+        self._engine = self._stages.engine
         self._relaxed_in: GroundState | None = None
-        #: Whether the field was set or changed since the last step.
-        self._is_fresh = True
         self._callbacks: list[ScheduledAction] = []
         if threads == 1 or comm.size > 1:
             silence_blas()
-        for one in self._document.findings:
-            self._engine.doubt(one.key, one.text)
         if settings.keeps_time:
             self._ready()
 
@@ -149,10 +139,8 @@ class Simulation:
                 psi.data[...] = self._own_part(np.asarray(field))
             if not np.isfinite(psi.data).all():
                 raise InputError("set_field: the field is not finite everywhere")
-        engine.has_field = self._is_fresh = True
         with self._document.locating():
-            engine.place_particles()
-            engine.survey()
+            self._stages.take_a_given_field()
 
     def relax(self, **settings: Any) -> dict[str, float]:
         """Replace the field by the ground state that a search from it finds.
@@ -166,18 +154,8 @@ class Simulation:
         wanted = validate(document).ground_state
         assert wanted is not None
         with document.locating():
-            search = self._ready().begin_search(wanted)
-            note_the_start(search, self._engine.settings)
-            relax.iterate(search, wanted, after=lambda _: None)
-            failure, share = relax.judge(search, wanted, self._engine.doubt)
-            self._engine.survey()
-        if failure:
-            raise failure
-        self._guards.check_resolution(share, may_stop=False)
-        self._guards.check_a_smooth_field(search.hamiltonian)
-        for topic, message in departures(search):
-            self._engine.warn(topic, message)
-        self._is_fresh = True
+            self._ready()
+            self._stages.relax(search := self._stages.begin_search(wanted), wanted)
         results, self._relaxed_in = search.results(), wanted
         search.release()
         return results
@@ -189,7 +167,7 @@ class Simulation:
         excitations.csv, this rank's part of `u` and `v`, and the number of `zero_modes`. The model
         and what is held fixed are those of the last `relax`, or else the input's.
         """
-        engine = self._ready()
+        self._ready()
         with self._document.locating():
             document = Document(self._document.tree | {"excitations": {"modes": modes, **settings}})
             if entry_of(document.tree, "ground_state") is None:
@@ -197,29 +175,22 @@ class Simulation:
             checked = validate(replace(document, folder=self._document.folder))
             held = self._relaxed_in or checked.ground_state
             assert held and checked.excitations
-            search = engine.search(held)
-            search.constraint.check(engine.psi, engine.t, engine.doubt)
-            search.assess()
-            found = lowest_modes(search, checked.excitations, lambda: None)
-            engine.survey()
-        found.require_converged()
+            found = self._stages.excite(checked.excitations, held)
         return found.table | {"u": found.u, "v": found.v, "zero_modes": found.zero_modes}
 
     def perturb(self) -> None:
         """Apply the input's `perturb` list to the field. `run` does this by itself."""
         with self._document.locating():
-            self._ready().perturb()
-            self._engine.project()
-            self._engine.survey()
-        self._is_fresh = True
+            self._ready()
+            self._stages.perturb()
 
     def step(self, count: int = 1, dt: float | None = None) -> None:
         """Take steps of `dt`, or else those that the input's `evolve` block asks for."""
         engine = self._ready()
         require_number("step: dt", dt or 0)
-        controller = engine.steps_of(dt) if dt else engine.controller
-        self._before_steps()
-        evolve(engine, controller, [*self._callbacks, self._guards.watch], steps=count)
+        self._stages.evolve(
+            self._callbacks, steps=count, controller=engine.steps_of(dt) if dt else None
+        )
 
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
@@ -227,16 +198,14 @@ class Simulation:
         require_number("evolve: until", until)
         if not engine.t * (1 - SAME_TIME) <= until < np.inf:
             raise InputError(f"evolve: until = {until} is not a time at or after t = {engine.t}")
-        self._before_steps()
-        evolve(engine, engine.controller, [*self._callbacks, self._guards.watch], until)
-        self._guards.check_the_end()
-        engine.repeat_the_worst()
+        self._stages.evolve(self._callbacks, until)
+        self._stages.warn.repeat_the_worst()
 
     def observables(self) -> dict[str, float]:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
-        found = self._ready().measure()
-        self._guards.check_resolution(found["high_k_share"])
-        self._guards.check_row(found)
+        self._ready()
+        found = self._stages.row()
+        self._stages.guards.check_resolution(found["high_k_share"])
         return {"step": self.steps, "t": self.t, **found}
 
     def integrate(self, values: ArrayLike) -> float:
@@ -256,9 +225,9 @@ class Simulation:
 
     def add_diagnostic(self, name: str, function: Callable[["Simulation"], float]) -> None:
         """Add `function(simulation)` to the observables, and as a column of diagnostics.csv."""
-        if not name.isidentifier() or name in (*self._engine.diagnostics, "step", "t", "dt"):
+        if not name.isidentifier() or name in (*self._stages.columns.added, "step", "t", "dt"):
             raise InputError(f"add_diagnostic: '{name}' must be a plain word that is not in use")
-        self._engine.diagnostics[name] = lambda: function(self)
+        self._stages.columns.added[name] = lambda: function(self)
 
     def run(
         self,
@@ -280,20 +249,14 @@ class Simulation:
         source = restart if isinstance(restart, bool) else Path(restart)
         options = Options(source, overwrite, deadline_of(0, None))
         with self._document.locating():
-            return Run(engine, RunDirectory(path), options, self._callbacks).execute()
-
-    def _before_steps(self) -> None:
-        if self._is_fresh:
-            self._is_fresh = False
-            self._engine.project()
-            self._guards.check_the_seams()
+            return Job(self._stages, RunDirectory(path), options, self._callbacks).execute()
 
     def _ready(self) -> Engine:
-        if not self._engine.has_field:
+        if not self._stages.has_field:
             if not self._has_initial:
                 raise InputError("there is no field yet. Give `initial`, or call set_field")
             with self._document.locating():
-                self._engine.initialize()
+                self._stages.start()
         return self._engine
 
     def _components(self, values: Any, shape: tuple[int, ...]) -> list[Array]:

@@ -21,7 +21,8 @@ from faults.jobs import SHARING_CORES, mpiexec_of
 from ispin_mpi.cli import main
 from ispin_mpi.input.document import Document
 from ispin_mpi.input.validation import validate
-from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.run.stages import Stages
 
 ROOT = Path(__file__).parent.parent
 HAS_MPI = bool(shutil.which(MPIEXEC := mpiexec_of(sys.executable)) and find_spec("mpi4py_fft"))
@@ -40,8 +41,9 @@ def after_each_step(code):
 import resource, time
 from ispin_mpi.solvers.engine import Engine
 def advance(self, *arguments, real=Engine.advance):
-    real(self, *arguments)
+    flags = real(self, *arguments)
     {code}
+    return flags
 Engine.advance = advance
 """
 
@@ -52,14 +54,15 @@ def settings_of(tree):
 
 
 def simulation_of(tree, psi=None, threads=1):
-    """A simulation at t = 0, with the field of `initial` or else `psi`."""
-    simulation = Engine(settings_of(tree), threads=threads)
+    """An engine at t = 0, with the field of `initial` or else `psi`. `measure()` gives a row."""
+    stages = Stages(settings_of(tree), Communicator(), threads)
     if psi is None:
-        simulation.initialize()
+        stages.start()
     else:
-        simulation.psi.data[...] = psi
-        simulation.survey()
-    return simulation
+        stages.engine.psi.data[...] = psi
+        stages.take_a_given_field()
+    stages.engine.measure, stages.engine.stages = stages.columns.row, stages
+    return stages.engine
 
 
 def step(simulation, dt):

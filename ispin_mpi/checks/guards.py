@@ -1,18 +1,22 @@
-"""Checks on whether the numbers can be trusted. Each warns once in a job."""
+"""Watching the field: at the start, after a search, at each row and between rows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ispin_mpi.basics.errors import RunError
 from ispin_mpi.basics.grid import AXES
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.checks.pushes import TOP_BAND, Pushes
 from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.observables.columns import measure
 from ispin_mpi.physics.observables.faces import (
+    Faces,
     face_densities,
     jumps_at_faces,
     open_axes,
@@ -21,8 +25,6 @@ from ispin_mpi.physics.observables.faces import (
 from ispin_mpi.physics.observables.resolution import high_k_share
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import Sink, total_potential
-from ispin_mpi.run.loop import ScheduledAction
-from ispin_mpi.run.schedule import Schedule
 from ispin_mpi.solvers.engine import Engine
 
 #: The density at a face, over the peak, from which a cloud counts as cut by the box.
@@ -43,29 +45,38 @@ class UnresolvedError(RunError):
 class Guards:
     """Every method is collective."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        self._warn = engine.warn
-        #: Between two rows a cloud can cross the faces, or its momentum the end of the grid's.
-        self.watch = ScheduledAction(Schedule(every_steps=1), self._after_a_step)
+    def __init__(self, engine: Engine, row: Callable[[], Mapping[str, float]], warn: Warn) -> None:
+        self._engine, self._row, self._warn = engine, row, warn
+        #: How each species lay in the box when the field was set.
+        self.faces: dict[Species, Faces] = {}
         self._last_row = self._last_spectrum = engine.steps
         self._is_pulled = any(term.can_collapse for term in engine.hamiltonian.terms)
         self._pushes = Pushes(engine)
 
-    def _after_a_step(self) -> None:
+    def note_the_field(self) -> None:
+        """It was set or changed by something other than a step."""
+        engine = self._engine
+        self._last_row = self._last_spectrum = engine.steps
+        for species in engine.state.species:
+            self.faces[species] = survey_faces(engine.psi.part(species.rows), engine.grid)
+
+    def record(self) -> dict[str, Any]:
+        return {species.label("faces"): faces for species, faces in self.faces.items()}
+
+    def restore(self, record: Mapping[str, Any]) -> None:
+        self.note_the_field()
+        for species, faces in self.faces.items():
+            self.faces[species] = Faces(*record.get(species.label("faces"), faces))
+
+    def after_a_step(self) -> None:
+        """Between two rows a cloud can cross the faces, or its momentum the end of the grid's."""
         engine, pushes = self._engine, self._pushes
         pushes.note_a_step()
         if pushes.last > TOP_BAND:
-            self._warn(
-                "push",
-                f"one step near t = {engine.t:g} changes the momentum by "
-                f"{pushes.last / math.pi:.2g} times the most that the grid carries. So the grid "
-                "does not resolve the field, and momentum may wrap round. Use more points",
-                pushes.last,
-            )
+            self._warn(checks.SUDDEN_PUSH(size=pushes.last / math.pi, t=engine.t))
         if not engine.steps % _STEPS_BETWEEN_LOOKS:
             if self._is_pulled and engine.steps >= self._last_row + 3 * _STEPS_BETWEEN_LOOKS:
-                self.check_row(row := engine.measure())
+                self.check_row(row := self._row())
                 self.check_resolution(row["high_k_share"], may_stop=False)
             else:
                 self.watch_faces()
@@ -82,8 +93,8 @@ class Guards:
         self._last_row = engine.steps
         self.watch_faces(row)
         for term in hamiltonian.terms:
-            for one in term.faults(engine.state, row):
-                self._warn(one.check.words, one.text)
+            for finding in term.faults(engine.state, row):
+                self._warn(finding)
         for species in hamiltonian.species:
             if hamiltonian.models[species].tight_trap and (number := row[species.label("N")]):
                 mean = _mean_field_energy(hamiltonian, species, row) / number
@@ -98,13 +109,7 @@ class Guards:
         error = engine.vacuum.error(sink, engine.t, engine.t)
         vacuum = species.spin.components * engine.vacuum.particles(species)[0]
         if error > max(0.02 * (row[species.label("N")] - vacuum), math.sqrt(vacuum / 2)):
-            self._warn(
-                "fast loss",
-                f"{sink.setup.key} acts so fast on single atoms in a cell that the Wigner method "
-                f"does not hold: by t = {engine.t:g} the atoms may be off by {error:.2g}. Use a "
-                "weaker loss with more atoms, or leave wigner out",
-                error,
-            )
+            self._warn(checks.FAST_LOSS(sink.setup.key, error, t=engine.t))
 
     def check_the_end(self) -> None:
         engine, tolerance = self._engine, self._engine.evolve.tolerance
@@ -113,14 +118,7 @@ class Guards:
             self._check_copies(engine.hamiltonian)
         error = engine.controller.results().get("estimated_error", 0.0)
         if tolerance and error > 10 * tolerance:  # The estimate errs on the high side.
-            self._warn(
-                "tolerance",
-                f"the estimated error is {error:.2g}, above evolve.tolerance = {tolerance:g}. "
-                "The field changed suddenly, or round-off adds up over this many steps, or an "
-                "earlier part of the run had a looser tolerance or an earlier end. Compare with a "
-                "run at a tenth of the tolerance",
-                error,
-            )
+            self._warn(checks.ABOVE_THE_TOLERANCE(size=error, tolerance=tolerance))
 
     def check_resolution(self, share: float, may_stop: bool = True) -> None:
         resolution = self._engine.evolve.resolution
@@ -128,19 +126,19 @@ class Guards:
         self._pushes.reset()
         if share <= resolution.limit:
             return
-        message = (
-            f"the grid does not resolve the field at t = {self._engine.t:g}: {share:.2g} of "
-            "the norm is in the top third of an axis's wave numbers, above "
-            f"evolve.resolution.limit = {resolution.limit:g}. Beyond them, momentum wraps round "
-            "and changes sign. Use more points"
-        )
-        if self._is_pulled:
-            engine = self._engine
-            speed = math.pi / max(engine.grid.spacing) / max(s.mass for s in engine.state.species)
-            message += f". Infall may have made the flow too fast: it carries speeds to {speed:.3g}"
+        engine = self._engine
+        heaviest = max(engine.state.species, key=lambda species: species.mass)
+        speed = self._speed(math.pi / max(engine.grid.spacing), heaviest)
+        finding = checks.UNRESOLVED(size=share, t=engine.t, limit=resolution.limit, speed=speed)
         if may_stop and resolution.action == "stop":
-            raise UnresolvedError(message)
-        self._warn("resolution", message, share)
+            raise UnresolvedError(str(finding))
+        self._warn(finding)
+
+    def _speed(self, k: float, species: Species) -> str:
+        scales = self._engine.settings.scale_factors
+        return f"{k / species.mass:.6g}" + (
+            f" {scales.length_unit}/{scales.time_unit}" if scales else ""
+        )
 
     def check_a_smooth_field(self, hamiltonian: Hamiltonian) -> None:
         """For a start or a ground state, before any noise."""
@@ -154,18 +152,15 @@ class Guards:
         """For a start that fills the box."""
         engine = self._engine
         for species, axes in self._open_axes.items():
-            peak, faces, _ = engine.faces[species]
+            peak, faces, _ = self.faces[species]
             joined = [axis for axis, key in axes.items() if not key and faces[axis] > 0.05 * peak]
             jumps = jumps_at_faces(engine.psi, engine.grid, species.rows) if joined else []
             for axis in (axis for axis in joined if jumps[axis] > _JUMP_LIMIT):
-                speed = 2 * math.pi / engine.grid.lengths[axis] / species.mass
+                k = 2 * math.pi / engine.grid.lengths[axis]
                 self._warn(
-                    "seam",
-                    f"the start fills the box along {AXES[axis]}, but its phase does not fit it: "
-                    f"it jumps by {jumps[axis]:.2g} where opposite faces join, which sends out "
-                    "waves. It must turn a whole number of times across the box, so a velocity "
-                    f"must be a multiple of {speed:.6g}{_speed_unit(engine)}",
-                    jumps[axis],
+                    checks.PHASE_DOES_NOT_FIT(
+                        size=jumps[axis], axis=AXES[axis], speed=self._speed(k, species)
+                    )
                 )
 
     def _check_edges(self, hamiltonian: Hamiltonian) -> None:
@@ -174,12 +169,11 @@ class Guards:
             peak, faces, _ = survey_faces(self._engine.psi.part(species.rows), hamiltonian.grid)
             axis = max(breaks, key=faces.__getitem__, default=None)
             if axis is not None and faces[axis] > EDGE_LIMIT * peak:
+                share, cloud = faces[axis] / peak, _cloud(species)
                 self._warn(
-                    "edges",
-                    f"the box cuts {_cloud(species)}: at its faces along {AXES[axis]} the density "
-                    f"is {faces[axis] / peak:.2g} of the peak. Opposite faces are joined, but "
-                    f"{breaks[axis]} does not repeat there. Use a larger grid.length",
-                    faces[axis] / peak,
+                    checks.CUT_BY_THE_BOX(
+                        size=share, cloud=cloud, axis=AXES[axis], term=breaks[axis]
+                    )
                 )
 
     def _check_copies(self, hamiltonian: Hamiltonian) -> None:
@@ -193,15 +187,7 @@ class Guards:
             row = measure(psi, hamiltonian, t)
             own = sum(_mean_field_energy(hamiltonian, one, row) for one in hamiltonian.species)
             if (share := abs(2 * energy) / (row["E_kinetic"] + abs(own))) > _COPIES_LIMIT:
-                remedy = "Set its boundary: isolated" if len(axes) == 3 else "Use a larger box"
-                self._warn(
-                    "copies",
-                    f"{term.setup.key}: the cloud feels its periodic copies, or a cutoff clips its "
-                    f"own field. At t = {t:g} that shifts the chemical potential by "
-                    f"{2 * energy / row['N']:.3g}, which is {share:.1%} of the kinetic and "
-                    f"mean-field energy. {remedy}",
-                    share,
-                )
+                self._warn(checks.COPIES(term.setup.key, share, t=t, shift=2 * energy / row["N"]))
 
     def _peak_field(self, hamiltonian: Hamiltonian, species: Species) -> float:
         """The largest potential that the gas itself makes."""
@@ -217,22 +203,18 @@ class Guards:
 
     def _check_reduction(self, hamiltonian: Hamiltonian, species: Species, energy: float) -> None:
         if (ratio := energy / min(hamiltonian.models[species].tight_trap)) > 1:
+            t, ndim = self._engine.t, hamiltonian.grid.ndim
             self._warn(
-                "reduction",
-                f"the chemical potential of {_cloud(species)} is {ratio:.3g} times the tight "
-                f"trap's ħω at t = {self._engine.t:g}. So it spreads along the axes that the grid "
-                f"lacks, and the couplings of a {hamiltonian.grid.ndim}D gas are too strong for "
-                "it. Use a 3D grid, fewer atoms or a tighter trap",
-                ratio,
+                checks.BEYOND_THE_REDUCTION(size=ratio, cloud=_cloud(species), t=t, ndim=ndim)
             )
 
     def watch_faces(self, row: Mapping[str, float] | None = None) -> None:
         """For a cloud that reaches them during the run. A row has the latest peak."""
         engine = self._engine
         for species, axes in self._open_axes.items() if engine.evolve.faces == "watch" else ():
-            first_peak, before, is_filled = engine.faces[species]
+            first_peak, before, is_filled = self.faces[species]
             if not first_peak:  # It starts empty, so it will be like the one that it comes from.
-                first_peak, before, is_filled = max(engine.faces.values())
+                first_peak, before, is_filled = max(self.faces.values())
             # The Wigner vacuum is there from the start, and its peaks are some times its mean.
             vacuum = engine.vacuum.particles(species)[0] / math.prod(engine.grid.lengths)
             vacuum *= species.spin.components + 1
@@ -250,15 +232,8 @@ class Guards:
             now = face_densities(engine.psi.part(species.rows), engine.grid)
             for axis in watched:
                 if now[axis] > max(EDGE_LIMIT * peak, _ABOVE_THE_START * max(before[axis], vacuum)):
-                    self._warn(
-                        "edges",
-                        f"{_cloud(species)} has reached the faces along {AXES[axis]} by t = "
-                        f"{engine.t:g}: the density there is {now[axis] / peak:.2g} of the peak. "
-                        "Opposite faces are joined, so it wraps round. Use a larger grid.length or "
-                        "model.walls; or if the box is meant to be periodic, set "
-                        "evolve.faces: ignore",
-                        now[axis] / peak,
-                    )
+                    where = {"cloud": _cloud(species), "axis": AXES[axis], "t": engine.t}
+                    self._warn(checks.REACHED_THE_FACES("", now[axis] / peak, **where))
 
     @cached_property
     def _open_axes(self) -> dict[Species, dict[int, str]]:
@@ -273,11 +248,6 @@ def _mean_field_energy(hamiltonian: Hamiltonian, of: Species, row: Mapping[str, 
     terms = (t for t in hamiltonian.local_terms if t.species is of and not t.is_external)
     factors = {term.name: term.energy_factor for term in terms}
     return sum(row[of.label(f"E_{name}")] / factor for name, factor in factors.items())
-
-
-def _speed_unit(engine: Engine) -> str:
-    scales = engine.settings.scale_factors
-    return f" {scales.length_unit}/{scales.time_unit}" if scales else ""
 
 
 def _cloud(species: Species) -> str:

@@ -1,5 +1,7 @@
 """Schedules that would write without end."""
 
+from collections.abc import Iterator
+
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.input.output import SCHEDULES
 from ispin_mpi.input.settings import Settings
@@ -23,3 +25,14 @@ def require_finite_schedules(settings: Settings) -> None:
                 f"it is so short that the run would never end: it falls due {until / every:.2g} "
                 f"times from t = 0 to {until:g}. Give a longer interval, or every_steps",
             )
+
+
+def of_the_output(settings: Settings) -> Iterator[tuple[str, str]]:
+    require_finite_schedules(settings)
+    shots, until = settings.output.snapshots, settings.evolve.until if settings.evolve else 0.0
+    if shots.is_set and not settings.evolve:
+        yield "output.snapshots", "none is written without evolve. The result is ground_state.h5"
+    for name in SCHEDULES:
+        listed = getattr(getattr(settings.output, name), "at", None) or ()
+        if late := [t for t in listed if t > until * (1 + 2 * SAME_TIME)]:
+            yield f"output.{name}", f"it lists t = {late[0]:g}, but the run ends at t = {until:g}"

@@ -40,29 +40,23 @@ def load_input(options: Namespace) -> Document:
 
 
 def _run(options: Namespace, comm: Communicator, started: float) -> int:
+    from ispin_mpi.checks.catalogue.runs import TOO_MANY_THREADS
     from ispin_mpi.checks.review import reviewed
     from ispin_mpi.io.directory import RunDirectory
-    from ispin_mpi.run.resources import require_memory
-    from ispin_mpi.run.run import Run
-    from ispin_mpi.run.start import Options
+    from ispin_mpi.run.job import Job
+    from ispin_mpi.run.opening import Options
+    from ispin_mpi.run.stages import Stages
     from ispin_mpi.run.stopping import deadline_of
-    from ispin_mpi.solvers.engine import Engine
 
     document = comm.from_root(lambda: load_input(options))
     settings = reviewed(document)
     path = options.output or settings.output.directory_for(options.input)
     how = Options(options.restart, options.overwrite, deadline_of(started, options.max_walltime))
     with document.locating():
-        require_memory(settings, comm)
-        engine = Engine(settings, comm, options.threads)
-        for one in document.findings:
-            engine.doubt(one.key, one.text)
+        stages = Stages(settings, comm, options.threads, document.findings)
         if (options.threads or 1) > (cores := -int(comm.max(-available_cores()))):
-            engine.doubt(
-                f"--threads {options.threads}",
-                f"a rank may use only {cores} core(s). Under mpirun, pass --bind-to none",
-            )
-        status = Run(engine, RunDirectory(path), how).execute()
+            stages.warn(TOO_MANY_THREADS(f"--threads {options.threads}", cores=cores))
+        status = Job(stages, RunDirectory(path), how).execute()
     return STOPPED if status == "stopped" else 0
 
 

@@ -31,8 +31,8 @@ class State:
         self.particles = Particles()
         #: The time, the steps taken, and the length of the last one.
         self.t, self.steps, self.dt = 0.0, 0, 0.0
-        #: The names of the species that hold the Wigner vacuum: half a particle in every mode.
-        self.vacuum: set[str] = set()
+        #: The species that hold the Wigner vacuum, each with the seed of its losses' noise.
+        self.vacuum: dict[str, int] = {}
         #: Changes the default seeds, in a run that goes on from a noisy one. Otherwise 0.
         self.salt = 0
         self._tallies = dict.fromkeys(tallies, 0.0)
@@ -61,7 +61,7 @@ class State:
             "dt": self.dt,
             "removed": self.tallies(),
         }
-        record |= {"vacuum": sorted(self.vacuum), "salt": self.salt}
+        record |= {"vacuum": dict(self.vacuum), "salt": self.salt}
         return Copy(room or self.psi, record, self.particles.copy() if room else self.particles)
 
     def restore(self, copy: Copy) -> None:
@@ -72,5 +72,5 @@ class State:
         record = {"t": 0.0, "step": 0, "dt": 0.0, "removed": {}, **copy.record}
         self.t, self.steps, self.dt = record["t"], record["step"], record["dt"]
         self._tallies = dict.fromkeys(self._tallies, 0.0) | record["removed"]
-        self.vacuum, self.salt = set(record.get("vacuum", ())), record.get("salt", 0)
+        self.vacuum, self.salt = dict(record.get("vacuum", {})), record.get("salt", 0)
         self._uncounted.clear()

@@ -13,7 +13,7 @@ from ispin_mpi.io.durable import cannot_write, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, Writer, writing
 from ispin_mpi.io.series import Series
 from ispin_mpi.io.snapshot import SnapshotContents
-from ispin_mpi.io.state import describe, store_fields
+from ispin_mpi.io.state import describe, psi_path, store_fields
 from ispin_mpi.io.table import append_rows, complete_lines
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.io.yt import describe_for_yt
@@ -22,15 +22,21 @@ from ispin_mpi.measurements.spectra import spectra_of
 from ispin_mpi.measurements.vortices import VORTEX_COLUMNS, find_vortices
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.observables.quantities import map_names, maps_of
+from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.engine import Engine
 from ispin_mpi.solvers.excitations.modes import Modes
+
+
+def stored_fields(engine: Engine) -> dict[str, Field]:
+    """ψ, by the names that it has in a file."""
+    return {psi_path(one.name): engine.psi.part(one.rows) for one in engine.state.species}
 
 
 class Recorder:
     """Every method but `summary` is collective."""
 
-    def __init__(self, engine: Engine, directory: RunDirectory) -> None:
-        self._engine = engine
+    def __init__(self, stages: Stages, directory: RunDirectory) -> None:
+        self._stages, self._engine = stages, (engine := stages.engine)
         self._comm = engine.comm
         self._stopwatch = engine.pencils.team.stopwatch
         self._directory = directory
@@ -48,7 +54,7 @@ class Recorder:
         header = self._comm.from_root(lambda: complete_lines(self._directory.diagnostics)[:1])
         for name in self._engine.settings.output.columns or () if header else ():
             if name not in header[0].split(","):
-                self._engine.doubt(
+                self._stages.warn(
                     f"output.columns.{name}",
                     "the table has begun without it, and keeps its columns",
                 )
@@ -87,8 +93,8 @@ class Recorder:
                     a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
                     found = spectra_of(engine.psi, engine.grid, species, a)
                     if (misfit := abs(found["kinetic_misfit"])) > 0.01:
-                        engine.warn(
-                            "kinetic spectra",
+                        self._stages.warn(
+                            "output.spectra",
                             f"the parts of the kinetic energy miss their sum by {misfit:.2g} of it "
                             f"at t = {engine.t:g}, as the field has the grid's shortest wave",
                         )
@@ -154,7 +160,7 @@ class Recorder:
                 checksums = self._store_particles(writer)
                 if contents.is_state(psi):
                     store_fields(
-                        writer, engine.stored_fields(), engine.grid, engine.record(), checksums
+                        writer, stored_fields(engine), engine.grid, self._stages.record(), checksums
                     )
             self._comm.from_root(lambda: self._index.add(path))
 
@@ -179,7 +185,7 @@ class Recorder:
         grid, labels = self._engine.grid, {**self._attributes(), **attributes}
         with self._stopwatch.section("io"):
             self._finite_psi()
-            fields = {**self._engine.stored_fields(), **more_fields}
+            fields = {**stored_fields(self._engine), **more_fields}
             plans: dict[str, Plan] = {
                 name: ((field.components, *grid.shape), field.data.dtype)
                 for name, field in fields.items()
@@ -225,7 +231,9 @@ class Recorder:
     def _attributes(self) -> dict[str, Any]:
         engine, settings = self._engine, self._engine.settings
         a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
-        noise = engine.past_noise()
+        noisy = (one for one in engine.state.species if one.name in engine.state.vacuum)
+        per_cell = {s.name: float(engine.vacuum.particles(s)[0]) / engine.grid.size for s in noisy}
+        noise = self._stages.builder.past_noise(per_cell)
         return {
             **({"a": a} if engine.hamiltonian.is_expanding else {}),
             **({"noise": noise.to_text()} if any(noise) else {}),

@@ -5,7 +5,9 @@ import math
 import time
 from collections.abc import Callable
 
-from ispin_mpi.basics.errors import Doubt, RunError
+from ispin_mpi.basics.errors import RunError
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.input.settings import GroundState
 from ispin_mpi.physics.observables.resolution import high_k_share, no_vacuum
 from ispin_mpi.solvers.ground_state.goal import (
@@ -59,18 +61,14 @@ def iterate(search: Search, settings: GroundState, after: Callable[[int], None])
             log.info("%s", describe(search))
 
 
-def polish(search: Search, settings: GroundState, doubt: Doubt) -> None:
+def polish(search: Search, settings: GroundState, warn: Warn) -> bool:
     """Go on to the default tolerance, if the user's is too loose for excitations."""
-    if (
-        settings.tolerance
-        and fit_for_modes(search) < search.assessment.residual <= settings.tolerance
-    ):
-        doubt(
-            "ground_state.tolerance",
-            f"excitations need a residual below {fit_for_modes(search):.2g}, so the search goes on "
-            f"past {settings.tolerance:g}, to the default. Remove the key, or give less than that",
-        )
-        iterate(search, settings.model_copy(update={"tolerance": None}), lambda _: None)
+    needed, given = fit_for_modes(search), settings.tolerance or 0.0
+    if not needed < search.assessment.residual <= given:
+        return False
+    warn(checks.TOLERANCE_TIGHTENED("ground_state.tolerance", needed=needed, tolerance=given))
+    iterate(search, settings.model_copy(update={"tolerance": None}), lambda _: None)
+    return True
 
 
 def describe(search: Search) -> str:
@@ -81,7 +79,7 @@ def describe(search: Search) -> str:
     )
 
 
-def judge(search: Search, settings: GroundState, doubt: Doubt) -> tuple[SearchError | None, float]:
+def judge(search: Search, settings: GroundState, warn: Warn) -> tuple[SearchError | None, float]:
     """What is wrong with the search's state, if anything, and its high_k_share. Collective."""
     assessment, share = search.assessment, _high_k_share(search)
     if _binds_itself(search) and share > COLLAPSED_SHARE:
@@ -102,11 +100,7 @@ def judge(search: Search, settings: GroundState, doubt: Doubt) -> tuple[SearchEr
     if settings.tolerance and assessment.residual > max(
         _TOO_LOOSE * (scale := energy_scale(search)), default_tolerance(search)
     ):
-        doubt(
-            "ground_state.tolerance",
-            f"it is an energy, and {tolerance:g} is not small beside this state's own, about "
-            f"{scale:.2g} a particle. So this need not be near a ground state. Remove the key",
-        )
+        warn(checks.LOOSE_TOLERANCE("ground_state.tolerance", tolerance=tolerance, scale=scale))
     return None, share
 
 

@@ -5,6 +5,7 @@ from itertools import count
 from pathlib import Path
 
 from ispin_mpi.basics.errors import BadValueError, InputError, RunError
+from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.input.comparison import _is_same, differences
 from ispin_mpi.input.document import parse_document
 from ispin_mpi.input.settings import Settings
@@ -16,7 +17,8 @@ from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import complete_lines, cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.run import species_order
-from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.run.recorder import stored_fields
+from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.ground_state.search import Search
 from ispin_mpi.starts.particles import restored_particles
 from ispin_mpi.values.expressions.expression import Expression
@@ -41,22 +43,22 @@ def candidates_in(directory: RunDirectory) -> list[Path]:
     return [f for f in evolving if f.exists()][::-1] or [f for f in relaxing if f.exists()][::-1]
 
 
-def resume(engine: Engine, candidates: list[Path]) -> Resumed:
+def resume(stages: Stages, candidates: list[Path]) -> Resumed:
     """Load the first sound one. Collective, and it writes nothing."""
-    problems = []
+    engine, problems = stages.engine, {}
     for index, path in enumerate(candidates):
         try:
             header = engine.comm.from_root(lambda p=path: read_header(p))  # type: ignore[misc]
             stage = header.record["stage"]
             old = require_same_run(header.input_text, path, engine.settings, stage)
-            search = _load(engine, path, header, old)
+            search = _load(stages, path, header, old)
         except DamagedFileError as error:
-            problems.append(f"{path}: {error}")
+            problems[path] = str(error)
             continue
-        for problem in problems:
-            engine.warn(problem, f"skipping {problem}")
+        for skipped, problem in problems.items():
+            stages.warn(checks.DAMAGED_CHECKPOINT(path=skipped, problem=problem))
         return Resumed(path, stage, search, candidates[:index], _new_columns(old, engine.settings))
-    listed = "".join(f"\n  {problem}" for problem in problems)
+    listed = "".join(f"\n  {path}: {problem}" for path, problem in problems.items())
     raise RunError(
         f"there is no sound checkpoint to restart from, and nothing was changed:{listed}\n"
         "Pass --restart FILE for a snapshot or other state file, or --overwrite to start over"
@@ -110,19 +112,17 @@ def _new_columns(old: Settings, new: Settings) -> dict[str, Expression | None]:
     }
 
 
-def _load(engine: Engine, path: Path, header: Header, old: Settings) -> Search | None:
+def _load(stages: Stages, path: Path, header: Header, old: Settings) -> Search | None:
+    engine = stages.engine
     settings, record = engine.settings, species_order.record_in_order(header, old, engine)
-    for name, field in engine.stored_fields().items():
+    for name, field in stored_fields(engine).items():
         read_field(path, header, name, field, engine.grid)
     if settings.particles:
         engine.set_particles(restored_particles(path, header.checksums["particles"], engine.comm))
-    engine.restore(record if record["stage"] == "evolve" else {})
-    if record["stage"] == "evolve":
+    stages.restore(record if record["stage"] == "evolve" else {})
+    if record["stage"] != "search" or settings.ground_state is None:
         return None
-    engine.perturb(dry_run=True)
-    if record["stage"] == "relaxed" or settings.ground_state is None:
-        return None
-    search = engine.search(settings.ground_state, record["norm"])
+    search = stages.search(settings.ground_state, record["norm"])
     for name, field in search.saved_fields().items():
         if name in header.checksums:
             read_field(path, header, name, field, engine.grid)

@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from ispin_mpi.input.output import Cadence
 from ispin_mpi.solvers.timing.landing import SAME_TIME
@@ -42,6 +43,13 @@ class Schedule:
             return listed
         count = math.floor(t / self._interval * (1 + SAME_TIME)) + 1
         return min(listed, float(f"{count * self._interval:.15g}"))
+
+
+class ScheduledAction(NamedTuple):
+    """A row, a snapshot, a measurement or a callback. It may end the run by raising."""
+
+    schedule: Schedule
+    action: Callable[[], object]
 
 
 def next_stop(t: float, until: float, schedules: list[Schedule]) -> float:

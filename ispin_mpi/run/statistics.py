@@ -4,8 +4,7 @@ import logging
 import resource
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from ispin_mpi.basics.version import __version__
@@ -22,26 +21,25 @@ def _working_time() -> float:
 
 
 class Statistics:
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, warnings: Iterable[str]) -> None:
+        self._engine, self._warnings = engine, warnings
         self._team = engine.pencils.team
         self._steps = self._transposes = self._bytes = 0
         self._seconds = 0.0
-        engine.stepping = self._stepping
         self.ground_state: dict[str, Any] = {}
         self.excitations: dict[str, Any] = {}
         #: Those of the earlier jobs of this run.
         self.earlier_warnings: list[str] = []
 
-    @contextmanager
-    def _stepping(self) -> Iterator[None]:
-        team = self._team
-        began, transposes, sent = _working_time(), team.transposes, team.bytes_sent
-        yield
+    def begin_a_step(self) -> None:
+        self._before = _working_time(), self._team.transposes, self._team.bytes_sent
+
+    def end_a_step(self) -> None:
+        began, transposes, sent = self._before
         self._steps += 1
         self._seconds += _working_time() - began
-        self._transposes += team.transposes - transposes
-        self._bytes += team.bytes_sent - sent
+        self._transposes += self._team.transposes - transposes
+        self._bytes += self._team.bytes_sent - sent
 
     def summary(self, over: Communicator) -> dict[str, Any]:
         """Collective over the ranks whose costs it gives."""
@@ -52,7 +50,7 @@ class Statistics:
         return {
             "steps": engine.steps,
             "t": engine.t,
-            "warnings": [*dict.fromkeys([*self.earlier_warnings, *engine.warnings.values()])],
+            "warnings": [*dict.fromkeys([*self.earlier_warnings, *self._warnings])],
             **engine.controller.results(),
             "step_set_by": dict(engine.causes.most_common()),
             "kicks": engine.stepper.kicks,

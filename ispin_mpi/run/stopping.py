@@ -1,4 +1,4 @@
-"""Reasons to stop early. Each rank votes, and the largest vote is the verdict of all."""
+"""Reasons to stop early. Each rank raises its flags, and all act on the largest."""
 
 import os
 import signal
@@ -68,20 +68,20 @@ class Watch:
         self._write_seconds = checkpoint_bytes / _ASSUMED_WRITE_SPEED
         self._is_timed = False
         self._saved = now = time.monotonic()
-        self._voted: float | None = None
+        self._asked: float | None = None
         self._looked = -float("inf")
         self._longest_round = 0.0
         # For leaving the program, and for the jitter of a shared machine.
         self._margin = min(1 + 0.01 * max(deadline - now, 0), 30) if deadline else 0.0
 
-    def votes(self, checkpoint_interval: float | None) -> list[float]:
+    def flags(self, checkpoint_interval: float | None) -> list[float]:
         """The reason to stop, as an index into REASONS, and whether a checkpoint is due."""
         reasons, is_due = ["", *_received], False
         if self._is_root:
             now = time.monotonic()
-            self._longest_round = max(self._longest_round, now - (self._voted or now))
-            self._voted = now
-            # A vote is counted after one more step, so going on commits to two.
+            self._longest_round = max(self._longest_round, now - (self._asked or now))
+            self._asked = now
+            # A flag is read after one more step, so going on commits to two.
             reserve = 2 * self._longest_round + 2 * self._write_seconds + self._margin
             if self._deadline and now + reserve > self._deadline:
                 reasons.append("walltime")

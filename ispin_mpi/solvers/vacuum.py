@@ -11,7 +11,7 @@ decay at their true rate, and empty space keeps its half particles on any grid.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -69,13 +69,13 @@ class Vacuum:
         mixing = sum(band.max() for band in self._hamiltonian.kinetic[species].by_axis(t, t))
         return modes * rate * duration * rate / (mixing * modes / grid.size + rate or 1)
 
-    def refill(self, dt: float, seed_of: Callable[[Species], int], guarded: Any) -> bool:
+    def refill(self, dt: float, guarded: Any) -> bool:
         """After a step of dt that has just ended. Says whether any loss needed it. Collective."""
         state = self._state
         wanted = [pair for pair in self._sinks if pair[0].name in state.vacuum and dt > 0]
         for species, sinks in wanted:
             share = float(self._modes(species)[0]) / self._grid.size
-            labels = seed_of(species), 3, state.steps
+            labels = state.vacuum[species.name], 3, state.steps
 
             def on_a_chunk(chunk: Chunk, how: Any = (species, sinks, share, labels)) -> None:
                 at = self._hamiltonian.sample(chunk, state.psi[chunk], state.t - dt / 2)

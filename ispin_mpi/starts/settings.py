@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import reduce
 from operator import or_
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     BeforeValidator,
@@ -108,6 +108,10 @@ _OF_PSI = Measure(amount=0.5, is_a_density=True, free_with="norm")
 
 
 class Part(Block):
+    #: Whether it holds random numbers that reach the faces; and whether they are all that it is.
+    is_noisy: ClassVar[bool] = False
+    is_a_random_field: ClassVar[bool] = False
+
     type: str
     """Which kind of part it is."""
     norm: Norm | None = None
@@ -216,6 +220,7 @@ class FilePart(Part):
 
 
 class DrawnPart(Part):
+    is_noisy = True
     seed: Seed | None = None
     """Of the random numbers. See [seeds](input.md#seeds)."""
 
@@ -239,12 +244,14 @@ class WignerPart(DrawnPart):
 
 
 class RandomPart(DrawnPart):
+    is_a_random_field = True
     type: Annotated[Literal["random"], CHOICE]
     spectrum: Annotated[OfWaveNumber, Measure(amount=1, free_with="norm", holds_k=True)]
     """P, an expression in `k`, `kx`, `ky` and `kz`."""
 
 
 class CosmologicalPart(DrawnPart):
+    is_a_random_field = True
     type: Annotated[Literal["cosmological"], CHOICE]
     seed: Seed = 0
     """Of the random numbers. Species with one seed share one δ."""
@@ -259,6 +266,7 @@ class CosmologicalPart(DrawnPart):
 
 
 class HaloPart(Part):
+    is_a_random_field = True
     type: Annotated[Literal["halo"], CHOICE]
     density: Annotated[OfRadius, Measure(MASS, per_density=-1)]
     """The mass density, in r."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import problem, race, simulation_of, stepping
+from benchmarks.harness import problem, race, simulation_of, stages_of, stepping
 from ispin_mpi.solvers.engine import Engine
 from validation.references import TRAPS
 
@@ -33,11 +33,11 @@ def ground_state(options: Namespace) -> None:
 
 def _search(tree: dict[str, Any], method: str, energy: float) -> list[tuple[float, int]]:
     """The seconds and iterations to each goal."""
-    simulation = simulation_of(tree | {"ground_state": {"method": method, "norm": 1}})
-    search = simulation.begin_search(simulation.settings.ground_state)
+    stages = stages_of(tree | {"ground_state": {"method": method, "norm": 1}})
+    search = stages.begin_search(stages.settings.ground_state)
     started, found = time.perf_counter(), []
     for residual in (np.inf, 1e-5):
-        while search.standing.energy > energy + 1e-8 or search.standing.residual > residual:
+        while search.assessment.energy > energy + 1e-8 or search.assessment.residual > residual:
             search.advance(10**6)
         found.append((time.perf_counter() - started, search.iterations))
     return found
@@ -88,5 +88,5 @@ def single_precision(options: Namespace) -> None:
         for _ in range(1000):
             simulation.advance(math.inf, simulation.steps_of(0.002))
     error = np.linalg.norm(single.psi.data - double.psi.data) / np.linalg.norm(double.psi.data)
-    drifts = [abs(simulation.measure()["N"] - 1) for simulation in (single, double)]
+    drifts = [abs(simulation.numbers()[0] - 1) for simulation in (single, double)]
     print(f"N drifts by {drifts[0]:.1e} (double: {drifts[1]:.1e}), and ψ differs by {error:.1e}")

@@ -15,6 +15,7 @@ from ducc0 import fft
 from ispin_mpi.input.document import Document
 from ispin_mpi.input.validation import validate
 from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.engine import Engine
 
 _SPINFUL = {
@@ -49,12 +50,16 @@ def problem(case: str, n: int, precision: str = "double") -> dict[str, Any]:
     }
 
 
+def stages_of(tree: dict[str, Any], threads: int = 1, comm: Communicator | None = None) -> Stages:
+    stages = Stages(validate(Document(tree)), comm or Communicator(), threads)
+    stages.start()
+    return stages
+
+
 def simulation_of(
     tree: dict[str, Any], threads: int = 1, comm: Communicator | None = None
 ) -> Engine:
-    simulation = Engine(validate(Document(tree)), comm, threads)
-    simulation.initialize()
-    return simulation
+    return stages_of(tree, threads, comm).engine
 
 
 def timed(action: Callable[[], Any], count: int = 1) -> Contender:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.harness import problem, race, simulation_of, timed
+from benchmarks.harness import problem, race, stages_of, timed
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.hdf5 import Writer
 from ispin_mpi.run.recorder import Recorder
@@ -30,12 +30,12 @@ def snapshots(options: Namespace) -> None:
 
 
 def _seconds_for(count: int, tree: dict[str, Any]) -> float:
-    simulation = simulation_of(tree | {"output": {"snapshots": {"every_steps": 1}}})
+    stages = stages_of(tree | {"output": {"snapshots": {"every_steps": 1}}})
     with tempfile.TemporaryDirectory() as folder:
-        recorder = Recorder(simulation, RunDirectory(Path(folder)))
+        recorder = Recorder(stages, RunDirectory(Path(folder)))
 
         def write() -> None:
-            simulation.state.steps += 1
+            stages.engine.state.steps += 1
             recorder.snapshot()
 
         return count * timed(write, count)()

@@ -150,7 +150,7 @@ def test_the_faces_are_watched_across_a_restart_and_from_python():
     simulation = Simulation(RELEASE)
     simulation.relax()
     simulation.evolve(4)
-    assert REACHED in simulation._engine.warnings["edges"]
+    assert REACHED in " ".join(simulation._stages.warn)
 
 
 def test_warnings_are_repeated_at_the_end_and_outlast_a_restart():

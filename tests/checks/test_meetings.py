@@ -356,8 +356,8 @@ def test_python_relaxes_in_the_model_of_the_present_time(method):
 def test_python_says_what_a_cutoff_drops(caplog):
     tree = LINE | {"model": {"reservoir": {"damping": 0, "cutoff": 0.3}}}
     with caplog.at_level(logging.WARNING, "ispin_mpi"):
-        (simulation := Simulation(tree)).evolve(0.01)
-    assert "above the cutoff" in simulation._engine.warnings["projection"]
+        Simulation(tree).evolve(0.01)
+    assert "above the cutoff" in caplog.text
 
 
 @pytest.mark.parametrize("order", [2, 4])

@@ -200,7 +200,7 @@ def test_python_sees_such_a_phase_too():
     simulation = Simulation({"grid": {"points": 32, "length": 6}})
     simulation.set_field(lambda x: np.exp(1j * x))
     simulation.step()
-    assert "seam" in simulation._engine.warnings
+    assert "does not fit" in " ".join(simulation._stages.warn)
 
 
 def test_gravity_for_atoms_says_what_it_is():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from cases import RESTLESS
-from ispin_mpi.run.run import Run
+from ispin_mpi.run.job import Job
 from ispin_mpi.solvers.engine import Engine
 from support import ROOT, assert_same_run, attributes, cli, field, run, summary, table
 
@@ -29,7 +29,7 @@ def stopped_run(tree=RESTLESS, at=17, output="out"):
     step = Engine.advance
 
     def stepping(self, *arguments):
-        if self.steps == at - 1:
+        if self.steps == at - 2:  # It is seen before the next step, which is still taken.
             Path(output, "STOP").touch()
             time.sleep(0.25)
         return step(self, *arguments)
@@ -207,10 +207,10 @@ def test_a_field_that_turns_non_finite_never_replaces_a_checkpoint(monkeypatch):
     step = Engine.advance
 
     def poisoned(self, *arguments):
-        votes = step(self, *arguments)
+        flags = step(self, *arguments)
         if self.steps == 20:
             self.psi.data[1, 2, 3, 4] = np.nan
-        return votes
+        return flags
 
     monkeypatch.setattr(Engine, "advance", poisoned)
     result = run(RESTLESS)
@@ -256,8 +256,8 @@ def test_a_ground_state_can_be_perturbed_and_evolved_later():
 
 
 def test_a_stop_that_arrives_during_another_stop_still_counts(monkeypatch):
-    save = Run._save
-    monkeypatch.setattr(Run, "_save", lambda self: (save(self), Path("out/STOP").touch()))
+    save = Job._save
+    monkeypatch.setattr(Job, "_save", lambda self: (save(self), Path("out/STOP").touch()))
     assert (run(RESTLESS, "--max-walltime", "0.1s").status, summary()["stop_reason"]) == (
         75,
         "walltime",

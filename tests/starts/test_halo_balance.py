@@ -157,7 +157,7 @@ def test_each_term_does_to_a_halo_what_it_says(name, tree, said, monkeypatch):
     monkeypatch.setattr("ispin_mpi.starts.halo_balance.LIMIT", 1e-9)
     warnings = []
     monkeypatch.setattr(
-        "ispin_mpi.solvers.engine.Engine.doubt", lambda _, key, text: warnings.append(text)
+        "ispin_mpi.checks.warnings.Warnings.__call__", lambda _, key, text: warnings.append(text)
     )
     psi = simulation_of(tree).psi.data
     is_named = any(f"leaves out model.{name}," in text for text in warnings)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from ispin_mpi.basics.errors import BadValueError
 
-_FILES = ("inputs", "terms", "starts", "runs", "output")
+_FILES = ("inputs", "terms", "starts", "steps", "runs", "output")
 
 
 class When(Enum):

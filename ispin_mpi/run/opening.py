@@ -20,7 +20,7 @@ from ispin_mpi.run.restart import (
     resume,
     wind_back,
 )
-from ispin_mpi.solvers.engine import Engine
+from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.ground_state.search import Search
 from ispin_mpi.solvers.timing.landing import SAME_TIME
 from ispin_mpi.starts.settings import FilePart
@@ -39,7 +39,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Start:
+class Opening:
     #: search, relaxed or evolve, as in a state file; or done, where nothing is left to do.
     stage: str
     search: Search | None = None
@@ -47,63 +47,65 @@ class Start:
     last_row: int | None = None
     #: Whether the state came from another run's file.
     is_branch: bool = False
-    #: Whether the excitations of a relaxed state have yet to be found.
+    #: Whether any excitations have yet to be found.
     lacks_modes: bool = True
 
 
-class Starter:
+class Opener:
     """Every method is collective."""
 
     def __init__(
-        self, engine: Engine, directory: RunDirectory, lock: DirectoryLock, options: Options
+        self, stages: Stages, directory: RunDirectory, lock: DirectoryLock, options: Options
     ) -> None:
-        self._engine = engine
+        self._stages, self._engine = stages, (engine := stages.engine)
         self._on_root = engine.comm.from_root
         self._directory = directory
         self._lock = lock
         self._options = options
 
-    def start(self) -> Start:
+    def open(self) -> Opening:
         restart, directory = self._options.restart, self._directory
         if self._on_root(self._is_present):
             self._take()
         if isinstance(restart, Path):
             return self._from_file(restart)
         if restart and (candidates := self._on_root(lambda: candidates_in(directory))):
-            return self._go_on(resume(self._engine, candidates))
+            return self._go_on(resume(self._stages, candidates))
         return self._afresh()
 
-    def _from_file(self, state: Path) -> Start:
+    def _from_file(self, state: Path) -> Opening:
         if not self._on_root(state.is_file):
             raise InputError(f"--restart {state}: there is no such file")
         require_same_file(state, self._engine.comm)
         if not self._on_root(lambda: self._directory.holds(state)):
             return self._branch(state)
-        return self._go_on(resume(self._engine, [state]))
+        return self._go_on(resume(self._stages, [state]))
 
-    def _afresh(self) -> Start:
-        engine, settings = self._engine, self._engine.settings
+    def _afresh(self) -> Opening:
+        stages, settings = self._stages, self._stages.settings
         self._on_root(self._check_replaceable)
         if self._options.restart:
             log.info("there is no checkpoint in %s, so the run starts afresh", self._directory.path)
-        engine.initialize()
-        search = engine.begin_search(settings.ground_state) if settings.ground_state else None
+        stages.start()
+        search = stages.begin_search(settings.ground_state) if settings.ground_state else None
         self._take()
         self._use_own_copies()
         self._on_root(self._clear)
-        return Start("search" if search else "relaxed", search)
+        return Opening("search" if search else "relaxed", search)
 
-    def _branch(self, source: Path) -> Start:
+    def _branch(self, source: Path) -> Opening:
         self._on_root(self._check_replaceable)
-        resumed = resume(self._engine, [source])
+        resumed = resume(self._stages, [source])
         self._require_time_left(resumed)
         self._take()
         self._use_own_copies()
         self._on_root(self._clear)
         log.info("branching from %s", source)
-        return Start(resumed.stage, resumed.search, is_branch=True)
+        return Opening(
+            resumed.stage, resumed.search, is_branch=True, lacks_modes=resumed.stage != "evolve"
+        )
 
-    def _go_on(self, resumed: Resumed) -> Start:
+    def _go_on(self, resumed: Resumed) -> Opening:
         engine, directory = self._engine, self._directory
         evolve = engine.settings.evolve
         lacks_modes = self._on_root(self._lacks_modes)
@@ -116,7 +118,7 @@ class Starter:
                 and self._on_root(directory.diagnostics.exists)
             )
         if is_done:
-            return Start("done")
+            return Opening("done")
         self._require_time_left(resumed)
         self._on_root(lambda: self._spare_a_finished_run(resumed))
         self._on_root(lambda: self._spare([f.path for f in (engine.settings.data or {}).values()]))
@@ -124,7 +126,8 @@ class Starter:
         log.info("restarting from %s, at step %d, t = %g", resumed.path, engine.steps, engine.t)
         last_row = self._on_root(lambda: wind_back(directory, resumed, engine.steps))
         self._on_root(self._forget_obeyed_stop)
-        return Start(resumed.stage, resumed.search, last_row, lacks_modes=lacks_modes)
+        is_to_excite = resumed.stage == "search" or (resumed.stage == "relaxed" and lacks_modes)
+        return Opening(resumed.stage, resumed.search, last_row, lacks_modes=is_to_excite)
 
     def _require_time_left(self, resumed: Resumed) -> None:
         engine = self._engine
@@ -262,4 +265,4 @@ def _copy(key: str, file: DataFile, copy: Path) -> None:
         if checksum_of(copy) == file.sha256:
             return
         copy.unlink()
-    raise BadValueError(key, f"{file.path} has changed since the input was read. Start again")
+    raise BadValueError(key, f"{file.path} has changed since the input was read. Opening again")

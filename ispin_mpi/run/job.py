@@ -1,4 +1,4 @@
-"""The run: prepare, relax, step, write, stop."""
+"""A job: the stages that an input asks for, written to an output directory, until it must stop."""
 
 import logging
 from collections.abc import Sequence
@@ -7,56 +7,53 @@ from functools import partial
 from typing import Any
 
 from ispin_mpi.basics.errors import BadValueError, RunError, with_origin
-from ispin_mpi.checks.departure import departures, note_the_start
-from ispin_mpi.checks.guards import Guards, UnresolvedError
+from ispin_mpi.checks.guards import UnresolvedError
 from ispin_mpi.input.output import ANALYSES
 from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.run import relax
 from ispin_mpi.run.description import announce
-from ispin_mpi.run.loop import ScheduledAction, evolve
+from ispin_mpi.run.opening import Opener, Opening, Options
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
-from ispin_mpi.run.schedule import Schedule, next_stop
-from ispin_mpi.run.start import Options, Start, Starter
+from ispin_mpi.run.schedule import Schedule, ScheduledAction, next_stop
+from ispin_mpi.run.stages import Observer, Stages
 from ispin_mpi.run.statistics import Statistics
 from ispin_mpi.run.stopping import REASONS, Watch, catching_signals
-from ispin_mpi.solvers.engine import Engine
-from ispin_mpi.solvers.excitations.modes import lowest_modes
+from ispin_mpi.solvers.excitations.modes import Modes
 from ispin_mpi.solvers.ground_state.search import Search
 from ispin_mpi.solvers.timing.landing import SAME_TIME
 
 log = logging.getLogger(__name__)
-
-_EACH_STEP = Schedule(every_steps=1)
 
 
 class _Stop(Exception):
     """The ranks have agreed to stop early, and a checkpoint is in place."""
 
 
-class Run:
+class Job(Observer):
     def __init__(
         self,
-        engine: Engine,
+        stages: Stages,
         directory: RunDirectory,
         options: Options,
         callbacks: Sequence[ScheduledAction] = (),
     ) -> None:
         self._callbacks = callbacks
-        self._engine = engine
+        self._stages, self._engine = stages, (engine := stages.engine)
         self._directory = directory
         self._options = options
-        self._recorder = Recorder(engine, directory)
-        self._guards = Guards(engine)
-        self._statistics = Statistics(engine)
+        self._recorder = Recorder(stages, directory)
+        self._statistics = Statistics(engine, stages.warn)
         self._stopwatch = engine.pencils.team.stopwatch
         output = engine.settings.output
         rows = output.diagnostics
         self._rows = Schedule.of(rows) if rows.is_set else Schedule(every_steps=50)
         self._snapshots = Schedule.of(output.snapshots)
         self._checkpoints = Schedule.of(output.checkpoints)
+        #: The seconds between checkpoints, by whether time runs.
+        self._intervals = {runs: output.checkpoints.wall_seconds(runs) for runs in (False, True)}
         self._last_row: int | None = None
         self._analyses = [
             ScheduledAction(Schedule.of(cadence), partial(self._recorder.analysis, name))
@@ -68,10 +65,11 @@ class Run:
     def execute(self) -> str:
         """Returns finished or stopped. Collective."""
         engine, lock = self._engine, DirectoryLock(self._directory.path)
+        self._stages.observer = self
         try:
             with catching_signals():
                 with self._stopwatch.section("setup"):
-                    start = Starter(engine, self._directory, lock, self._options).start()
+                    start = Opener(self._stages, self._directory, lock, self._options).open()
                 if start.stage != "done":
                     return self._work(start)
                 log.info(
@@ -81,10 +79,10 @@ class Run:
                     self._summarize("finished")
                 return "finished"
         finally:
-            engine.ballot = list
+            self._stages.observer = Observer()
             lock.release()
 
-    def _work(self, start: Start) -> str:
+    def _work(self, start: Opening) -> str:
         engine = self._engine
         announce(engine, self._directory.path)
         self._last_row = start.last_row
@@ -103,11 +101,7 @@ class Run:
         try:
             self._recorder.begin()
             self._summarize("running")
-            if start.search:
-                self._relax(start.search, start.is_branch)
-            elif start.stage == "relaxed" and start.lacks_modes:
-                self._excite(None)
-            self._evolve(start)
+            self._go_through_the_stages(start)
         except _Stop as stop:
             return self._finish(
                 "stopped", stop_reason=str(stop), **self._obeyed_stop_file(str(stop))
@@ -119,67 +113,75 @@ class Run:
             raise
         return self._finish("finished")
 
-    def _relax(self, search: Search, is_branch: bool) -> None:
-        settings, directory = self._engine.settings.ground_state, self._directory
-        assert settings
-        interval = self._engine.settings.output.checkpoints.wall_seconds(time_runs=False)
+    def _go_through_the_stages(self, start: Opening) -> None:
+        stages, settings, search = self._stages, self._stages.settings, start.search
+        if search and settings.ground_state:
+            if not search.iterations or start.is_branch:
+                self._recorder.row(self._directory.history, search.history_row())
+            if start.is_branch:
+                self._save_the_search(search)
+            stages.relax(search, settings.ground_state)
+        if settings.excitations and settings.ground_state and start.lacks_modes:
+            stages.excite(settings.excitations, settings.ground_state, search)
+        if search:
+            search.release()
+        if not settings.evolve:
+            for _, analyse in self._analyses:
+                analyse()
+            return self._write_row()
+        if start.stage != "evolve":
+            stages.perturb()
+        self._begin_evolving(start)
+        self._evolve(settings.evolve.until)
 
-        def save() -> None:
-            path = directory.search_checkpoint(search.iterations)
-            with self._watch.saving():
-                self._recorder.checkpoint(path, search.record("search"), search.saved_fields())
+    def _evolve(self, until: float) -> None:
+        engine = self._engine
+        actions = [
+            *self._callbacks,
+            ScheduledAction(self._snapshots, self._recorder.snapshot),
+            *self._analyses,
+            ScheduledAction(self._rows, self._write_row),
+            ScheduledAction(self._checkpoints, self._save),
+        ]
+        try:
+            with Progress(engine.t, until, engine.comm.is_root) as self._progress:
+                self._stages.evolve(actions, until)
+        except UnresolvedError:
+            if self._last_row != engine.steps:  # It was seen between two rows.
+                self._write_row()
+            raise
+        if self._last_row != engine.steps:
+            self._write_row()
+        self._recorder.state(self._directory.final, self._stages.record())
 
-        def after(before: int) -> None:
-            self._recorder.row(directory.history, search.history_row())
-            stop, is_due = self._engine.comm.max(self._watch.votes(interval))
-            passed = range(before + 1, search.iterations + 1)
-            if stop or is_due or any(map(self._checkpoints.is_due_by_steps, passed)):
-                save()
-            if stop:
-                raise _Stop(REASONS[int(stop)])
+    def iterated(self, search: Search, before: int) -> None:
+        self._recorder.row(self._directory.history, search.history_row())
+        stop, is_due = self._engine.comm.max(self._watch.flags(self._intervals[False]))
+        passed = range(before + 1, search.iterations + 1)
+        if stop or is_due or any(map(self._checkpoints.is_due_by_steps, passed)):
+            self._save_the_search(search)
+        if stop:
+            raise _Stop(REASONS[int(stop)])
 
-        if not search.iterations:
-            note_the_start(search, self._engine.settings)
-        if not search.iterations or is_branch:
-            self._recorder.row(directory.history, search.history_row())
-        if is_branch:
-            save()
-        relax.iterate(search, settings, after)
-        if self._engine.settings.excitations:
-            relax.polish(search, settings, self._engine.doubt)
-        failure, share = relax.judge(search, settings, self._engine.doubt)
+    def relaxed(self, search: Search, failure: relax.SearchError | None) -> None:
         self._statistics.ground_state = found = search.results() | {"converged": not failure}
         record = search.record("search" if failure else "relaxed")
         attributes = found | {"collapsed": failure is not None and failure.status == "collapsed"}
-        self._recorder.state(directory.ground_state, record, attributes=attributes)
-        if failure:
-            raise failure
-        log.info("ground state found at %s", relax.describe(search))
-        self._guards.check_resolution(share, may_stop=False)
-        self._guards.check_a_smooth_field(search.hamiltonian)
-        for topic, message in departures(search):
-            self._engine.warn(topic, message)
-        self._excite(search)
-        search.release()
+        self._recorder.state(self._directory.ground_state, record, attributes=attributes)
+        if not failure:
+            log.info("ground state found at %s", relax.describe(search))
 
-    def _excite(self, search: Search | None) -> None:
-        engine, settings = self._engine, self._engine.settings
-        if not (settings.excitations and settings.ground_state):
-            return
-        if search is None:
-            (search := engine.search(settings.ground_state)).assess()
+    def exciting(self) -> None:
+        if stop := self._engine.comm.max(self._watch.flags(None))[0]:
+            raise _Stop(REASONS[int(stop)])
 
-        def heed_a_stop() -> None:
-            if stop := engine.comm.max(self._watch.votes(None))[0]:
-                raise _Stop(REASONS[int(stop)])
-
-        with self._stopwatch.section("excitations"):
-            modes = lowest_modes(search, settings.excitations, heed_a_stop)
+    def excited(self, modes: Modes) -> None:
         self._recorder.modes(modes)
         self._statistics.excitations = modes.summary()
-        modes.require_converged()
+        if not modes.has_converged:
+            return
         self._summarize("running")
-        scales = settings.scale_factors
+        scales = self._stages.settings.scale_factors
         log.info(
             "excitations: ω = %s%s, besides %d zero mode(s)",
             ", ".join(f"{omega:.6g}" for omega in modes.table["omega"]),
@@ -189,46 +191,26 @@ class Run:
         if growth := modes.table["growth_rate"].max():
             log.info("the state is unstable: its fastest mode grows at the rate %.6g", growth)
 
-    def _evolve(self, start: Start) -> None:
-        engine, settings, until = self._engine, self._engine.settings, self._engine.evolve.until
-        if not settings.evolve:
-            engine.survey()
-            for _, analyse in self._analyses:
-                analyse()
-            self._write_row()
-            return
-        self._begin_evolving(start)
-        interval = settings.output.checkpoints.wall_seconds(time_runs=True)
-        engine.ballot = lambda: self._watch.votes(interval)
-        with Progress(engine.t, until, engine.comm.is_root) as progress:
-            outputs = [
-                *self._callbacks,
-                ScheduledAction(_EACH_STEP, self._watch_the_step),
-                ScheduledAction(self._snapshots, self._recorder.snapshot),
-                *self._analyses,
-                ScheduledAction(self._rows, self._write_row),
-                ScheduledAction(self._checkpoints, self._save),
-                ScheduledAction(_EACH_STEP, self._heed_the_verdicts),
-                ScheduledAction(_EACH_STEP, lambda: progress.update(engine.state, engine.cause)),
-            ]
-            evolve(engine, engine.controller, outputs, until)
-        if self._last_row != engine.steps:
-            self._write_row()
-        self._guards.check_the_end()
-        self._recorder.state(self._directory.final, engine.record())
+    def before_a_step(self) -> Sequence[float]:
+        flags = self._watch.flags(self._intervals[True])
+        self._statistics.begin_a_step()
+        return flags
 
-    def _begin_evolving(self, start: Start) -> None:
+    def stepped(self) -> None:
+        self._statistics.end_a_step()
+
+    def after_a_step(self, flags: Sequence[float]) -> None:
+        engine, (stop, is_due) = self._engine, flags
+        stop = stop if engine.t < engine.evolve.until else 0
+        if (stop or is_due) and not self._checkpoints.is_due(engine.steps, engine.t):
+            self._save()
+        if stop:
+            raise _Stop(REASONS[int(stop)])
+        self._progress.update(engine.state, engine.cause)
+
+    def _begin_evolving(self, start: Opening) -> None:
         """Write what is due before the first step."""
-        engine, settings, is_first = self._engine, self._engine.settings, start.stage != "evolve"
-        if is_first:
-            if not settings.ground_state and engine.starts_smooth:
-                self._guards.check_a_smooth_field(engine.hamiltonian)
-            engine.survey()
-            self._guards.check_the_seams()
-            engine.perturb()
-            engine.project()
-            engine.survey()
-            self._guards.check_the_seams()
+        engine, is_first = self._engine, start.stage != "evolve"
         if engine.t < engine.evolve.until * (1 - SAME_TIME):
             self._announce_step(is_first)
         if is_first or start.is_branch:
@@ -243,23 +225,9 @@ class Run:
         ):
             self._write_row()  # The table was removed, or the state is a snapshot.
         elif engine.evolve.resolution.action == "stop":
-            self._guards.check_resolution(engine.measure()["high_k_share"])
+            self._stages.guards.check_resolution(self._stages.columns.row()["high_k_share"])
         if start.is_branch and not start.search:
             self._save()
-
-    def _watch_the_step(self) -> None:
-        try:
-            self._guards.watch.action()
-        except UnresolvedError:
-            self._write_row()  # That stops the run, with a checkpoint.
-
-    def _heed_the_verdicts(self) -> None:
-        engine, (stop, is_due) = self._engine, self._engine.verdicts
-        stop = stop if engine.t < engine.evolve.until else 0
-        if (stop or is_due) and not self._checkpoints.is_due(engine.steps, engine.t):
-            self._save()
-        if stop:
-            raise _Stop(REASONS[int(stop)])
 
     def _announce_step(self, is_first: bool) -> None:
         engine, schedules = self._engine, [self._rows, self._snapshots, self._checkpoints]
@@ -277,15 +245,14 @@ class Run:
     def _write_row(self) -> None:
         engine = self._engine
         with self._stopwatch.section("diagnostics"):
-            found = engine.measure()
+            found = self._stages.row()
         row = {"step": engine.steps, "t": engine.t, "dt": engine.state.dt, **found}
         self._recorder.bodies()
         self._recorder.row(self._directory.diagnostics, row)
         self._last_row = engine.steps
-        self._guards.check_row(found)
         self._store_new_warnings()
         try:
-            self._guards.check_resolution(found["high_k_share"])
+            self._stages.guards.check_resolution(found["high_k_share"])
         except UnresolvedError:
             self._save()
             raise
@@ -294,11 +261,18 @@ class Run:
         engine = self._engine
         self._store_new_warnings()
         with self._stopwatch.section("io"), self._watch.saving():
-            self._recorder.checkpoint(self._directory.checkpoint(engine.steps), engine.record())
+            self._recorder.checkpoint(
+                self._directory.checkpoint(engine.steps), self._stages.record()
+            )
+
+    def _save_the_search(self, search: Search) -> None:
+        path = self._directory.search_checkpoint(search.iterations)
+        with self._watch.saving():
+            self._recorder.checkpoint(path, search.record("search"), search.saved_fields())
 
     def _store_new_warnings(self) -> None:
         """So that they outlive a job that is killed. All ranks have the same warnings."""
-        if len(self._engine.warnings) > self._stored_warnings:
+        if len(self._stages.warn) > self._stored_warnings:
             self._summarize("running")
 
     def _obeyed_stop_file(self, reason: str) -> dict[str, int]:
@@ -321,5 +295,5 @@ class Run:
     def _summarize(self, status: str, **more: Any) -> dict[str, Any]:
         summary = {"status": status, **more, **self._statistics.summary(self._engine.comm)}
         self._engine.comm.from_root(lambda: self._recorder.summary(summary))
-        self._stored_warnings = len(self._engine.warnings)
+        self._stored_warnings = len(self._stages.warn)
         return summary

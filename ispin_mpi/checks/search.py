@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from ispin_mpi.basics.grid import AXES
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.physics.observables.faces import survey_faces
 from ispin_mpi.physics.observables.windings import Pattern, pattern_of
 from ispin_mpi.physics.species import Species
 from ispin_mpi.solvers.ground_state.search import Search
-from ispin_mpi.starts.settings import DrawnPart, HaloPart, NoisePart, WignerPart
 
 
 def note_the_start(search: Search, settings: Settings) -> None:
@@ -18,10 +19,7 @@ def note_the_start(search: Search, settings: Settings) -> None:
         parts = starts[species.name].parts.values()
         peak, faces, _ = survey_faces(search.psi.part(species.rows), grid)
         is_a_cloud = [density < 0.01 * peak for density in faces]
-        is_random = any(
-            isinstance(part, DrawnPart | HaloPart) and not isinstance(part, NoisePart | WignerPart)
-            for part in parts
-        )
+        is_random = any(part.is_a_random_field for part in parts)
         moves = any(any(part.velocity or ()) for part in parts)  # That has its own warning.
         patterns = {} if is_random or moves else _patterns(search, species)
         total = sum(pattern.weight for pattern in patterns.values())
@@ -34,26 +32,14 @@ def note_the_start(search: Search, settings: Settings) -> None:
         search.start[species.label("cloud")] = is_a_cloud
 
 
-def departures(search: Search) -> Iterator[tuple[str, str]]:
-    """Warnings, each with its topic. Collective."""
+def departures(search: Search) -> Iterator[Finding]:
+    """Collective."""
     for species in search.hamiltonian.species:
-        whose = f" of {species.name}" * bool(species.name)
-        if lost := _lost_pattern(search, species):
-            yield (
-                species.label("lost winding"),
-                f"the search lost {lost} that the start{whose} had, and fell to a lower state. The "
-                "result, and any modes, are those of that one. If the search rests on the way "
-                "(see ground_state.csv), a ground_state.tolerance just above that residual ends it "
-                "there. If the lower state is wanted, start from one with a plain phase",
-            )
+        start = "the start" + f" of {species.name}" * bool(species.name)
+        if pattern := _lost_pattern(search, species):
+            yield checks.LOST_WINDING(pattern=pattern, start=start)
         if axes := _filled_axes(search, species):
-            yield (
-                species.label("evaporated"),
-                f"the start{whose} was a cloud, but nothing holds it together: the search ended "
-                f"in a gas that fills the box along {axes}, and depends on its size. A bound state "
-                "needs more particles, a stronger attraction, a start nearer to its size, or a "
-                "trap. If a gas that fills the box is wanted, start from one",
-            )
+            yield checks.EVAPORATED(start=start, axes=axes)
 
 
 def _patterns(search: Search, species: Species) -> dict[str, Pattern]:

@@ -1,0 +1,1 @@
+"""The checks on the step, and on what a search holds fixed."""
