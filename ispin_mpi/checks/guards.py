@@ -98,7 +98,7 @@ class Guards:
         for species in hamiltonian.species:
             if hamiltonian.models[species].tight_trap and (number := row[species.label("N")]):
                 mean = _mean_field_energy(hamiltonian, species, row) / number
-                self._check_reduction(hamiltonian, species, abs(mean))
+                self._check_reduction(hamiltonian, species, mean)
 
         for sink in (sink for sink in hamiltonian.sinks if not sink.is_external):
             if sink.species.name in engine.state.vacuum:
@@ -190,23 +190,25 @@ class Guards:
                 self._warn(checks.COPIES(term.setup.key, share, t=t, shift=2 * energy / row["N"]))
 
     def _peak_field(self, hamiltonian: Hamiltonian, species: Species) -> float:
-        """The largest potential that the gas itself makes."""
+        """The strongest potential that the gas itself makes, with its sign."""
         psi, t = self._engine.psi, self._engine.t
         terms = [t for t in hamiltonian.local_terms if t.species is species and not t.is_external]
 
-        def peak(chunk: Chunk) -> float:
+        def ends(chunk: Chunk) -> list[float]:
             potential = total_potential(terms, hamiltonian.sample(chunk, psi[chunk], t).of(species))
-            return 0.0 if potential is None else float(np.max(abs(potential)))
+            return [0.0, 0.0] if potential is None else [np.max(potential), -np.min(potential)]
 
         hamiltonian.update(psi, t)
-        return float(psi.comm.max(max(psi.sweep(peak))))
+        highest, deepest = psi.comm.max(np.max(psi.sweep(ends), axis=0)).tolist()
+        return float(highest if highest > deepest else -deepest)
 
     def _check_reduction(self, hamiltonian: Hamiltonian, species: Species, energy: float) -> None:
-        if (ratio := energy / min(hamiltonian.models[species].tight_trap)) > 1:
-            t, ndim = self._engine.t, hamiltonian.grid.ndim
-            self._warn(
-                checks.BEYOND_THE_REDUCTION(size=ratio, cloud=_cloud(species), t=t, ndim=ndim)
-            )
+        ratio = energy / min(hamiltonian.models[species].tight_trap)
+        where = {"cloud": _cloud(species), "t": self._engine.t, "ndim": hamiltonian.grid.ndim}
+        if ratio > 1:
+            self._warn(checks.BEYOND_THE_REDUCTION("", ratio, **where))
+        elif ratio < -0.4:
+            self._warn(checks.NEAR_COLLAPSE("", -ratio, **where))
 
     def watch_faces(self, row: Mapping[str, float] | None = None) -> None:
         """For a cloud that reaches them during the run. A row has the latest peak."""

@@ -1,14 +1,21 @@
-"""Whether a search has ended in another kind of state than the one that it was given."""
+"""Whether a search has ended in another kind of state than it was given, or in false modes."""
 
 from collections.abc import Iterator
+
+import numpy as np
 
 from ispin_mpi.basics.grid import AXES
 from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.input.settings import Settings
+from ispin_mpi.parallel.lines import moments
+from ispin_mpi.parallel.pencils import Chunk
+from ispin_mpi.parallel.transforms import along_each_axis
 from ispin_mpi.physics.observables.faces import survey_faces
+from ispin_mpi.physics.observables.resolution import high_k_share, no_vacuum
 from ispin_mpi.physics.observables.windings import Pattern, pattern_of
 from ispin_mpi.physics.species import Species
+from ispin_mpi.solvers.excitations.modes import Modes
 from ispin_mpi.solvers.ground_state.search import Search
 
 
@@ -40,6 +47,29 @@ def departures(search: Search) -> Iterator[Finding]:
             yield checks.LOST_WINDING(pattern=pattern, start=start)
         if axes := _filled_axes(search, species):
             yield checks.EVAPORATED(start=start, axes=axes)
+
+
+def pinned_modes(search: Search, modes: Modes) -> Iterator[Finding]:
+    """A core's own motion lies in far shorter waves than the state does. Collective."""
+    hamiltonian, grid, work = search.hamiltonian, search.hamiltonian.grid, search.gradient
+    if high_k_share(search.psi, grid, hamiltonian.species, no_vacuum) < 1e-10:
+        return  # There is no core, and a short wave on a smooth state is exact.
+
+    def energy(axis: int, chunk: Chunk) -> float:
+        is_top = 3 * abs(grid.modes[axis]) > grid.shape[axis]
+        return sum(
+            (term.by_axis(search.t, search.t)[axis] * is_top)
+            @ moments(work[chunk][species.rows], axis + 1, grid.k[axis])[0]
+            for species, term in hamiltonian.kinetic.items()
+        )
+
+    for index, omega in enumerate(np.hypot(modes.table["omega"], modes.table["growth_rate"])):
+        own = 0.0
+        for part in (modes.u, modes.v):
+            work.data[...] = part[index]
+            own += sum(along_each_axis(work, energy))
+        if (share := grid.cell_volume * float(work.comm.sum(own)) / omega) > 0.05:
+            yield checks.PINNED_MODE(size=share, mode=index)
 
 
 def _patterns(search: Search, species: Species) -> dict[str, Pattern]:

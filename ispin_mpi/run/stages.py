@@ -8,7 +8,7 @@ from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.checks.combinations import of_the_vacuum
 from ispin_mpi.checks.guards import Guards
-from ispin_mpi.checks.search import departures, note_the_start
+from ispin_mpi.checks.search import departures, note_the_start, pinned_modes
 from ispin_mpi.checks.warnings import Warnings
 from ispin_mpi.input.settings import Excitations, GroundState, Settings
 from ispin_mpi.parallel.communicator import Communicator
@@ -70,7 +70,7 @@ class Stages:
         self.builder = Builder(settings, engine.state, engine.hamiltonian, self.warn)
         self.columns = Columns(engine)
         self.guards = Guards(engine, self.columns.row, self.warn)
-        self.has_field = False
+        self.has_field = self.is_perturbed = False
         #: Whether the field is still the input's start; and whether it has changed since a step.
         self._is_as_built = self._has_changed = False
         for finding in findings:
@@ -90,7 +90,7 @@ class Stages:
 
     def take_a_given_field(self) -> None:
         """One that was written into `engine.psi`, in place of the input's start."""
-        self._is_as_built = False
+        self._is_as_built = self.is_perturbed = False
         self._take_the_field()
 
     def _take_the_field(self) -> None:
@@ -123,7 +123,7 @@ class Stages:
         search.constraint.restore(search.psi)
         search.assess()
         note_the_start(search, self.settings)
-        self.engine.state.vacuum, self._is_as_built = {}, False
+        self.engine.state.vacuum, self._is_as_built, self.is_perturbed = {}, False, False
         return search
 
     def relax(self, search: Search, settings: GroundState) -> None:
@@ -154,6 +154,8 @@ class Stages:
             self._judge(search, held)
         with self.engine.pencils.team.stopwatch.section("excitations"):
             modes = lowest_modes(search, wanted, self.observer.exciting)
+        for finding in pinned_modes(search, modes):
+            self.warn(finding)
         self.engine.survey()
         self.observer.excited(modes)
         modes.require_converged()
@@ -165,6 +167,7 @@ class Stages:
         self._look_before_the_noise()
         self.engine.wrap()
         self.builder.perturb()
+        self.is_perturbed = True
         self._note_a_change()
         self._get_ready_to_step()
 
@@ -238,6 +241,7 @@ class Stages:
         """Go on from what was read into `engine.psi`. Without a record, time starts anew."""
         self.engine.restore(record)
         self.has_field, self._is_as_built, self._has_changed = True, False, False
+        self.is_perturbed = bool(record)
         if not record:
             self.builder.perturb(dry_run=True)
             return self._note_a_change()

@@ -353,6 +353,13 @@ def test_python_relaxes_in_the_model_of_the_present_time(method):
         np.testing.assert_allclose(simulation.excitations(2)["omega"], [2, 4], 1e-6)
 
 
+def test_python_does_not_perturb_twice():
+    simulation = Simulation(LINE | {"perturb": {"phase": "x/2"}})
+    simulation.perturb()
+    simulation.run("out")
+    assert table()["Px"][0] == pytest.approx(0.5)
+
+
 def test_python_says_what_a_cutoff_drops(caplog):
     tree = LINE | {"model": {"reservoir": {"damping": 0, "cutoff": 0.3}}}
     with caplog.at_level(logging.WARNING, "ispin_mpi"):

@@ -151,6 +151,29 @@ def test_a_reduction_holds_below_the_tight_traps_energy():
     assert "tight trap" in warnings(CIGAR, *quench)
 
 
+@pytest.mark.parametrize(("atoms", "warns"), [(4600, True), (4000, False)])
+def test_a_bright_soliton_near_its_collapse(atoms, warns):
+    """The real one collapses at N|a| = 0.676 of the tight trap's length, which is 4580 atoms."""
+    units = {"atom": "Li7", "atom_number": atoms, "scattering_lengths": {"a0": "-4 bohr"}}
+    tree = CIGAR | {"units": units | {"trap": [0, "700 Hz", "700 Hz"]}}
+    found = warnings(tree, "grid.length=60 um", "initial={type: gaussian, width: 2 um}")
+    assert ("may collapse" in found) == warns
+
+
+@pytest.mark.parametrize(("points", "warns"), [(160, True), (336, False)])
+def test_a_dark_soliton_that_sticks_to_the_grid(points, warns):
+    tree = {
+        "units": {"atom": "Rb87", "atom_number": 1000, "trap": ["20 Hz", "1 kHz", "1 kHz"]},
+        "grid": {"points": points, "length": "60 um"},
+        "initial": {"type": "expression", "components": "x*exp(-(x/6 um)^2)/um^1.5"},
+        "ground_state": {"tolerance": 1e-7},
+        "excitations": {"modes": 2},
+    }
+    assert ("sticks to the grid" in warnings(tree)) == warns
+    omega = table("out/excitations.csv")["omega"][0]
+    assert (omega == pytest.approx(-2 * np.pi * 0.02 / np.sqrt(2), rel=0.02)) != warns
+
+
 DYSPROSIUM = {
     "units": {
         "atom": "Dy164",

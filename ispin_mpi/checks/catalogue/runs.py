@@ -83,6 +83,13 @@ BEYOND_THE_REDUCTION = Caution(
     "Use a 3D grid, fewer atoms or a tighter trap",
     note="From 1, for the peak of the mean field. During a run its mean counts.",
 )
+NEAR_COLLAPSE = Caution(
+    When.START,
+    "the attraction in {cloud} is {size:.3g} times the tight trap's ħω at t = {t:g}. So the real "
+    "gas contracts along the axes that the grid lacks, and may collapse",
+    "Use a 3D grid, fewer atoms or a tighter trap",
+    note="From 0.4. A bright soliton collapses near 0.46.",
+)
 
 # What a search finds.
 LOOSE_TOLERANCE = Caution(
@@ -113,6 +120,14 @@ EVAPORATED = Caution(
     "A bound state needs more particles, a stronger attraction, a start nearer to its size, or a "
     "trap. If a gas that fills the box is wanted, start from one",
     note="Without a trap, if the density at a face goes from under 1% of the peak to over 10%.",
+)
+PINNED_MODE = Caution(
+    When.SEARCH,
+    "the grid does not resolve mode {mode}: its shortest waves hold {size:.2g} times its energy. A "
+    "vortex or soliton then sticks to the grid's points, and frequencies and growth rates may be "
+    "far off",
+    "Use more points: about four in a healing length",
+    note="From 0.05, in the top third of an axis's wave numbers.",
 )
 
 # A run as it goes.
