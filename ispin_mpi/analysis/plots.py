@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.run_output import RunOutput, open_run
 from ispin_mpi.analysis.saved_state import SavedState
 from ispin_mpi.analysis.scene import ColorScales, Scene, read_scene
 from ispin_mpi.basics.errors import InputError, RunError
 from ispin_mpi.basics.grid import AXES
-from ispin_mpi.io.directory import RunDirectory
+from ispin_mpi.checks.catalogue import output as checks
+from ispin_mpi.io.figures import Sheet, UnitLabels
+from ispin_mpi.measurements import MEASUREMENTS
+from ispin_mpi.run.directory import RunDirectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,10 +93,11 @@ def _spread(states: Sequence[SavedState], most: int) -> list[SavedState]:
 
 
 def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
-    from ispin_mpi.analysis import series_figures, table_figures
+    from ispin_mpi.analysis import mode_figures, table_figures
 
     table, history, units = run.diagnostics, run.ground_state_history, UnitLabels.of(run.summary)
-    given = RunDirectory(run.directory).read_input()
+    files = RunDirectory(run.directory)
+    given = files.read_input()
     if table:
         if table["t"].size > 1:
             yield "conservation", table_figures.conservation(table, units)
@@ -105,22 +108,13 @@ def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
     if bodies := run.particles:
         yield "orbits", table_figures.orbits(bodies, units)
     if excitations := run.excitations:
-        yield "excitations", series_figures.frequencies(excitations, units)
-        yield "modes", series_figures.mode_shapes(RunDirectory(run.directory).modes, units)
-    if (vortices := run.vortices) and vortices["t"].size:
-        box = given.get("grid", {}).get("length", ())
-        yield "vortices", series_figures.vortices(vortices, box, units)
-    for name in ("spectra", "profiles"):
-        series = getattr(run, name)
-        for prefix in (
-            key.removesuffix("density") for key in series if key.rpartition(".")[2] == "density"
-        ):
-            own = {
-                key.removeprefix(prefix): rows
-                for key, rows in series.items()
-                if key.startswith(prefix)
-            }
-            yield prefix + name, getattr(series_figures, name)(own | {"t": series["t"]}, units)
+        yield "excitations", mode_figures.frequencies(excitations, units)
+        yield "modes", mode_figures.mode_shapes(files.modes, units)
+    for name, kind in MEASUREMENTS.items():
+        for prefix, found in kind.file(files.measured[name]).by_picture():
+            sheet = Sheet(units, given.get("grid", {}).get("length", ()))
+            kind.draw(found, sheet)
+            yield prefix + name, sheet.figure
     if history:
         yield "ground_state_search", table_figures.search(history, units)
 
@@ -129,7 +123,7 @@ def _state_figures(scene: Scene, in_detail: bool) -> Iterator[tuple[str, "Figure
     from ispin_mpi.analysis import state_figures
 
     if not scene.layers:
-        log.warning("the snapshot at %s holds no density, phase or spin to draw", scene.title)
+        log.warning("%s", checks.NOTHING_TO_DRAW(when=scene.title))
         return
     scales = ColorScales.of(scene)
     yield "", state_figures.overview(scene, scales)

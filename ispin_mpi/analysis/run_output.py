@@ -4,15 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ispin_mpi.analysis.saved_state import SavedState
 from ispin_mpi.analysis.stored import reading
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import InputError
-from ispin_mpi.io.directory import RunDirectory
-from ispin_mpi.io.series import read_series
-from ispin_mpi.io.table import complete_lines
+from ispin_mpi.io.table import read_table
+from ispin_mpi.measurements import MEASUREMENTS
+from ispin_mpi.measurements.measurement import Measurement
+from ispin_mpi.run.directory import RunDirectory
 
 
 def open_run(directory: str | os.PathLike[str]) -> "RunOutput":
@@ -21,7 +20,10 @@ def open_run(directory: str | os.PathLike[str]) -> "RunOutput":
 
 
 class RunOutput:
-    """Each use of a property looks at the directory again, and so follows a run that is going."""
+    """Each use of a property looks at the directory again, and so follows a run that is going.
+
+    Each measurement has a property too, named as its key under `output`.
+    """
 
     def __init__(self, directory: str | os.PathLike[str]) -> None:
         self.directory = Path(directory).absolute()
@@ -44,22 +46,22 @@ class RunOutput:
     @property
     def diagnostics(self) -> dict[str, Array]:
         """The columns of diagnostics.csv, by name. Empty until that is written."""
-        return _columns(self._files.diagnostics)
+        return read_table(self._files.diagnostics)
 
     @property
     def ground_state_history(self) -> dict[str, Array]:
         """The columns of ground_state.csv, by name. Empty if there was no search."""
-        return _columns(self._files.history)
+        return read_table(self._files.history)
 
     @property
     def particles(self) -> dict[str, Array]:
         """The columns of particles.csv, which has a line for each listed body at each time."""
-        return _columns(self._files.particles)
+        return read_table(self._files.particles, id=int)
 
     @property
     def excitations(self) -> dict[str, Array]:
         """The columns of excitations.csv. Empty if there is none."""
-        return _columns(self._files.frequencies)
+        return read_table(self._files.frequencies)
 
     def mode(self, index: int) -> tuple[Array, Array]:
         """u and v of one line of that table, each with the shape of ψ."""
@@ -67,21 +69,6 @@ class RunOutput:
             if not 0 <= index < len(file["u"]):
                 raise InputError(f"the modes are numbered from 0 to {len(file['u']) - 1}")
             return file["u"][index], file["v"][index]
-
-    @property
-    def vortices(self) -> dict[str, Array]:
-        """The columns of vortices.csv. A time without vortices has no line."""
-        return _columns(self._files.vortices)
-
-    @property
-    def spectra(self) -> dict[str, Array]:
-        """The datasets of spectra.h5, each with a row for each time."""
-        return read_series(self._files.series["spectra"])
-
-    @property
-    def profiles(self) -> dict[str, Array]:
-        """Likewise, of profiles.h5."""
-        return read_series(self._files.series["profiles"])
 
     @property
     def snapshots(self) -> list[SavedState]:
@@ -107,15 +94,13 @@ def _saved(path: Path, reason: str) -> SavedState:
     return SavedState(path)
 
 
-def _columns(path: Path) -> dict[str, Array]:
-    try:
-        lines = complete_lines(path)
-        names = lines[0].strip().split(",") if lines else []
-        if len(lines) < 2:
-            return dict.fromkeys(names if "component" in names else (), np.zeros(0))
-        cells = np.array([line.strip().split(",") for line in lines[1:]]).T
-        kinds: dict[str, type] = {names[0]: int}
-        kinds |= {} if "N" in names else {"id": int, "charge": int, "species": str}
-        return {n: c.astype(kinds.get(n, float)) for n, c in zip(names, cells, strict=True)}
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
+def _results(kind: type[Measurement]) -> property:
+    def read(run: RunOutput) -> dict[str, Array]:
+        return kind.file(run._files.measured[kind.NAME]).read()
+
+    return property(read, doc=f"All of {kind.NAME}{kind.SUFFIX}, by name. Empty if there is none.")
+
+
+for _name, _kind in MEASUREMENTS.items():
+    assert not hasattr(RunOutput, _name), f"a measurement cannot be called {_name}"
+    setattr(RunOutput, _name, _results(_kind))

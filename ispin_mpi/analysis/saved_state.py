@@ -1,10 +1,11 @@
 """One saved state of a run: a snapshot, the final state or the ground state."""
 
+import logging
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,8 @@ from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import InputError, require_number
 from ispin_mpi.basics.grid import AXES, Grid
 from ispin_mpi.io.particles import in_run_units
-from ispin_mpi.measurements.profiles import profiles_of
-from ispin_mpi.measurements.spectra import spectra_of
-from ispin_mpi.measurements.vortices import VORTEX_COLUMNS, find_vortices
+from ispin_mpi.measurements import MEASUREMENTS
+from ispin_mpi.measurements.measurement import Measurement, Moment
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Pencils
@@ -27,6 +27,8 @@ from ispin_mpi.physics.observables.quantities import QUANTITIES
 from ispin_mpi.physics.observables.shells import Profile, Spectrum
 from ispin_mpi.physics.species import Species
 from ispin_mpi.starts.seeds import noise_in
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,8 @@ class SavedState:
 
     Results are in double precision and in the units of the run. Those from a strided snapshot
     rest on the points that it keeps. Asking for what the file does not hold raises InputError.
+
+    Each measurement of a run has a method too, which takes it of this state.
     """
 
     def __init__(self, path: str | os.PathLike[str], species: str = "") -> None:
@@ -197,26 +201,7 @@ class SavedState:
         modes = (modes_of(block, quantity, np.s_[row : row + 1]) for row in rows)
         return shells.power_spectrum(modes, Grid(block.shape, grid.lengths), Communicator())
 
-    def vortices(self, threshold: float = 0.01) -> dict[str, Array]:
-        """The columns component, x, y, z and charge, as a run finds them. It reads ψ whole."""
-        psi, grid, species = self._whole()
-        if grid.ndim == 1:
-            raise InputError("vortices need a 2D or 3D grid")
-        contents = self._contents
-        past = noise_in(contents.attributes, contents.input)
-        vacuum = past.vacuum.get(self._species or next(iter(contents.species), ""), 0.0)
-        found = find_vortices(psi, grid, species, threshold, [vacuum] * psi.components)
-        return dict(zip(VORTEX_COLUMNS, found.T, strict=True))
-
-    def spectra(self) -> dict[str, Any]:
-        """One row of what a run writes to spectra.h5. It reads ψ whole."""
-        return spectra_of(*self._whole(), self._contents.scale_factor())
-
-    def core(self) -> dict[str, Any]:
-        """One row of what a run writes to profiles.h5. It reads ψ whole."""
-        return profiles_of(*self._whole())
-
-    def _whole(self) -> tuple[Field, Grid, Species]:
+    def _moment(self) -> Moment:
         contents = self._contents
         block, given = contents.first("psi", "the whole"), contents.input
         if block.shape != contents.grid.shape:
@@ -226,14 +211,37 @@ class SavedState:
             Pencils(Team(Communicator(), (1, 1), 1, "double"), grid.shape), contents.spin.components
         )
         psi.data[...] = block.read("psi", block.whole)
-        mass = contents.mass_of(self._species or next(iter(contents.species), ""))
-        return psi, grid, Species("", mass, contents.spin, slice(0, psi.components))
+        name = self._species or next(iter(contents.species), "")
+        return Moment(
+            psi,
+            grid,
+            Species(name, contents.mass_of(name), contents.spin, slice(0, psi.components)),
+            self.t,
+            contents.scale_factor(),
+            noise_in(contents.attributes, given).vacuum.get(name, 0.0),
+            given.get("scale_factors", {}),
+            partial(log.warning, "%s"),
+        )
 
     def _axis(self, name: str) -> int:
         axes = list(AXES[: self._contents.grid.ndim])
         if name not in axes:
             raise InputError(f"this run has no axis {name!r}, only {', '.join(axes)}")
         return axes.index(name)
+
+
+def _taking(kind: type[Measurement]) -> Callable[..., dict[str, Any]]:
+    def take(state: SavedState, *values: Any, **keys: Any) -> dict[str, Any]:
+        return kind.by_hand(state._contents.grid.ndim, *values, **keys).measure(state._moment())
+
+    take.__doc__ = f"What output.{kind.NAME} gives at one time, with its keys. It reads ψ whole."
+    return take
+
+
+for _kind in MEASUREMENTS.values():
+    _name = _kind.METHOD or _kind.NAME
+    assert not hasattr(SavedState, _name), f"a measurement cannot be called {_name}"
+    setattr(SavedState, _name, _taking(_kind))
 
 
 def _refuse(quantity: str, without: Sequence[str], what: str) -> None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.saved_state import Map, SavedState
 from ispin_mpi.analysis.stored import NotStoredError, reading
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES
+from ispin_mpi.io.figures import UnitLabels
 from ispin_mpi.physics.spin.algebra import Spin
 
 

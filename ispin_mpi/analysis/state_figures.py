@@ -13,10 +13,10 @@ from matplotlib.colors import LogNorm, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 
 from ispin_mpi.analysis import colors
-from ispin_mpi.analysis.labels import label
 from ispin_mpi.analysis.scene import ColorScales, Layer, Scene
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES
+from ispin_mpi.io.figures import label
 
 #: The most arrows along each side of a square picture.
 ARROWS = 24

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ispin_mpi.analysis.colors import component_styles
-from ispin_mpi.analysis.labels import UnitLabels, label
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES
+from ispin_mpi.io.figures import UnitLabels, label, panels
 from ispin_mpi.physics.terms import tally_names
 
 Table = dict[str, Array]
@@ -155,19 +155,6 @@ def _terms(table: Table) -> Table:
 
 def _change(column: Array) -> Array:
     return np.abs(column - column[0])
-
-
-def panels(count: int) -> tuple[Figure, list[Any]]:
-    columns = 2 if count == 4 else min(count, 3)
-    rows = math.ceil(count / columns)
-    size = (6.0 * count + 1, 4.2) if count < 3 else (4.2 * columns, 3.3 * rows)
-    figure = Figure(size, layout="constrained")
-    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-    for ax in axes:
-        ax.grid(color="0.92")
-        ax.set_axisbelow(True)
-        ax.margins(x=0)
-    return figure, axes
 
 
 def _logarithmic(ax: Any, x: Array, lines: Table) -> None:

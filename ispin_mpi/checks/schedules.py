@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import output as checks
 from ispin_mpi.input.output import SCHEDULES
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.solvers.timing.landing import SAME_TIME
@@ -20,19 +21,15 @@ def require_finite_schedules(settings: Settings) -> None:
             continue
         count = (until - start_time(settings)[0]) / every
         if count >= MOST_TIMES or every < 10 * SAME_TIME * until:
-            raise BadValueError(
-                f"output.{name}.every",
-                f"it is so short that the run would never end: it falls due {until / every:.2g} "
-                f"times from t = 0 to {until:g}. Give a longer interval, or every_steps",
-            )
+            raise checks.ENDLESS_SCHEDULE(f"output.{name}.every", count=until / every, until=until)
 
 
-def of_the_output(settings: Settings) -> Iterator[tuple[str, str]]:
+def of_the_output(settings: Settings) -> Iterator[Finding]:
     require_finite_schedules(settings)
     shots, until = settings.output.snapshots, settings.evolve.until if settings.evolve else 0.0
     if shots.is_set and not settings.evolve:
-        yield "output.snapshots", "none is written without evolve. The result is ground_state.h5"
+        yield checks.SNAPSHOTS_WITHOUT_TIME("output.snapshots")
     for name in SCHEDULES:
         listed = getattr(getattr(settings.output, name), "at", None) or ()
         if late := [t for t in listed if t > until * (1 + 2 * SAME_TIME)]:
-            yield f"output.{name}", f"it lists t = {late[0]:g}, but the run ends at t = {until:g}"
+            yield checks.TIME_AFTER_THE_END(f"output.{name}", t=late[0], until=until)

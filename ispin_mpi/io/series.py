@@ -25,10 +25,6 @@ from ispin_mpi.values.files.versions import open_state, why_unreadable
 _MARK = b"\nispin-mpi row "
 
 
-def read_series(path: Path) -> dict[str, Array]:
-    return Series(path).datasets()
-
-
 class Series:
     """On one rank. A row that is shorter than others is filled up with NaN."""
 

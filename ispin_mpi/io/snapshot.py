@@ -7,10 +7,9 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES, Grid
-from ispin_mpi.input.output import Snapshots
 from ispin_mpi.io.hdf5 import Plan, Writer
 from ispin_mpi.io.state import psi_path
-from ispin_mpi.io.views import View, flat_views, volume_view
+from ispin_mpi.io.views import View, Views, flat_views, volume_view
 from ispin_mpi.parallel.field import Field
 
 
@@ -18,14 +17,14 @@ class SnapshotContents:
     """Arrays in a view's group are indexed [z, y, x], as XDMF needs. /psi is [m, x, y, z]."""
 
     def __init__(
-        self, settings: Snapshots, grid: Grid, map_names: list[str], rows: Mapping[str, slice]
+        self, settings: Views, grid: Grid, map_names: list[str], rows: Mapping[str, slice]
     ) -> None:
-        """`rows` has the components of each species, by name."""
+        """`rows` has the components of each species, by name. It is empty if ψ is not stored."""
         self._rows = rows
         self._settings, self._grid, self._map_names = settings, grid, map_names
         self._volume = volume_view(settings, grid)
         self._flat = flat_views(settings, grid)
-        self._has_psi = self._settings.has_volume and "psi" in settings.fields
+        self._has_psi = settings.has_volume and bool(rows)
         #: The coordinates that go with /psi.
         self.x = self._volume.coordinates(grid)
 
@@ -46,7 +45,7 @@ class SnapshotContents:
     def write(self, writer: Writer, psi: Field, maps: Iterable[tuple[str, Field]]) -> None:
         """Everything but a full /psi. Collective."""
         flat: dict[str, Array] = {}
-        for species, rows in self._rows.items() if "psi" in self._settings.fields else ():
+        for species, rows in self._rows.items():
             own, label = psi.part(rows), f"{species}.psi".lstrip(".")
             if self._has_psi and not self.is_state(psi):
                 values, start = self._volume.share(own)

@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import InputError
 from ispin_mpi.io.durable import cannot_write, write_text
 
 
@@ -27,6 +31,19 @@ def complete_lines(path: Path) -> list[str]:
     """The header and the rows, without what a running or killed job has half written."""
     lines = path.read_text("utf-8", "replace").split("\n")[:-1] if path.exists() else []
     return [line for line in lines if line.count(",") == lines[0].count(",") and "\0" not in line]
+
+
+def read_table(path: Path, keeps_header: bool = False, **kinds: type) -> dict[str, Array]:
+    """By column. Those without a kind hold real numbers. Without rows it is empty, by default."""
+    try:
+        names, *rows = [line.strip().split(",") for line in complete_lines(path)] or [[]]
+        if not rows:
+            return dict.fromkeys(names * keeps_header, np.zeros(0))
+        columns = zip(names, np.array(rows).T, strict=True)
+        kinds[names[0]] = int
+        return {name: cells.astype(kinds.get(name, float)) for name, cells in columns}
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
 
 
 def cut_after(path: Path, last: int) -> int | None:

@@ -2,14 +2,62 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from ispin_mpi.basics.arrays import Array, Window
 from ispin_mpi.basics.grid import AXES, Grid
-from ispin_mpi.input.output import Snapshots
 from ispin_mpi.parallel.field import Field
+from ispin_mpi.values.cadence import Cadence
+from ispin_mpi.values.kinds import CHOICE, LISTED, Block, Count, Precision, Real, context_of
+from ispin_mpi.values.units.dimensions import LENGTH
+
+
+class Plane(Block):
+    x: Annotated[Real, LENGTH] | None = None
+    """Where the plane cuts this axis."""
+    y: Annotated[Real, LENGTH] | None = None
+    """Likewise."""
+    z: Annotated[Real, LENGTH] | None = None
+    """Likewise."""
+
+    @model_validator(mode="after")
+    def _has_one_axis(self) -> "Plane":
+        if len(self.model_fields_set) != 1:
+            raise ValueError("a slice is one coordinate and its value, as in {z: 0}")
+        return self
+
+    @property
+    def axis_and_position(self) -> tuple[int, float]:
+        return next((a, v) for a, v in enumerate((self.x, self.y, self.z)) if v is not None)
+
+
+class Views(Cadence):
+    """The keys of `output.snapshots` that hold for any field."""
+
+    precision: Precision | None = None
+    """Default: the grid's."""
+    stride: Count = 1
+    """Keeps every n-th point of the volume, counted from the origin."""
+    slices: Annotated[tuple[Plane, ...], LISTED] = ()
+    """Planes such as `[{z: 0}]`, at the nearest grid point. 3D only."""
+    projections: Annotated[tuple[Annotated[Literal["x", "y", "z"], CHOICE], ...], LISTED] = ()
+    """Axes to integrate along. 3D only."""
+    volume: bool | None = None
+    """Whether to store the volume. Default: unless there are slices or projections."""
+
+    @property
+    def has_volume(self) -> bool:
+        return not (self.slices or self.projections) if self.volume is None else self.volume
+
+    @field_validator("slices", "projections")
+    @classmethod
+    def _cuts_a_volume(cls, cuts: tuple[Any, ...], info: ValidationInfo) -> tuple[Any, ...]:
+        if cuts and context_of(info).ndim in (1, 2):
+            raise ValueError("this needs a 3D grid")
+        return cuts
 
 
 @dataclass(frozen=True)
@@ -45,13 +93,13 @@ class View:
         return field.comm.sum(whole.view(float)).view(whole.dtype)
 
 
-def volume_view(settings: Snapshots, grid: Grid) -> View:
+def volume_view(settings: Views, grid: Grid) -> View:
     """Every stride-th point, counted from the origin."""
     stride = settings.stride
     return View("volume", tuple(range(n // 2 % stride, n, stride) for n in grid.shape))
 
 
-def flat_views(settings: Snapshots, grid: Grid) -> list[View]:
+def flat_views(settings: Views, grid: Grid) -> list[View]:
     """Slices and projections. They are small, so they keep every point."""
     views = []
     for axis, position in (plane.axis_and_position for plane in settings.slices):

@@ -1,29 +1,76 @@
 """The core of a cloud or halo, and the radial profile about it."""
 
-from typing import Any
-
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
+from ispin_mpi.io.figures import Sheet, label
+from ispin_mpi.io.results import Found
+from ispin_mpi.measurements.measurement import Moment, SeriesMeasurement
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
-from ispin_mpi.physics.observables.shells import density_peak, radial_profile
-from ispin_mpi.physics.species import Species
+from ispin_mpi.physics.observables.denoising import denoised
+from ispin_mpi.physics.observables.shells import Pieces, density_peak, radial_profile
 
 
-def profiles_of(psi: Field, grid: Grid, species: Species) -> dict[str, Any]:
-    """The datasets of profiles.h5 for one time. Collective."""
-    rho = Field(psi.pencils, 1, np.dtype(float), movable=False)
-    psi.sweep(
-        lambda chunk: np.copyto(
-            rho.claim(chunk), species.spin.number_density(psi[chunk][species.rows])
-        )
-    )
-    pieces = [(chunk.window, rho[chunk]) for chunk in rho.layout.chunks]
+class Profiles(SeriesMeasurement):
+    """When to find the core and the radial profile."""
 
-    def about(center: Array, peak: float) -> dict[str, Any]:
-        profile = radial_profile(pieces, grid.x, grid, tuple(center), psi.comm)
+    NAME, METHOD = "profiles", "core"
+
+    def measure(self, moment: Moment) -> Found:
+        psi, grid, spin, rows = moment.psi, moment.grid, moment.species.spin, moment.species.rows
+        rho = Field(psi.pencils, 1, np.dtype(float), movable=False)
+
+        def fill() -> None:
+            psi.sweep(lambda at: np.copyto(rho.claim(at), spin.number_density(psi[at][rows])))
+
+        if not moment.vacuum:
+            fill()
+            return _core(rho, grid)
+        # The highest point would be the noisiest, so the core is that of the filtered field.
+        for row in range(spin.components):
+            rho.data[0] += abs(denoised(psi.part(rows), row, grid, moment.vacuum)[0]) ** 2
+        found = _core(rho, grid)
+        # The filter also takes thin gas away. A shell's mean needs only the vacuum's taken off.
+        fill()
+        (mean,) = radial_profile(_pieces(rho), grid.x, grid, found["center"], psi.comm).values
+        return found | {"density": mean - spin.components * moment.vacuum / grid.cell_volume}
+
+    def fields_held(self, components: int, spare: int) -> float:
+        return 8 + spare
+
+    @classmethod
+    def draw(cls, found: Found, sheet: Sheet) -> None:
+        units = sheet.units
+        profile, density, radius, center = sheet.panels(4)
+        t, rho = found["t"], label(units.density_symbol, units.density(found["center"].shape[1]))
+        sheet.lines_by_time(profile, t, found["r"][:, 1:], found["density"][:, 1:])
+        profile.set(title="Radial profile", xlabel=label("r", units.length), ylabel=rho)
+        density.plot(t, found["core_density"], ".-")
+        density.set(title="Density of the core", ylabel=rho)
+        radius.plot(t, found["core_radius"], ".-")
+        radius.set(title="Radius at which it has halved", ylabel=label("r", units.length))
+        for axis, x in zip("xyz", found["center"].T, strict=False):
+            center.plot(t, x, ".-", label=axis)
+        center.set(title="Position of the core", ylabel=label("position", units.length))
+        center.legend()
+        for ax in (density, radius, center):
+            ax.set_xlabel(label("t", units.time))
+
+
+MEASUREMENT = Profiles
+
+
+def _pieces(rho: Field) -> Pieces:
+    return [(chunk.window, rho[chunk]) for chunk in rho.layout.chunks]
+
+
+def _core(rho: Field, grid: Grid) -> Found:
+    pieces = _pieces(rho)
+
+    def about(center: Array, peak: float) -> Found:
+        profile = radial_profile(pieces, grid.x, grid, tuple(center), rho.comm)
         r, density = np.append(0, profile.r), np.append(peak, profile.values[0])
         radius = np.nan
         for i in np.flatnonzero(density < peak / 2)[:1]:
@@ -38,7 +85,7 @@ def profiles_of(psi: Field, grid: Grid, species: Species) -> dict[str, Any]:
             "core_radius": radius,
         }
 
-    found = about(*_between_points(rho, grid, np.array(density_peak(pieces, grid.x, psi.comm))))
+    found = about(*_between_points(rho, grid, np.array(density_peak(pieces, grid.x, rho.comm))))
     # Granules that cross a core move its highest point about, but hardly its middle.
     if (width := 1.5 * found["core_radius"]) < min(grid.lengths) / 6:
         middle = _middle(rho, grid, found["center"], found["core_density"], width)

@@ -14,6 +14,10 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array, scratch
 from ispin_mpi.basics.grid import Grid
+from ispin_mpi.checks.catalogue import output as checks
+from ispin_mpi.io.figures import Sheet, label, logarithmic_axes
+from ispin_mpi.io.results import Found
+from ispin_mpi.measurements.measurement import Moment, SeriesMeasurement
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution
 from ispin_mpi.parallel.pencils import Chunk
@@ -24,8 +28,48 @@ from ispin_mpi.physics.species import Species
 KINETIC_PARTS = ("compressible", "incompressible", "quantum_pressure")
 
 
-def spectra_of(psi: Field, grid: Grid, species: Species, a: float = 1.0) -> dict[str, Any]:
-    """The datasets of spectra.h5 for one time, where the scale factor is a. Collective."""
+class Spectra(SeriesMeasurement):
+    """When to take spectra."""
+
+    NAME = "spectra"
+
+    def measure(self, moment: Moment) -> Found:
+        found = _spectra(moment.psi, moment.grid, moment.species, moment.scale_factor)
+        if (misfit := abs(found["kinetic_misfit"])) > 0.01:
+            moment.warn(checks.KINETIC_MISFIT(f"output.{self.NAME}", misfit, t=moment.t))
+        return found
+
+    def fields_held(self, components: int, spare: int) -> float:
+        """A copy of ψ; or z along three axes, with its imaginary and its real part."""
+        return max(components + spare, 8 + 5 * spare)
+
+    @classmethod
+    def draw(cls, found: Found, sheet: Sheet) -> None:
+        units = sheet.units
+        names: list[str] = [name for name in ("psi", "density", "spin") if name in found]
+        axes = sheet.panels(len(names) + 1)
+        k, wave_number = found["k"][0, 1:], label("k", units.length and f"1/{units.length}")
+        for ax, name in zip(axes, names, strict=False):
+            power = found[name][:, 1:]
+            sheet.lines_by_time(ax, found["t"], np.broadcast_to(k, power.shape), power)
+            ax.set(
+                title=f"Power spectrum of {name.replace('psi', 'ψ')}",
+                xlabel=wave_number,
+                ylabel="P(k)",
+            )
+        for name in KINETIC_PARTS:
+            axes[-1].plot(k, found[name][-1, 1:], label=name.replace("_", " "))
+        logarithmic_axes(axes[-1], np.array([found[name][-1, 1:] for name in KINETIC_PARTS]))
+        axes[-1].set(
+            title=f"Kinetic energy at t = {found['t'][-1]:.5g} {units.time}", xlabel=wave_number
+        )
+        axes[-1].set_ylabel(label("energy in each shell", units.energy))
+
+
+MEASUREMENT = Spectra
+
+
+def _spectra(psi: Field, grid: Grid, species: Species, a: float) -> Found:
     spin, rows, shells = species.spin, species.rows, Shells.of_modes(grid)
     per_mode, per_square = grid.cell_volume / grid.size, 1 / (2 * species.mass * a * a)
 

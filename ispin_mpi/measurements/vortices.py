@@ -4,55 +4,117 @@ Empty space is full of meaningless zeros. A vortex is one that the gas encloses,
 size, so no length enters and a finer grid finds the same ones.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+import pydantic
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
+from ispin_mpi.io.figures import Sheet, label
+from ispin_mpi.io.results import Found
+from ispin_mpi.measurements.measurement import Moment, TableMeasurement
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
 from ispin_mpi.parallel.regions import Regions
 from ispin_mpi.physics.observables.denoising import ABOVE_THE_VACUUM, denoised
-from ispin_mpi.physics.species import Species
+from ispin_mpi.values.kinds import Positive, context_of
 
-VORTEX_COLUMNS = ("component", "x", "y", "z", "charge")
 #: The thin level is the density below which this share of the gas lies. A Gaussian peaks at no more
 #: than 10 times that. Beyond _CONTRAST the peak is a core, and the threshold passes over to a share
 #: of the thin level.
 _THIN_SHARE, _CONTRAST = 0.2, 25
 #: Below this share of the density that counts as empty, the phase may be noise.
 _FAINT = 0.01
+#: More earlier positions than this would show no paths.
+_TRAIL = 3000
 
 
-def find_vortices(
-    psi: Field,
-    grid: Grid,
-    species: Species,
-    threshold: float,
-    vacuum: Sequence[float] | Array | None = None,
-) -> Array:
-    """Rows of VORTEX_COLUMNS, in order, on rank 0. Collective, with ψ at home.
+class Vortices(TableMeasurement):
+    """When to [find vortices](analysis.md#during-the-run)."""
 
-    The gas counts where its density is above `threshold` times the component's peak, leaving aside
-    a dense core. `vacuum` is, for each component, the number of particles in a cell that are
-    Wigner vacuum.
-    """
-    comm, own = psi.comm, psi.part(species.rows)
-    peaks = comm.max([np.max(values.real**2 + values.imag**2) for values in own.data])
-    rows = [np.zeros((0, 5))]
-    for row, m in enumerate(species.spin.m):
-        if peaks[row] > 1e-10 * peaks.max():  # Below that, a component is round-off.
-            values, noise = own.data[row], 0.0
-            if vacuum is not None and vacuum[row] > 0:
-                values, noise = denoised(own, row, grid, vacuum[row])
-            for found in _by_plane(values, psi, grid, threshold, noise):
-                rows.append(np.column_stack([np.full(len(found), m), found]))
-    found = np.vstack(rows)
-    cells = np.floor(found[:, 1 : 1 + grid.ndim] / grid.spacing + 1e-3)
-    return found[np.lexsort([*found.T[3:0:-1].round(9), *cells.T[::-1], -found[:, 0]])]
+    NAME = "vortices"
+    COLUMNS: ClassVar = {"component": "g", "x": "", "y": "", "z": "", "charge": "d"}
+    EXAMPLES = ({}, {"threshold": 0.2})
+
+    threshold: Annotated[Positive, pydantic.Field(lt=1)] = 0.01
+    """The share of a component's peak density below which the gas counts as empty. A halo's core
+    is left aside."""
+
+    @pydantic.model_validator(mode="after")
+    def _has_a_plane(self, info: pydantic.ValidationInfo) -> Self:
+        if context_of(info).ndim == 1:
+            raise ValueError("vortices need a 2D or 3D grid")
+        return self
+
+    @classmethod
+    def by_hand(cls, ndim: int, threshold: float = 0.01, **keys: Any) -> Self:
+        """Here the threshold needs no name, and 0 counts every zero."""
+        return super().by_hand(ndim, **keys).model_copy(update={"threshold": threshold})
+
+    def measure(self, moment: Moment) -> Found:
+        psi, grid, species = moment.psi, moment.grid, moment.species
+        peaks = psi.comm.max([np.max(values.real**2 + values.imag**2) for values in moment.values])
+        rows = [np.zeros((0, 5))]
+        for row, m in enumerate(species.spin.m):
+            if peaks[row] > 1e-10 * peaks.max():  # Below that, a component is round-off.
+                values, noise = moment.values[row], 0.0
+                if moment.vacuum:
+                    values, noise = denoised(psi.part(species.rows), row, grid, moment.vacuum)
+                for found in _by_plane(values, psi, grid, self.threshold, noise):
+                    rows.append(np.column_stack([np.full(len(found), m), found]))
+        found = np.vstack(rows)
+        cells = np.floor(found[:, 1 : 1 + grid.ndim] / grid.spacing + 1e-3)
+        order = np.lexsort([*found.T[3:0:-1].round(9), *cells.T[::-1], -found[:, 0]])
+        return dict(zip(self.COLUMNS, found[order].T, strict=True))
+
+    def fields_held(self, components: int, spare: int) -> float:
+        return 8 + spare
+
+    @classmethod
+    def draw(cls, found: Found, sheet: Sheet) -> None:
+        units = sheet.units
+        count, place = sheet.panels(2)
+        times, which = np.unique(found["t"], return_inverse=True)
+        is_flat = not found["z"].any()
+        if is_flat and times.size > 1 and found["t"].size <= _TRAIL:
+            trail = place.scatter(
+                found["x"], found["y"], 6, found["t"], cmap="viridis_r", alpha=0.6
+            )
+            sheet.figure.colorbar(
+                trail, ax=place, label=label("dots: earlier positions, at t", units.time)
+            )
+        for sign, style in ((1, "C3+"), (-1, "C0_")):
+            is_so = sign * found["charge"] > 0
+            name = "positive" if sign > 0 else "negative"
+            count.plot(
+                times,
+                np.bincount(which, is_so),
+                f"{style[:2]}.{'-' if sign > 0 else '--'}",
+                label=name,
+            )
+            last = is_so & (found["t"] == times[-1])
+            place.plot(found["x"][last], found["y"][last], style, markersize=7 if is_flat else 2)
+        count.set(
+            xlabel=label("t", units.time),
+            ylabel="vortices" if is_flat else "pierced faces",
+            ylim=(0, None),
+        )
+        count.set_title("Number, at the times that have any")
+        count.legend()
+        place.set(
+            title=f"Positions at t = {times[-1]:.5g} {units.time}", xlabel=label("x", units.length)
+        )
+        place.set(ylabel=label("y", units.length))
+        place.set_aspect("equal")
+        for limit, length in zip((place.set_xlim, place.set_ylim), sheet.lengths, strict=False):
+            limit(-length / 2, length / 2)
+
+
+MEASUREMENT = Vortices
 
 
 def _by_plane(

@@ -8,12 +8,11 @@ from typing import Any
 
 from ispin_mpi.basics.errors import BadValueError, RunError, with_origin
 from ispin_mpi.checks.guards import UnresolvedError
-from ispin_mpi.input.output import ANALYSES
-from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.run import relax
 from ispin_mpi.run.description import announce
+from ispin_mpi.run.directory import RunDirectory
 from ispin_mpi.run.opening import Opener, Opening, Options
 from ispin_mpi.run.progress import Progress
 from ispin_mpi.run.recorder import Recorder
@@ -55,10 +54,9 @@ class Job(Observer):
         #: The seconds between checkpoints, by whether time runs.
         self._intervals = {runs: output.checkpoints.wall_seconds(runs) for runs in (False, True)}
         self._last_row: int | None = None
-        self._analyses = [
-            ScheduledAction(Schedule.of(cadence), partial(self._recorder.analysis, name))
-            for name in ANALYSES
-            if (cadence := getattr(output, name)) and cadence.is_set
+        self._measurements = [
+            ScheduledAction(Schedule.of(wanted), partial(self._recorder.measure, wanted))
+            for wanted in output.measurements
         ]
         self._stored_warnings = 0
 
@@ -126,8 +124,8 @@ class Job(Observer):
         if search:
             search.release()
         if not settings.evolve:
-            for _, analyse in self._analyses:
-                analyse()
+            for _, measure in self._measurements:
+                measure()
             return self._write_row()
         if start.stage != "evolve":
             stages.perturb()
@@ -139,7 +137,7 @@ class Job(Observer):
         actions = [
             *self._callbacks,
             ScheduledAction(self._snapshots, self._recorder.snapshot),
-            *self._analyses,
+            *self._measurements,
             ScheduledAction(self._rows, self._write_row),
             ScheduledAction(self._checkpoints, self._save),
         ]
@@ -216,9 +214,9 @@ class Job(Observer):
         if is_first or start.is_branch:
             if self._snapshots.is_due(engine.steps, engine.t):
                 self._recorder.snapshot()
-            for schedule, analyse in self._analyses:
+            for schedule, measure in self._measurements:
                 if schedule.is_due(engine.steps, engine.t):
-                    analyse()
+                    measure()
             self._write_row()
         elif self._last_row != engine.steps and (
             self._last_row is None or self._rows.is_due(engine.steps, engine.t)
@@ -231,7 +229,7 @@ class Job(Observer):
 
     def _announce_step(self, is_first: bool) -> None:
         engine, schedules = self._engine, [self._rows, self._snapshots, self._checkpoints]
-        schedules += [schedule for schedule, _ in self._analyses]
+        schedules += [schedule for schedule, _ in self._measurements]
         step = engine.plan(next_stop(engine.t, engine.evolve.until, schedules))
         log.info(
             "time step: %.3g at order %d, set by %s",

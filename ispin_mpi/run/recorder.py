@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from ispin_mpi.checks.catalogue import output as checks
 from ispin_mpi.io import particles
-from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, Writer, writing
-from ispin_mpi.io.series import Series
+from ispin_mpi.io.results import Lines, Rows
 from ispin_mpi.io.snapshot import SnapshotContents
 from ispin_mpi.io.state import describe, psi_path, store_fields
 from ispin_mpi.io.table import append_rows, complete_lines
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.io.yt import describe_for_yt
-from ispin_mpi.measurements.profiles import profiles_of
-from ispin_mpi.measurements.spectra import spectra_of
-from ispin_mpi.measurements.vortices import VORTEX_COLUMNS, find_vortices
+from ispin_mpi.measurements.measurement import Measurement, Moment
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.observables.quantities import map_names, maps_of
+from ispin_mpi.physics.species import Species
+from ispin_mpi.run.directory import RunDirectory
 from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.engine import Engine
 from ispin_mpi.solvers.excitations.modes import Modes
@@ -30,6 +30,26 @@ from ispin_mpi.solvers.excitations.modes import Modes
 def stored_fields(engine: Engine) -> dict[str, Field]:
     """ψ, by the names that it has in a file."""
     return {psi_path(one.name): engine.psi.part(one.rows) for one in engine.state.species}
+
+
+def moment_of(stages: Stages, species: Species) -> Moment:
+    """Collective."""
+    engine = stages.engine
+    return Moment(
+        engine.psi,
+        engine.grid,
+        species,
+        engine.t,
+        engine.hamiltonian.scale_factor.over(engine.t, engine.t),
+        _vacuum_per_cell(engine).get(species.name, 0.0),
+        engine.settings.unit_attributes,
+        stages.warn,
+    )
+
+
+def _vacuum_per_cell(engine: Engine) -> dict[str, float]:
+    noisy = (one for one in engine.state.species if one.name in engine.state.vacuum)
+    return {one.name: float(engine.vacuum.particles(one)[0]) / engine.grid.size for one in noisy}
 
 
 class Recorder:
@@ -44,23 +64,17 @@ class Recorder:
         snapshots, ndim = engine.settings.output.snapshots, engine.grid.ndim
         names = [name for quantity in snapshots.fields for name in map_names(quantity, ndim)]
         names = [one.label(name) for one in engine.state.species for name in names]
-        rows = {species.name: species.rows for species in engine.state.species}
+        rows = {one.name: one.rows for one in engine.state.species if "psi" in snapshots.fields}
         self._contents = SnapshotContents(snapshots, engine.grid, names, rows)
         self._index = XdmfIndex(directory.path)
-        self._series: dict[str, Series] = {}
+        self._files: dict[str, Lines | Rows] = {}
 
     def begin(self) -> None:
-        self._comm.from_root(self._keep_the_input)
+        self._comm.from_root(lambda: write_text(self._directory.input, self._input))
         header = self._comm.from_root(lambda: complete_lines(self._directory.diagnostics)[:1])
         for name in self._engine.settings.output.columns or () if header else ():
             if name not in header[0].split(","):
-                self._stages.warn(
-                    f"output.columns.{name}",
-                    "the table has begun without it, and keeps its columns",
-                )
-
-    def _keep_the_input(self) -> None:
-        write_text(self._directory.input, self._input)
+                self._stages.warn(checks.LATE_COLUMN(f"output.columns.{name}"))
 
     def row(self, table: Path, values: Mapping[str, float]) -> None:
         with self._stopwatch.section("io"):
@@ -69,61 +83,27 @@ class Recorder:
     def bodies(self) -> None:
         engine, names = self._engine, ("x", "y", "z", "vx", "vy", "vz")
         rows = [
-            {
-                "step": engine.steps,
-                "t": engine.t,
-                "id": index,
-                **dict(zip(names, body, strict=False)),
-            }
-            for index, body in enumerate(engine.particles.bodies.tolist())
+            {"step": engine.steps, "t": engine.t, "id": i} | dict(zip(names, body, strict=False))
+            for i, body in enumerate(engine.particles.bodies.tolist())
         ]
         if rows:
             self._comm.from_root(lambda: append_rows(self._directory.particles, rows))
 
-    def analysis(self, name: str) -> None:
-        engine = self._engine
+    def measure(self, wanted: Measurement) -> None:
+        engine, name = self._engine, wanted.NAME
         with self._stopwatch.section("diagnostics"):
-            if name == "vortices":
-                return self._vortices()
-            entry: dict[str, Any] = {"step": engine.steps, "t": engine.t}
-            for species in engine.state.species:
-                if name == "profiles":
-                    found = profiles_of(engine.psi, engine.grid, species)
-                else:
-                    a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
-                    found = spectra_of(engine.psi, engine.grid, species, a)
-                    if (misfit := abs(found["kinetic_misfit"])) > 0.01:
-                        self._stages.warn(
-                            "output.spectra",
-                            f"the parts of the kinetic energy miss their sum by {misfit:.2g} of it "
-                            f"at t = {engine.t:g}, as the field has the grid's shortest wave",
-                        )
-                entry |= {species.label(key): values for key, values in found.items()}
+            found = {
+                s.name: wanted.measure(moment_of(self._stages, s)) for s in engine.state.species
+            }
 
         def add() -> None:
-            if name not in self._series:
-                self._series[name] = Series(
-                    self._directory.series[name], engine.settings.unit_attributes
-                )
-            self._series[name].add(entry)
+            if name not in self._files:
+                path = self._directory.measured[name]
+                self._files[name] = wanted.file(path, engine.settings.unit_attributes)
+            self._files[name].add(engine.steps, engine.t, found)
 
         with self._stopwatch.section("io"):
             self._comm.from_root(add)
-
-    def _vortices(self) -> None:
-        engine, wanted = self._engine, self._engine.settings.output.vortices
-        assert wanted
-        rows, names = (
-            [],
-            ["step", "t", *VORTEX_COLUMNS] + ["species"] * bool(engine.settings.species),
-        )
-        for species in engine.state.species:
-            vacuum = [engine.vacuum.particles(species)[0] / engine.grid.size] * len(species.spin.m)
-            table = find_vortices(engine.psi, engine.grid, species, wanted.threshold, vacuum)
-            for m, x, y, z, charge in table.tolist():
-                values = engine.steps, engine.t, f"{m:g}", x, y, z, int(charge), species.name
-                rows.append(dict(zip(names, values, strict=False)))
-        self._comm.from_root(lambda: append_rows(self._directory.vortices, rows, names))
 
     def modes(self, modes: Modes) -> None:
         engine, directory = self._engine, self._directory
@@ -150,13 +130,14 @@ class Recorder:
     def snapshot(self) -> None:
         engine, contents = self._engine, self._contents
         path = self._directory.snapshot(engine.steps)
+        masses = {species.name: species.mass for species in engine.state.species}
         with self._stopwatch.section("io"):
             psi, attributes = self._finite_psi(), self._attributes()
             with writing(path, self._comm) as writer:
                 writer.lay_out(contents.plans(psi) | self._particle_plans())
                 writer.annotate(lambda f: describe(f, self._input, contents.x, attributes))
                 contents.write(writer, psi, self._maps())
-                writer.annotate(lambda file: describe_for_yt(file, engine.grid, self._masses()))
+                writer.annotate(lambda file: describe_for_yt(file, engine.grid, masses))
                 checksums = self._store_particles(writer)
                 if contents.is_state(psi):
                     store_fields(
@@ -172,7 +153,7 @@ class Recorder:
     ) -> None:
         """A result. Once it is there, a restart may find nothing left to do."""
         with self._stopwatch.section("io"):
-            self._comm.from_root(self._save_series)
+            self._comm.from_root(self._save_measurements)
         self._state(path, record, {}, attributes or {})
 
     def _state(
@@ -206,7 +187,7 @@ class Recorder:
     def summary(self, entries: Mapping[str, Any]) -> None:
         """On rank 0 alone, so that it can follow a failure."""
         if entries["status"] != "running":
-            self._save_series()
+            self._save_measurements()
         self._sync_tables()
         write_text(self._directory.summary, json.dumps(entries, indent=2) + "\n")
 
@@ -220,9 +201,6 @@ class Recorder:
         held, comm = self._engine.particles, self._comm
         return {particles.GROUP: particles.store(writer, *held.in_order(comm), held.is_fixed, comm)}
 
-    def _masses(self) -> dict[str, float]:
-        return {species.name: species.mass for species in self._engine.state.species}
-
     def _maps(self) -> Iterator[tuple[str, Field]]:
         engine = self._engine
         for quantity in engine.settings.output.snapshots.fields:
@@ -231,9 +209,7 @@ class Recorder:
     def _attributes(self) -> dict[str, Any]:
         engine, settings = self._engine, self._engine.settings
         a = engine.hamiltonian.scale_factor.over(engine.t, engine.t)
-        noisy = (one for one in engine.state.species if one.name in engine.state.vacuum)
-        per_cell = {s.name: float(engine.vacuum.particles(s)[0]) / engine.grid.size for s in noisy}
-        noise = self._stages.builder.past_noise(per_cell)
+        noise = self._stages.builder.past_noise(_vacuum_per_cell(engine))
         return {
             **({"a": a} if engine.hamiltonian.is_expanding else {}),
             **({"noise": noise.to_text()} if any(noise) else {}),
@@ -250,13 +226,13 @@ class Recorder:
             raise self._engine.not_finite()
         return psi
 
-    def _save_series(self) -> None:
-        for series in self._series.values():
-            series.save()
+    def _save_measurements(self) -> None:
+        for file in self._files.values():
+            file.save()
 
     def _sync_tables(self) -> None:
         """A checkpoint must not outlive the rows that come before it."""
-        for table in (*self._directory.tables, *self._directory.series.values()):
+        for table in self._directory.tables:
             try:
                 if table.exists():
                     sync(table)

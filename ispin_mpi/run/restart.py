@@ -4,19 +4,20 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from ispin_mpi.basics.errors import BadValueError, InputError, RunError
+from ispin_mpi.basics.errors import InputError, RunError
 from ispin_mpi.checks.catalogue import runs as checks
+from ispin_mpi.checks.catalogue.output import REDEFINED_COLUMN
 from ispin_mpi.input.comparison import _is_same, differences
 from ispin_mpi.input.document import parse_document
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.input.validation import validate
-from ispin_mpi.io.directory import DAMAGED, RunDirectory, number_of
 from ispin_mpi.io.durable import UNFINISHED, copy_file
-from ispin_mpi.io.series import Series
 from ispin_mpi.io.state import DamagedFileError, Header, read_field, read_header
 from ispin_mpi.io.table import complete_lines, cut_after
 from ispin_mpi.io.xdmf import XdmfIndex
+from ispin_mpi.measurements import MEASUREMENTS
 from ispin_mpi.run import species_order
+from ispin_mpi.run.directory import DAMAGED, RunDirectory, number_of
 from ispin_mpi.run.recorder import stored_fields
 from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.ground_state.search import Search
@@ -153,11 +154,8 @@ def _require_same_columns(table: Path, resumed: Resumed) -> None:
     for name, was in resumed.new_columns.items():
         if name in held:
             meaning = f"as {was.text}" if was else "but an earlier job left out what it means"
-            raise BadValueError(
-                f"output.columns.{name}",
-                f"{table} already holds this column, {meaning}, and a restart cannot redefine it. "
-                f"For a new table, pass --restart {resumed.path} with another --output",
-            )
+            key = f"output.columns.{name}"
+            raise REDEFINED_COLUMN(key, table=table, meaning=meaning, state=resumed.path)
 
 
 def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | None:
@@ -194,8 +192,7 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
         path.unlink(missing_ok=True)
     if iteration is not None:
         cut_after(directory.history, iteration)
-    for table in (directory.particles, directory.vortices):
-        cut_after(table, last_step)
-    for path in directory.series.values():
-        Series(path).cut_after(last_step)
+    cut_after(directory.particles, last_step)
+    for name, path in directory.measured.items():
+        MEASUREMENTS[name].file(path).cut_after(last_step)
     return cut_after(directory.diagnostics, last_step)

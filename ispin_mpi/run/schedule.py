@@ -5,8 +5,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from ispin_mpi.input.output import Cadence
 from ispin_mpi.solvers.timing.landing import SAME_TIME
+from ispin_mpi.values.cadence import Cadence
 
 
 class Schedule:

@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,8 @@ import numpy as np
 import yaml
 
 from benchmarks.harness import MPI_ENVIRONMENT, problem, race, simulation_of, stepping, timed
-from ispin_mpi.measurements.profiles import profiles_of
-from ispin_mpi.measurements.spectra import spectra_of
-from ispin_mpi.measurements.vortices import find_vortices
+from ispin_mpi.measurements import MEASUREMENTS
+from ispin_mpi.measurements.measurement import Moment
 
 
 def _run(
@@ -90,14 +88,11 @@ def analysis(options: Namespace) -> None:
     simulation = simulation_of(problem("spin 1, trap", options.sizes[0]))
     step, gas = stepping(simulation, 4), (simulation.grid, simulation.state.species[0])
 
-    def once(analyse: Callable[..., Any], *more: float) -> float:
-        return timed(partial(analyse, simulation.psi, *gas, *more))()
+    def once(name: str) -> float:
+        moment = Moment(simulation.psi, *gas, simulation.t, 1.0, 0.0, {}, lambda _: None)
+        return timed(partial(MEASUREMENTS[name].by_hand(3).measure, moment))()
 
-    contenders = {
-        "vortices": partial(once, find_vortices, 0.01),
-        "spectra": partial(once, spectra_of),
-        "profiles": partial(once, profiles_of),
-    }
+    contenders = {name: partial(once, name) for name in MEASUREMENTS}
     times = race({"step": step, **contenders}, options.rounds)
     print(", ".join(f"{name} {times[name] / times['step']:.1f} steps" for name in contenders))
     tree = {

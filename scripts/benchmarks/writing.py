@@ -8,8 +8,8 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.harness import problem, race, stages_of, timed
-from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.hdf5 import Writer
+from ispin_mpi.run.directory import RunDirectory
 from ispin_mpi.run.recorder import Recorder
 
 

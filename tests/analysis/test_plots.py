@@ -13,10 +13,10 @@ pytest.importorskip("matplotlib")
 from PIL import Image
 
 from ispin_mpi.analysis import colors, open_run, plots, state_figures, table_figures
-from ispin_mpi.analysis.labels import UnitLabels
 from ispin_mpi.analysis.plots import plot_run
 from ispin_mpi.analysis.scene import ColorScales, read_scene
 from ispin_mpi.basics.errors import InputError, RunError
+from ispin_mpi.io.figures import UnitLabels
 from support import run
 
 

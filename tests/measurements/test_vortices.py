@@ -1,11 +1,20 @@
 """The vortex finder on coarse and fine grids, in halos and in the Wigner vacuum."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from ispin_mpi import open_run
-from ispin_mpi.measurements.vortices import find_vortices
+from ispin_mpi.measurements.vortices import Vortices
+from ispin_mpi.run.recorder import moment_of
 from support import field, launch, needs_mpi, run, simulation_of
+
+
+def rows_of(simulation, threshold, vacuum):
+    moment = replace(moment_of(simulation.stages, simulation.state.species[0]), vacuum=vacuum)
+    found = Vortices.by_hand(moment.grid.ndim, threshold).measure(moment)
+    return np.column_stack(list(found.values()))
 
 
 def found_in(make, points, ndim=2, atoms=None, noise=0.0, threshold=0.01, kept=np.inf):
@@ -16,15 +25,15 @@ def found_in(make, points, ndim=2, atoms=None, noise=0.0, threshold=0.01, kept=n
     x = np.meshgrid(*grid.x, indexing="ij")
     psi.data[1] = make(x[0] + 1j * x[1], np.linalg.norm(x, axis=0))
     draw = np.random.default_rng(points).normal(size=(*psi.data.shape, 2)) @ [0.5, 0.5j]
-    vacuum = None
+    vacuum = 0.0
     if atoms:
         psi.data[1] *= np.sqrt(atoms / grid.cell_volume) / np.linalg.norm(psi.data[1])
         is_kept = grid.total_k_squared((slice(None),) * ndim) < kept**2
         axes = range(1, ndim + 1)
         psi.data[...] += np.fft.ifftn(draw * is_kept, None, axes, "ortho") / grid.cell_volume**0.5
-        vacuum = [0.5 * is_kept.mean()] * 3
+        vacuum = 0.5 * is_kept.mean()
     psi.data[1] += noise * draw[1]
-    return find_vortices(psi, grid, simulation.state.species[0], threshold, vacuum)
+    return rows_of(simulation, threshold, vacuum)
 
 
 def cloud(r, radius=7):
@@ -118,12 +127,6 @@ def test_a_lone_pair_and_a_line_stand_out_of_the_vacuum():
     np.testing.assert_allclose(line[abs(line[:, 3]) < 6, 3], np.arange(-9, 10) * 20 / 32)
 
 
-WITH_VACUUM = """
-import ispin_mpi.run.recorder as recorder
-recorder.find_vortices = lambda *given, find=recorder.find_vortices: find(*given[:4], [0.5])
-"""
-
-
 @needs_mpi
 @pytest.mark.parametrize("points", [[67, 61], [31, 29, 26]])
 def test_holes_that_span_ranks_and_the_vacuum_give_the_same_list(points):
@@ -135,9 +138,8 @@ def test_holes_that_span_ranks_and_the_vacuum_give_the_same_list(points):
         "evolve": {"until": 0},
     }
     run(tree | {"output": {"vortices": {"at": [0]}}}).ok()
-    launch("input.yaml", "--output", "three", ranks=3, prelude=WITH_VACUUM).ok()
-    simulation = simulation_of({"grid": tree["grid"]}, field())
-    one = find_vortices(simulation.psi, simulation.grid, simulation.state.species[0], 0.01, [0.5])
+    launch("input.yaml", "--output", "three", ranks=3).ok()
+    one = rows_of(simulation_of({"grid": tree["grid"]}, field()), 0.01, 0.5)
     found = open_run("three").vortices
     assert len(one) >= 2
     np.testing.assert_allclose([found[c] for c in ("x", "y", "z", "charge")], one.T[1:], atol=1e-7)

@@ -1,0 +1,125 @@
+"""What a measurement is given, and what it defines."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import ValidationError, model_validator
+
+from ispin_mpi.basics.arrays import Array
+from ispin_mpi.basics.errors import InputError
+from ispin_mpi.basics.grid import Grid
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.io.figures import Sheet, label
+from ispin_mpi.io.results import Found, Lines, Rows
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.physics.species import Species
+from ispin_mpi.values.cadence import Cadence
+from ispin_mpi.values.kinds import Context
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One species at one time, from a live run or from a saved state."""
+
+    #: This rank's part of the field. It may hold other species too.
+    psi: Field
+    grid: Grid
+    species: Species
+    t: float
+    scale_factor: float
+    #: The particles in each cell of a component that are Wigner vacuum.
+    vacuum: float
+    #: The run's scale factors. Empty if it has no units.
+    units: Mapping[str, Any]
+    warn: Warn
+
+    @property
+    def values(self) -> Array:
+        """ψ of this species on this rank, indexed [m, x, y, z]. It must not be changed."""
+        return self.psi.data[self.species.rows]
+
+    @property
+    def x(self) -> Sequence[Any]:
+        """The x, y and z of those points, which broadcast."""
+        return self.grid.spread(self.grid.x, self.psi.layout.window)
+
+    def integral(self, values: Array) -> float:
+        """Over the whole box, of what is given at those points. Collective."""
+        return self.grid.cell_volume * float(self.psi.comm.sum(values.sum(dtype=float)))
+
+
+class Measurement(Cadence):
+    """Its fields are its keys, beside the schedule. Its docstring is its line in the manual."""
+
+    #: That of its key under `output`, its file, its picture, and what `open_run` gives.
+    NAME: ClassVar[str]
+    #: The method of a saved state that takes it, if that is not called NAME.
+    METHOD: ClassVar[str] = ""
+    #: Keys that the test of all measurements tries, on atoms in a 3D box of 10 µm.
+    EXAMPLES: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
+    SUFFIX: ClassVar[str]
+
+    @abstractmethod
+    def measure(self, moment: Moment) -> Found:
+        """Collective. What rank 0 returns is stored."""
+
+    @abstractmethod
+    def fields_held(self, components: int, spare: int) -> float:
+        """The most memory that `measure` takes, in components of ψ.
+
+        No species has more than `components`. A field that moves between ranks has `spare` more.
+        """
+
+    @classmethod
+    def draw(cls, found: Found, sheet: Sheet) -> None:
+        """From all times. By default, each number against t."""
+        names = [name for name in found if name not in ("step", "t", "species")]
+        for ax, name in zip(sheet.panels(len(names)), names, strict=True):
+            ax.plot(found["t"], found[name].reshape(len(found["t"]), -1), ".")
+            ax.set(title=name, xlabel=label("t", sheet.units.time))
+
+    @classmethod
+    def by_hand(cls, ndim: int, **keys: Any) -> Self:
+        """For a saved state, which needs no schedule."""
+        try:
+            return cls.model_validate({"at": [0], **keys}, context=Context(ndim=ndim))
+        except ValidationError as error:
+            first = error.errors()[0]
+            problem = getattr(first["input"], "problem", first["msg"].removeprefix("Value error, "))
+            raise InputError(": ".join([*map(str, first["loc"]), problem])) from None
+
+    @model_validator(mode="after")
+    def _has_times(self) -> Self:
+        if not self.is_set:
+            raise ValueError("say when, with every, every_steps, at or at_redshift")
+        return self
+
+    @classmethod
+    @abstractmethod
+    def file(cls, path: Path, units: Mapping[str, Any] | None = None) -> Lines | Rows:
+        """Its results, for one rank to write or read."""
+
+
+class TableMeasurement(Measurement):
+    """It finds any number of things, and `measure` gives columns with an entry for each."""
+
+    SUFFIX = ".csv"
+    #: Each with its format: "" for every digit, or "d" for a whole number.
+    COLUMNS: ClassVar[Mapping[str, str]]
+
+    @classmethod
+    def file(cls, path: Path, units: Mapping[str, Any] | None = None) -> Lines:
+        return Lines(path, cls.COLUMNS)
+
+
+class SeriesMeasurement(Measurement):
+    """`measure` gives the same names each time, and each becomes a dataset with a row a time."""
+
+    SUFFIX = ".h5"
+
+    @classmethod
+    def file(cls, path: Path, units: Mapping[str, Any] | None = None) -> Rows:
+        return Rows(path, units)
