@@ -16,7 +16,7 @@ from pydantic import (
 from ispin_mpi.input.duration import parse_duration
 from ispin_mpi.io.views import Views
 from ispin_mpi.measurements import MEASUREMENTS
-from ispin_mpi.measurements.measurement import Measurement
+from ispin_mpi.measurements.measurement import Footprint, Measurement
 from ispin_mpi.physics.observables.quantities import STORABLE
 from ispin_mpi.values.cadence import Cadence
 from ispin_mpi.values.expressions.expression import Expression
@@ -112,9 +112,9 @@ class Output(_Measured):
         """Those that are asked for."""
         return [wanted for name in MEASUREMENTS if (wanted := getattr(self, name))]
 
-    def fields_held(self, components: int, spare: int) -> float:
-        """The most that any measurement holds. They are taken one at a time."""
-        return max((each.fields_held(components, spare) for each in self.measurements), default=0)
+    def memory(self, of: Footprint) -> float:
+        """The most that any measurement takes, in components of ψ. They come one at a time."""
+        return max((each.memory(of) for each in self.measurements), default=0)
 
     def directory_for(self, input_file: Path) -> Path:
         return self.directory or Path("output", input_file.stem)

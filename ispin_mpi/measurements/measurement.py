@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import ValidationError, model_validator
 
@@ -51,6 +51,18 @@ class Moment:
         return self.grid.cell_volume * float(self.psi.comm.sum(values.sum(dtype=float)))
 
 
+class Footprint(NamedTuple):
+    """What memory depends on. It is counted in components of ψ."""
+
+    #: Those of the largest species.
+    components: int
+    #: What a field that moves between ranks takes beyond its components: 1, or 0 on one rank.
+    spare: int
+    #: What an array of real doubles takes: 1/2, or 1 if ψ is in single precision.
+    doubles: float
+    has_vacuum: bool
+
+
 class Measurement(Cadence):
     """Its fields are its keys, beside the schedule. Its docstring is its line in the manual."""
 
@@ -67,11 +79,8 @@ class Measurement(Cadence):
         """Collective. What rank 0 returns is stored."""
 
     @abstractmethod
-    def fields_held(self, components: int, spare: int) -> float:
-        """The most memory that `measure` takes, in components of ψ.
-
-        No species has more than `components`. A field that moves between ranks has `spare` more.
-        """
+    def memory(self, of: Footprint) -> float:
+        """The most that `measure` takes, in components of ψ. Slabs do not count."""
 
     @classmethod
     def draw(cls, found: Found, sheet: Sheet) -> None:
@@ -82,7 +91,7 @@ class Measurement(Cadence):
             ax.set(title=name, xlabel=label("t", sheet.units.time))
 
     @classmethod
-    def by_hand(cls, ndim: int, **keys: Any) -> Self:
+    def by_hand(cls, ndim: int, **keys: Any) -> "Measurement":
         """For a saved state, which needs no schedule."""
         try:
             return cls.model_validate({"at": [0], **keys}, context=Context(ndim=ndim))
@@ -92,7 +101,7 @@ class Measurement(Cadence):
             raise InputError(": ".join([*map(str, first["loc"]), problem])) from None
 
     @model_validator(mode="after")
-    def _has_times(self) -> Self:
+    def _has_times(self) -> "Measurement":
         if not self.is_set:
             raise ValueError("say when, with every, every_steps, at or at_redshift")
         return self

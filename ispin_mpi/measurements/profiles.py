@@ -6,7 +6,7 @@ from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.io.figures import Sheet, label
 from ispin_mpi.io.results import Found
-from ispin_mpi.measurements.measurement import Moment, SeriesMeasurement
+from ispin_mpi.measurements.measurement import Footprint, Moment, SeriesMeasurement
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
 from ispin_mpi.physics.observables.denoising import denoised
@@ -37,8 +37,8 @@ class Profiles(SeriesMeasurement):
         (mean,) = radial_profile(_pieces(rho), grid.x, grid, found["center"], psi.comm).values
         return found | {"density": mean - spin.components * moment.vacuum / grid.cell_volume}
 
-    def fields_held(self, components: int, spare: int) -> float:
-        return 8 + spare
+    def memory(self, of: Footprint) -> float:
+        return 4 * of.doubles + 3 + of.spare if of.has_vacuum else of.doubles
 
     @classmethod
     def draw(cls, found: Found, sheet: Sheet) -> None:

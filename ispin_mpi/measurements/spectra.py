@@ -17,7 +17,7 @@ from ispin_mpi.basics.grid import Grid
 from ispin_mpi.checks.catalogue import output as checks
 from ispin_mpi.io.figures import Sheet, label, logarithmic_axes
 from ispin_mpi.io.results import Found
-from ispin_mpi.measurements.measurement import Moment, SeriesMeasurement
+from ispin_mpi.measurements.measurement import Footprint, Moment, SeriesMeasurement
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution
 from ispin_mpi.parallel.pencils import Chunk
@@ -39,9 +39,9 @@ class Spectra(SeriesMeasurement):
             moment.warn(checks.KINETIC_MISFIT(f"output.{self.NAME}", misfit, t=moment.t))
         return found
 
-    def fields_held(self, components: int, spare: int) -> float:
+    def memory(self, of: Footprint) -> float:
         """A copy of ψ; or z along three axes, with its imaginary and its real part."""
-        return max(components + spare, 8 + 5 * spare)
+        return max(of.components + of.spare, 8 + 5 * of.spare)
 
     @classmethod
     def draw(cls, found: Found, sheet: Sheet) -> None:

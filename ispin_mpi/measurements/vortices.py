@@ -6,7 +6,7 @@ size, so no length enters and a finer grid finds the same ones.
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pydantic
@@ -15,7 +15,7 @@ from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.io.figures import Sheet, label
 from ispin_mpi.io.results import Found
-from ispin_mpi.measurements.measurement import Moment, TableMeasurement
+from ispin_mpi.measurements.measurement import Footprint, Measurement, Moment, TableMeasurement
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
@@ -38,20 +38,20 @@ class Vortices(TableMeasurement):
 
     NAME = "vortices"
     COLUMNS: ClassVar = {"component": "g", "x": "", "y": "", "z": "", "charge": "d"}
-    EXAMPLES = ({}, {"threshold": 0.2})
+    EXAMPLES = ({}, {"threshold": 0.03})
 
     threshold: Annotated[Positive, pydantic.Field(lt=1)] = 0.01
     """The share of a component's peak density below which the gas counts as empty. A halo's core
     is left aside."""
 
     @pydantic.model_validator(mode="after")
-    def _has_a_plane(self, info: pydantic.ValidationInfo) -> Self:
+    def _has_a_plane(self, info: pydantic.ValidationInfo) -> "Vortices":
         if context_of(info).ndim == 1:
             raise ValueError("vortices need a 2D or 3D grid")
         return self
 
     @classmethod
-    def by_hand(cls, ndim: int, threshold: float = 0.01, **keys: Any) -> Self:
+    def by_hand(cls, ndim: int, threshold: float = 0.01, **keys: Any) -> Measurement:
         """Here the threshold needs no name, and 0 counts every zero."""
         return super().by_hand(ndim, **keys).model_copy(update={"threshold": threshold})
 
@@ -71,8 +71,9 @@ class Vortices(TableMeasurement):
         order = np.lexsort([*found.T[3:0:-1].round(9), *cells.T[::-1], -found[:, 0]])
         return dict(zip(self.COLUMNS, found[order].T, strict=True))
 
-    def fields_held(self, components: int, spare: int) -> float:
-        return 8 + spare
+    def memory(self, of: Footprint) -> float:
+        """Mostly the names of regions, which are whole numbers as long as doubles."""
+        return 8 * of.doubles + of.has_vacuum + 2 * of.spare
 
     @classmethod
     def draw(cls, found: Found, sheet: Sheet) -> None:

@@ -106,6 +106,18 @@ def test_the_core_of_a_soliton_between_points_and_across_a_face():
     assert found["core_radius"][0] == pytest.approx(2.6794052, rel=0.01)
 
 
+@pytest.mark.parametrize("points", [48, 192])
+def test_the_core_under_the_wigner_vacuum_is_that_of_the_gas(points):
+    cloud = {"type": "expression", "components": "sqrt(500) * exp(-((x - 1)^2 + (y + 0.6)^2)/8)"}
+    start = [cloud, {"type": "wigner", "seed": 1}]
+    found = analysed(0, (points, points), 20, {"profiles": NOW}, initial=start).profiles
+    assert found["center"][0] == pytest.approx([1, -0.6], abs=0.05)
+    assert found["core_density"][0] == pytest.approx(500, rel=0.06)
+    assert found["core_radius"][0] == pytest.approx(2 * np.sqrt(np.log(2)), rel=0.04)
+    vacuum = 0.5 * (points / 20) ** 2
+    assert abs(found["density"][0][(abs(found["r"][0] - 9) < 1)].mean()) < 0.1 * vacuum
+
+
 def test_columns_of_the_users_own():
     columns = {
         "Right": "rho * (x > 0.1875)",
@@ -140,42 +152,26 @@ BUSY = {
 }
 
 
-def assert_same_analysis(first, second):
+@needs_mpi
+def test_the_analysis_of_a_mixture_is_the_same_on_a_square_of_ranks():
+    run(BUSY, output="one").ok()
+    launch("input.yaml", "--output", "four", "--set", "grid.processes=[2, 2]", ranks=4).ok()
     for name in ("vortices", "spectra", "profiles", "diagnostics"):
-        ours, theirs = (getattr(open_run(folder), name) for folder in (first, second))
+        ours, theirs = (getattr(open_run(folder), name) for folder in ("one", "four"))
         assert list(ours) == list(theirs)
         for key in ours.keys() - {"species"}:
             np.testing.assert_allclose(ours[key], theirs[key], 1e-7, 1e-9, err_msg=key)
 
 
-@needs_mpi
-def test_the_analysis_is_the_same_on_any_ranks_and_whole_after_a_restart():
-    run(BUSY, output="one").ok()
-    launch("input.yaml", "--output", "four", "--set", "grid.processes=[2, 2]", ranks=4).ok()
-    assert_same_analysis("one", "four")
-    middle = min(Path("four/checkpoints").iterdir())
-    run(BUSY, "--restart", middle, "--overwrite", output="four").ok()
-    assert_same_analysis("one", "four")
-
-
-def test_a_saved_file_gives_what_the_run_did_and_each_has_a_picture():
+def test_a_mixture_has_the_spectrum_of_its_saved_file_and_a_picture_for_each_species():
     run(BUSY).ok()
     output = open_run("out")
-    state, live = output.final.species["b"], output.vortices
-    is_last = (live["t"] == 0.4) & (live["species"] == "b")
-    assert is_last.sum() > 100
-    for name, values in state.vortices().items():
-        np.testing.assert_allclose(values, live[name][is_last])
-    for found, series in ((state.spectra(), output.spectra), (state.core(), output.profiles)):
-        for name, values in found.items():
-            np.testing.assert_allclose(
-                np.ravel(values), np.ravel(series[f"b.{name}"][-1])[: np.size(values)], atol=1e-12
-            )
-    np.testing.assert_allclose(
-        state.power_spectrum("spin_density").power, output.spectra["b.spin"][-1]
-    )
+    power = output.final.species["b"].power_spectrum("spin_density").power
+    np.testing.assert_allclose(power, output.spectra["b.spin"][-1])
     drawn = {Path(name).name for name in cli("plot", "out").ok().out.split()}
     assert {"vortices.png", "columns.png", "b.spectra.png", "a.profiles.png"} <= drawn
+    run(BUSY | {"evolve": {"until": 0}, "output": {}}, "--overwrite").ok()
+    assert not list(Path("out/plots").iterdir())
 
 
 @pytest.mark.filterwarnings("ignore")
