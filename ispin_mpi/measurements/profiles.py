@@ -9,7 +9,7 @@ from ispin_mpi.io.results import Found
 from ispin_mpi.measurements.measurement import Footprint, Moment, SeriesMeasurement
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
-from ispin_mpi.physics.observables.denoising import denoised
+from ispin_mpi.physics.observables.denoising import gas_density
 from ispin_mpi.physics.observables.shells import Pieces, density_peak, radial_profile
 
 
@@ -30,7 +30,7 @@ class Profiles(SeriesMeasurement):
             return _core(rho, grid)
         # The highest point would be the noisiest, so the core is that of the filtered field.
         for row in range(spin.components):
-            rho.data[0] += abs(denoised(psi.part(rows), row, grid, moment.vacuum)[0]) ** 2
+            rho.data[0] += gas_density(psi.part(rows), row, grid, moment.vacuum)
         found = _core(rho, grid)
         # The filter also takes thin gas away. A shell's mean needs only the vacuum's taken off.
         fill()
@@ -38,7 +38,7 @@ class Profiles(SeriesMeasurement):
         return found | {"density": mean - spin.components * moment.vacuum / grid.cell_volume}
 
     def memory(self, of: Footprint) -> float:
-        return 4 * of.doubles + 3 + of.spare if of.has_vacuum else of.doubles
+        return of.doubles + (3 + of.spare) * of.has_vacuum
 
     @classmethod
     def draw(cls, found: Found, sheet: Sheet) -> None:

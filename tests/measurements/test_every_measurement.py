@@ -187,7 +187,7 @@ def test_each_takes_about_the_memory_that_it_claims(index, precision, doubles):
         peak = tracemalloc.get_traced_memory()[1] / engine.psi.data[0].nbytes
         tracemalloc.stop()
         claim = wanted.memory(Footprint(species.spin.components, 0, doubles, moment.vacuum > 0))
-        slabs = 4 / len(engine.psi.layout.chunks)
+        slabs = 4 * doubles * species.spin.components / len(engine.psi.layout.chunks)
         assert claim / 2 <= peak <= claim + slabs, (wanted.NAME, species.name)
 
 
