@@ -93,7 +93,7 @@ def _spread(states: Sequence[SavedState], most: int) -> list[SavedState]:
 
 
 def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
-    from ispin_mpi.analysis import mode_figures, table_figures
+    from ispin_mpi.analysis import table_figures
 
     table, history, units = run.diagnostics, run.ground_state_history, UnitLabels.of(run.summary)
     files = RunDirectory(run.directory)
@@ -108,10 +108,10 @@ def _table_figures(run: RunOutput) -> Iterator[tuple[str, "Figure"]]:
     if bodies := run.particles:
         yield "orbits", table_figures.orbits(bodies, units)
     if excitations := run.excitations:
-        yield "excitations", mode_figures.frequencies(excitations, units)
-        yield "modes", mode_figures.mode_shapes(files.modes, units)
+        yield "excitations", table_figures.frequencies(excitations, units)
+        yield "modes", table_figures.mode_shapes(files.modes, units)
     for name, kind in MEASUREMENTS.items():
-        for prefix, found in kind.file(files.measured[name]).by_picture():
+        for prefix, found in kind.file(run.directory).by_picture():
             sheet = Sheet(units, given.get("grid", {}).get("length", ()))
             kind.draw(found, sheet)
             yield prefix + name, sheet.figure

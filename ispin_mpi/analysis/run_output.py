@@ -95,10 +95,8 @@ def _saved(path: Path, reason: str) -> SavedState:
 
 
 def _results(kind: type[Measurement]) -> property:
-    def read(run: RunOutput) -> dict[str, Array]:
-        return kind.file(run._files.measured[kind.NAME]).read()
-
-    return property(read, doc=f"All of {kind.NAME}{kind.SUFFIX}, by name. Empty if there is none.")
+    text = f"All of {kind.file_name()}, by name. Empty if there is none."
+    return property(lambda run: kind.file(run.directory).read(), doc=text)
 
 
 for _name, _kind in MEASUREMENTS.items():

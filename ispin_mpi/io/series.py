@@ -42,8 +42,23 @@ class Series:
                 f"cannot read {path}: {why_unreadable(error)}. To do without it, move it away"
             ) from None
 
-    def datasets(self) -> dict[str, Array]:
+    def read(self) -> dict[str, Array]:
         return {name: _stacked(rows) for name, rows in self._rows.items()}
+
+    def by_picture(self) -> Iterator[tuple[str, dict[str, Array]]]:
+        """Each species' own datasets and t, with the prefix of its names."""
+        datasets, by_prefix = self.read(), dict[str, dict[str, Array]]()
+        for key in (key for key in datasets if key not in ("step", "t")):
+            species, dot, name = key.rpartition(".")
+            by_prefix.setdefault(species + dot, {"t": datasets["t"]})[name] = datasets[key]
+        yield from by_prefix.items()
+
+    def record(self, step: int, t: float, by_species: Mapping[str, dict[str, Any]]) -> None:
+        """In a mixture, each name begins with its species."""
+        entry: dict[str, Any] = {"step": step, "t": t}
+        for species, found in by_species.items():
+            entry |= {f"{species}.{name}".lstrip("."): value for name, value in found.items()}
+        self.add(entry)
 
     def add(self, entry: Mapping[str, Any]) -> None:
         self._keep(entry)
@@ -73,7 +88,7 @@ class Series:
 
         def fill(file: Any) -> None:
             file.attrs.update(self._attributes)
-            file.update(self.datasets())
+            file.update(self.read())
 
         with writing(self._path, Communicator()) as writer:
             writer.lay_out({})
@@ -92,7 +107,7 @@ class Series:
 
     def _keep(self, entry: Mapping[str, Any]) -> None:
         for name, values in entry.items():
-            self._rows.setdefault(name, []).append(np.asarray(values))
+            self._rows.setdefault(name, []).append(np.array(values))
 
 
 def _waiting_rows(contents: bytes) -> Iterator[dict[str, Any]]:

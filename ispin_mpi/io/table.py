@@ -1,7 +1,7 @@
 """CSV tables, with every digit of each number. The first column counts steps or iterations."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,3 +55,36 @@ def cut_after(path: Path, last: int) -> int | None:
     rows = [line for number, line in numbered if number.isdecimal() and int(number) <= last]
     write_text(path, "".join(f"{line}\n" for line in lines[:1] + rows) if rows else "")
     return int(rows[-1].partition(",")[0]) if rows else None
+
+
+class Lines:
+    """A measurement's table, with any number of lines for each time. It is used like a `Series`."""
+
+    def __init__(self, path: Path, formats: Mapping[str, str]) -> None:
+        self._path, self._formats = path, formats
+        self._kinds: dict[str, type] = {name: int for name in formats if formats[name] == "d"}
+
+    def record(self, step: int, t: float, by_species: Mapping[str, dict[str, Any]]) -> None:
+        rows = []
+        for species, found in by_species.items():
+            columns = [
+                [format(self._kinds.get(name, float)(value), form) for value in found[name]]
+                for name, form in self._formats.items()
+            ]
+            rows += [(step, t, *cells, species) for cells in zip(*columns, strict=True)]
+        names = ["step", "t", *self._formats] + ["species"] * any(by_species)
+        append_rows(self._path, [dict(zip(names, row, strict=False)) for row in rows], names)
+
+    def save(self) -> None:
+        """Lines are in place as soon as they are added."""
+
+    def cut_after(self, step: int) -> None:
+        cut_after(self._path, step)
+
+    def read(self) -> dict[str, Any]:
+        return read_table(self._path, True, species=str, **self._kinds)
+
+    def by_picture(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """All species share one, whose name has no prefix."""
+        if np.size((found := self.read()).get("t", ())):
+            yield "", found

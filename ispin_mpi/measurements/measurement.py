@@ -13,11 +13,15 @@ from ispin_mpi.basics.errors import InputError
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.io.figures import Sheet, label
-from ispin_mpi.io.results import Found, Lines, Rows
+from ispin_mpi.io.series import Series
+from ispin_mpi.io.table import Lines
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.species import Species
 from ispin_mpi.values.cadence import Cadence
 from ispin_mpi.values.kinds import Context
+
+#: Real numbers, or arrays of them, by name.
+Found = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,10 @@ class Measurement(Cadence):
     METHOD: ClassVar[str] = ""
     #: Keys that the test of all measurements tries, on atoms in a 3D box of 10 µm.
     EXAMPLES: ClassVar[Sequence[Mapping[str, Any]]] = ({},)
-    SUFFIX: ClassVar[str]
+    #: Without these, each result is a dataset of NAME.h5, with a row for each time. With them,
+    #: `measure` gives these columns of NAME.csv, with a line for each thing that it finds. Each has
+    #: its format: "" for every digit, or "d" for a whole number.
+    COLUMNS: ClassVar[Mapping[str, str]] = {}
 
     @abstractmethod
     def measure(self, moment: Moment) -> Found:
@@ -107,28 +114,11 @@ class Measurement(Cadence):
         return self
 
     @classmethod
-    @abstractmethod
-    def file(cls, path: Path, units: Mapping[str, Any] | None = None) -> Lines | Rows:
-        """Its results, for one rank to write or read."""
-
-
-class TableMeasurement(Measurement):
-    """It finds any number of things, and `measure` gives columns with an entry for each."""
-
-    SUFFIX = ".csv"
-    #: Each with its format: "" for every digit, or "d" for a whole number.
-    COLUMNS: ClassVar[Mapping[str, str]]
+    def file_name(cls) -> str:
+        return cls.NAME + (".csv" if cls.COLUMNS else ".h5")
 
     @classmethod
-    def file(cls, path: Path, units: Mapping[str, Any] | None = None) -> Lines:
-        return Lines(path, cls.COLUMNS)
-
-
-class SeriesMeasurement(Measurement):
-    """`measure` gives the same names each time, and each becomes a dataset with a row a time."""
-
-    SUFFIX = ".h5"
-
-    @classmethod
-    def file(cls, path: Path, units: Mapping[str, Any] | None = None) -> Rows:
-        return Rows(path, units)
+    def file(cls, directory: Path, units: Mapping[str, Any] | None = None) -> Lines | Series:
+        """Its results in a run's directory, for one rank to write or read."""
+        path = directory / cls.file_name()
+        return Lines(path, cls.COLUMNS) if cls.COLUMNS else Series(path, units)

@@ -5,15 +5,14 @@ import numpy as np
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.io.figures import Sheet, label
-from ispin_mpi.io.results import Found
-from ispin_mpi.measurements.measurement import Footprint, Moment, SeriesMeasurement
+from ispin_mpi.measurements.measurement import Footprint, Found, Measurement, Moment
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
 from ispin_mpi.physics.observables.denoising import gas_density
 from ispin_mpi.physics.observables.shells import Pieces, density_peak, radial_profile
 
 
-class Profiles(SeriesMeasurement):
+class Profiles(Measurement):
     """When to find the core and the radial profile."""
 
     NAME, METHOD = "profiles", "core"

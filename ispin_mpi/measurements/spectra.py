@@ -16,8 +16,7 @@ from ispin_mpi.basics.arrays import Array, scratch
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.checks.catalogue import output as checks
 from ispin_mpi.io.figures import Sheet, label, logarithmic_axes
-from ispin_mpi.io.results import Found
-from ispin_mpi.measurements.measurement import Footprint, Moment, SeriesMeasurement
+from ispin_mpi.measurements.measurement import Footprint, Found, Measurement, Moment
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution
 from ispin_mpi.parallel.pencils import Chunk
@@ -28,7 +27,7 @@ from ispin_mpi.physics.species import Species
 KINETIC_PARTS = ("compressible", "incompressible", "quantum_pressure")
 
 
-class Spectra(SeriesMeasurement):
+class Spectra(Measurement):
     """When to take spectra."""
 
     NAME = "spectra"

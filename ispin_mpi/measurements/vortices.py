@@ -14,8 +14,7 @@ import pydantic
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.io.figures import Sheet, label
-from ispin_mpi.io.results import Found
-from ispin_mpi.measurements.measurement import Footprint, Measurement, Moment, TableMeasurement
+from ispin_mpi.measurements.measurement import Footprint, Found, Measurement, Moment
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.patches import Patch
@@ -33,7 +32,7 @@ _FAINT = 0.01
 _TRAIL = 3000
 
 
-class Vortices(TableMeasurement):
+class Vortices(Measurement):
     """When to [find vortices](analysis.md#during-the-run)."""
 
     NAME = "vortices"

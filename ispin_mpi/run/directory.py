@@ -15,10 +15,10 @@ from ispin_mpi.measurements import MEASUREMENTS
 #: Added to the name of a checkpoint that failed its checks. Such a file is never deleted.
 DAMAGED = ".damaged"
 
-_MEASURED = {name: name + kind.SUFFIX for name, kind in MEASUREMENTS.items()}
-_BY_SPECIES = [name for name, kind in MEASUREMENTS.items() if kind.SUFFIX == ".h5"]
+_MEASURED = [kind.file_name() for kind in MEASUREMENTS.values()]
+_BY_SPECIES = [name for name, kind in MEASUREMENTS.items() if not kind.COLUMNS]
 _OWN = re.compile(
-    rf"({'|'.join(map(re.escape, _MEASURED.values()))}"
+    rf"({'|'.join(map(re.escape, _MEASURED))}"
     r"|(diagnostics|particles)\.csv|excitations\.(h5|csv)"
     r"|summary\.json|final\.h5|ground_state\.(h5|csv)|resolved_input\.yaml"
     r"|(volume|particles|(slice|projection)_[xyz]\w*)\.xdmf"
@@ -44,9 +44,13 @@ class RunDirectory:
         self.ground_state = path / "ground_state.h5"
         self.history = path / "ground_state.csv"
         self.frequencies, self.modes = path / "excitations.csv", path / "excitations.h5"
-        self.measured = {name: path / file for name, file in _MEASURED.items()}
         #: The files that grow as the run goes.
-        self.tables = (self.diagnostics, self.history, self.particles, *self.measured.values())
+        self.tables = (
+            self.diagnostics,
+            self.history,
+            self.particles,
+            *map(path.joinpath, _MEASURED),
+        )
         self.plots = path / "plots"
         self.stop = path / "STOP"
 

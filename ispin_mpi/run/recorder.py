@@ -11,10 +11,10 @@ from ispin_mpi.checks.catalogue import output as checks
 from ispin_mpi.io import particles
 from ispin_mpi.io.durable import cannot_write, sync, write_text
 from ispin_mpi.io.hdf5 import Plan, Writer, writing
-from ispin_mpi.io.results import Lines, Rows
+from ispin_mpi.io.series import Series
 from ispin_mpi.io.snapshot import SnapshotContents
 from ispin_mpi.io.state import describe, psi_path, store_fields
-from ispin_mpi.io.table import append_rows, complete_lines
+from ispin_mpi.io.table import Lines, append_rows, complete_lines
 from ispin_mpi.io.xdmf import XdmfIndex
 from ispin_mpi.io.yt import describe_for_yt
 from ispin_mpi.measurements.measurement import Measurement, Moment
@@ -67,7 +67,7 @@ class Recorder:
         rows = {one.name: one.rows for one in engine.state.species if "psi" in snapshots.fields}
         self._contents = SnapshotContents(snapshots, engine.grid, names, rows)
         self._index = XdmfIndex(directory.path)
-        self._files: dict[str, Lines | Rows] = {}
+        self._files: dict[str, Lines | Series] = {}
 
     def begin(self) -> None:
         self._comm.from_root(lambda: write_text(self._directory.input, self._input))
@@ -98,20 +98,18 @@ class Recorder:
 
         def add() -> None:
             if name not in self._files:
-                path = self._directory.measured[name]
-                self._files[name] = wanted.file(path, engine.settings.unit_attributes)
-            self._files[name].add(engine.steps, engine.t, found)
+                self._files[name] = wanted.file(
+                    self._directory.path, engine.settings.unit_attributes
+                )
+            self._files[name].record(engine.steps, engine.t, found)
 
         with self._stopwatch.section("io"):
             self._comm.from_root(add)
 
     def modes(self, modes: Modes) -> None:
         engine, directory = self._engine, self._directory
-        shape, start = (
-            (*modes.u.shape[:2], *engine.grid.shape),
-            [w.start for w in engine.psi.layout.window],
-        )
-
+        shape = (*modes.u.shape[:2], *engine.grid.shape)
+        start = [part.start for part in engine.psi.layout.window]
         attributes = self._attributes() | modes.summary()
 
         def label(file: Any) -> None:

@@ -193,6 +193,6 @@ def wind_back(directory: RunDirectory, resumed: Resumed, step: int) -> int | Non
     if iteration is not None:
         cut_after(directory.history, iteration)
     cut_after(directory.particles, last_step)
-    for name, path in directory.measured.items():
-        MEASUREMENTS[name].file(path).cut_after(last_step)
+    for kind in MEASUREMENTS.values():
+        kind.file(directory.path).cut_after(last_step)
     return cut_after(directory.diagnostics, last_step)

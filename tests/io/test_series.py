@@ -45,10 +45,10 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_rows(monkeypatch):
         ends.append(path.stat().st_size)
     whole = path.read_bytes()
     expected = [[0.1, 1 / 3, np.nan], rows[1], [np.pi, np.nan, np.nan]]
-    np.testing.assert_array_equal(Series(path).datasets()["r"], expected)
+    np.testing.assert_array_equal(Series(path).read()["r"], expected)
     for size in range(ends[0], ends[-1]):
         path.write_bytes(whole[:size] + bytes(size % 3))
-        assert list(Series(path).datasets()["step"]) == [0, 1][: 1 + (size >= ends[1])]
+        assert list(Series(path).read()["step"]) == [0, 1][: 1 + (size >= ends[1])]
     Series(path).add({"step": 2, "r": rows[2]})
     with h5py.File(path) as file:
         np.testing.assert_array_equal(file["r"], expected)

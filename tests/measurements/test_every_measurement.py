@@ -201,10 +201,10 @@ def test_nothing_outside_its_file_names_a_measurement():
 NEWCOMER = """
 import json
 from ispin_mpi.measurements import MEASUREMENTS
-from ispin_mpi.measurements.measurement import SeriesMeasurement
+from ispin_mpi.measurements.measurement import Measurement
 from ispin_mpi.values.kinds import Positive
 
-class Spread(SeriesMeasurement):
+class Spread(Measurement):
     NAME = "spread"
     power: Positive = 2
 
