@@ -1,22 +1,23 @@
 """`check`: what can be told of a run without allocating its grid."""
 
-import logging
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import starts as checks
+from ispin_mpi.checks.warnings import Warnings
 from ispin_mpi.input.settings import Settings
+from ispin_mpi.input.start import plan_of
 from ispin_mpi.input.with_units.display import physical_values
 from ispin_mpi.io.views import flat_views, volume_view
 from ispin_mpi.parallel.pencils import Chunk, Layout
 from ispin_mpi.parallel.process_grid import better_counts, choose_process_grid, imbalance
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.model import Mixture, Model
+from ispin_mpi.physics.model import Mixture
 from ispin_mpi.physics.observables.quantities import map_names
-from ispin_mpi.physics.soliton import half_density_radius
 from ispin_mpi.run.description import describe_settings
 from ispin_mpi.run.resources import (
     PROGRAM_BYTES,
@@ -30,17 +31,8 @@ from ispin_mpi.solvers.timing.controllers import Controller, FixedStep
 from ispin_mpi.solvers.timing.forecast import forecast
 from ispin_mpi.solvers.timing.limits import FieldLimits
 from ispin_mpi.solvers.timing.tolerance import order_of
-from ispin_mpi.starts import settings as initial
-from ispin_mpi.starts.cosmological import describe_cosmological
-from ispin_mpi.starts.from_file import examine, start_time
-from ispin_mpi.starts.halo import WantedHalo
-from ispin_mpi.starts.noise import power_on
+from ispin_mpi.starts.building import check_start
 from ispin_mpi.starts.particles import describe_particles
-from ispin_mpi.starts.parts import check_fits, offsets
-from ispin_mpi.starts.shapes import soliton_of
-from ispin_mpi.values.expressions.evaluation import evaluate
-
-log = logging.getLogger(__name__)
 
 #: Expressions are tried on about this many points: all of a small grid, planes of a large one.
 _PROBED_POINTS = 2**24
@@ -51,23 +43,17 @@ def check(settings: Settings, ranks: int) -> list[str]:
     """The lines of the report. Warnings go to the log, and mistakes are raised."""
     box = settings.grid
     p, q = choose_process_grid(box.points, ranks, box.processes)
-    grid, memory = box.build(), array_bytes(settings, ranks)
-    chunks = _probes(grid)
-    start, doubts = start_time(settings)
-    for doubt in doubts:
-        log.warning("%s: %s", *doubt)
-    _check_parts(settings, grid, chunks, start)
+    plan, memory, warn = plan_of(settings), array_bytes(settings, ranks), Warnings()
+    grid, chunks = plan.grid, _probes(plan.grid)
+    start = check_start(plan, chunks, warn)
     if settings.has_quench:
         _known_rates(settings.first_mixture, grid, chunks)
     rates = _known_rates(settings.mixture, grid, chunks)
-    particles = describe_particles(settings)
-    _warn_of_slow_sizes(grid)
+    particles = describe_particles(plan, warn)
+    _warn_of_slow_sizes(grid, warn)
     limit, source = memory_limit()
     if memory > limit:
-        log.warning(
-            "a rank needs %s of memory, and here %s allows %s. Check with more --ranks",
-            *(size_text(memory), source, size_text(limit)),
-        )
+        warn(checks.MUCH_MEMORY(needed=size_text(memory), source=source, limit=size_text(limit)))
     lines = [
         *describe_settings(settings),
         *particles,
@@ -80,7 +66,7 @@ def check(settings: Settings, ranks: int) -> list[str]:
         lines += ["in physical units:", *(f"  {line}" for line in physical_values(settings))]
     steps = 0
     if settings.evolve and settings.evolve.until:
-        steps, report = _time_steps(settings, grid, rates, start)
+        steps, report = _time_steps(settings, grid, rates, start, warn)
         lines += report
     return [*lines, _disk_use(settings, grid, steps)]
 
@@ -97,21 +83,18 @@ def _balance(points: Sequence[int], p: int, q: int) -> list[str]:
 
 
 def _time_steps(
-    settings: Settings, grid: Grid, rates: dict[str, float], start: float
+    settings: Settings, grid: Grid, rates: dict[str, float], start: float, warn: Warn
 ) -> tuple[int, list[str]]:
     """The number of steps, and the lines that say what sets them."""
     evolve = settings.evolve
     assert evolve
     hamiltonian = Hamiltonian(settings.mixture, grid)
     order = order_of(evolve, hamiltonian)
-    warnings: dict[str, str] = {}
     limits = FieldLimits(hamiltonian, evolve.cfl, order)
     limits.rates = rates
-    cfl, common = limits.cfl(), (hamiltonian, limits, order, warnings.setdefault)
+    cfl, common = limits.cfl(), (hamiltonian, limits, order, warn)
     controller = FixedStep(*common, evolve.dt) if evolve.dt else Controller(*common)
     counts, shortest = forecast(controller, limits, hamiltonian, start, evolve.until)
-    for message in warnings.values():
-        log.warning("%s", message)
     steps = counts.total()
     lines = [f"time step: the CFL step is at most {cfl.dt:.3g}, set by {cfl.cause}"]
     if evolve.tolerance:
@@ -125,7 +108,7 @@ def _time_steps(
     others = ["the terms that depend on ψ", *limits.collective_causes()]
     lines.append(f"  these may shorten the steps once ψ is known: {'; '.join(others)}")
     if steps > _MANY_STEPS:
-        log.warning("%.1g steps are unlikely to end. Check evolve.until and the model", steps)
+        warn(checks.MANY_STEPS(steps=steps))
     return steps, lines
 
 
@@ -156,49 +139,7 @@ def _known_rates(mixture: Mixture, grid: Grid, chunks: list[Chunk]) -> dict[str,
     return rates
 
 
-def _check_parts(settings: Settings, grid: Grid, chunks: list[Chunk], t: float) -> None:
-    may_be_nonzero = grid.size > _PROBED_POINTS
-    parts = ((start, *part) for start in settings.starts for part in start.parts.items())
-    for (species, model, _, _), key, part in parts:
-        check_fits(part, key, grid, model)
-        may_be_nonzero |= not isinstance(part, initial.ExpressionPart)
-        if isinstance(part, initial.FilePart):
-            count = part.stored_components(model.spin)
-            for doubt in examine(part, key, grid, count, species.name)[1]:
-                log.warning("%s: %s", key, doubt)
-        elif isinstance(part, initial.SolitonPart):
-            _check_soliton(part, key, model, grid, t)
-        elif isinstance(part, initial.HaloPart):
-            WantedHalo(part, key, model, settings, t)
-        elif isinstance(part, initial.CosmologicalPart):
-            log.info("%s: %s", key, describe_cosmological(part, key, model, settings, t))
-            for chunk in chunks:
-                power_on(chunk, grid, part.spectrum, f"{key}.spectrum")
-        elif isinstance(part, initial.ExpressionPart):
-            lines = offsets(part, grid)
-            for i, expression in enumerate(part.components):
-                for x in (grid.spread(lines, chunk.window) for chunk in chunks):
-                    values = evaluate(expression, f"{key}.components[{i}]", x, real=False)
-                    may_be_nonzero |= bool(values.any())
-    if not may_be_nonzero:
-        raise BadValueError("initial", "the starting field is zero everywhere")
-
-
-def _check_soliton(part: initial.SolitonPart, key: str, model: Model, grid: Grid, t: float) -> None:
-    core, dx = half_density_radius(soliton_of(part, key, model, grid.ndim, t)), max(grid.spacing)
-    if core < 1.5 * dx:
-        log.warning(
-            "%s: the soliton is too narrow for the grid. Its density halves at r = %.3g, and the "
-            "points are %.3g apart. Use more points, a smaller box or a smaller norm",
-            *(key, core, dx),
-        )
-    elif 6 * core > min(grid.lengths):
-        log.warning(
-            "%s: the soliton's density halves only at r = %.3g. Use a larger box", key, core
-        )
-
-
-def _warn_of_slow_sizes(grid: Grid) -> None:
+def _warn_of_slow_sizes(grid: Grid, warn: Warn) -> None:
     from ducc0.fft import good_size
 
     for n in sorted(set(grid.shape)):
@@ -208,11 +149,7 @@ def _warn_of_slow_sizes(grid: Grid) -> None:
                 rest //= prime
         if rest > 1:
             axes = ", ".join(a for a, size in zip(AXES, grid.shape, strict=False) if size == n)
-            log.warning(
-                "grid.points: %d (along %s) has a large prime factor and is slow to transform. "
-                "%d is faster",
-                *(n, axes, good_size(n, True)),
-            )
+            warn(checks.SLOW_SIZE("grid.points", points=n, axes=axes, better=good_size(n, True)))
 
 
 def _disk_use(settings: Settings, grid: Grid, steps: float) -> str:

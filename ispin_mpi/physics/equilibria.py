@@ -7,6 +7,7 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.expansion import ScaleFactor
 from ispin_mpi.physics.model import Model
@@ -15,8 +16,6 @@ from ispin_mpi.physics.spin.algebra import Spin
 from ispin_mpi.physics.spin.channels import Pairs
 from ispin_mpi.values.expressions.expression import tree_of, value_of
 from ispin_mpi.values.expressions.tree import combination
-
-NO_THOMAS_FERMI = "a Thomas-Fermi profile needs model.potential and a repulsive contact interaction"
 
 
 def _contact_coupling(model: Model, chi: Array, key: str) -> Coefficient:
@@ -36,7 +35,7 @@ def _contact_coupling(model: Model, chi: Array, key: str) -> Coefficient:
 
 def gravitational_constant(model: Model, key: str) -> float:
     if model.gravity is None:
-        raise BadValueError(key, "this start is bound by gravity. Set model.gravity")
+        raise checks.START_WITHOUT_GRAVITY(key)
     return float(model.gravity.G)
 
 
@@ -85,16 +84,12 @@ def soliton(
     a = ScaleFactor(model.expansion).over(t, t)
     contact = Coefficient(0.0) if chi is None else _contact_coupling(model, chi, key)
     if not contact.is_uniform:
-        raise BadValueError(key, "self_interaction needs couplings that do not vary in space")
+        raise checks.SOLITON_WITH_UNEVEN_COUPLINGS(key)
     coupling = contact.over(t, t) / a
     try:
         return soliton_profile(ndim, norm, newton, model.mass, coupling)
     except TooHeavyError as error:
-        raise BadValueError(
-            f"{key}.norm",
-            f"with this attraction no soliton holds more than N = {error.largest_norm:.5g}. "
-            "Lower the norm or the attraction, or drop self_interaction to watch it collapse",
-        ) from None
+        raise checks.SOLITON_TOO_HEAVY(f"{key}.norm", most=error.largest_norm) from None
     except ArithmeticError as error:
         raise BadValueError(key, f"the repulsion is too strong: {error}") from None
 
@@ -102,6 +97,6 @@ def soliton(
 def trap_and_repulsion(model: Model, chi: Array, key: str) -> tuple[Coefficient, Coefficient]:
     """U and g, for the Thomas-Fermi profile ρ = max(μ − U, 0)/g."""
     if model.potential is None:
-        raise BadValueError(key, NO_THOMAS_FERMI)
+        raise checks.NO_THOMAS_FERMI(key)
     coupling = _contact_coupling(model, chi, key).times(ScaleFactor(model.expansion), -3)
     return Coefficient(model.potential, "model.potential"), coupling

@@ -23,7 +23,6 @@ from ispin_mpi.run.restart import (
 from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.ground_state.search import Search
 from ispin_mpi.solvers.timing.landing import SAME_TIME
-from ispin_mpi.starts.settings import FilePart
 from ispin_mpi.values.files.sources import checksum_of, use_copy
 
 log = logging.getLogger(__name__)
@@ -222,7 +221,7 @@ class Opener:
                 stored = directory.input.read_text("utf-8")
                 require_same_run(stored, directory.input, self._engine.settings, "search")
         settings = self._engine.settings
-        sources = [part.path for part in settings.parts.values() if isinstance(part, FilePart)]
+        sources = [path for part in settings.parts.values() for path in part.files]
         sources += [file.path for file in (settings.data or {}).values()]
         if settings.particles and settings.particles.path:
             sources.append(settings.particles.path)
@@ -265,4 +264,4 @@ def _copy(key: str, file: DataFile, copy: Path) -> None:
         if checksum_of(copy) == file.sha256:
             return
         copy.unlink()
-    raise BadValueError(key, f"{file.path} has changed since the input was read. Opening again")
+    raise BadValueError(key, f"{file.path} has changed since the input was read. Start again")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import h5py
 
-from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.io.particles import description
 from ispin_mpi.parallel.communicator import Communicator
@@ -17,7 +17,6 @@ from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.solvers.damped import DampedStepper
 from ispin_mpi.solvers.excitations.modes import guards_for
-from ispin_mpi.starts.settings import CosmologicalPart, FilePart, HaloPart, RandomPart
 from ispin_mpi.values.files.foreign import is_an_array_file
 
 #: Python, the libraries and the compiled kernels.
@@ -79,16 +78,19 @@ def array_bytes(settings: Settings, ranks: int) -> float:
     ) * particle_bytes(settings)
 
 
-def _components_held(settings: Settings, spare: int) -> int:
+def _components_held(settings: Settings, spare: int) -> float:
     """By ψ and its copies."""
     components = settings.mixture.components
-    kinds = {type(part) for part in settings.parts.values()}
-    copies = 1 + bool(kinds & {FilePart, RandomPart, HaloPart})
-    scratch = 3 * (1 + spare) * bool(kinds & {HaloPart, CosmologicalPart})
+    copies = 1
     if settings.ground_state:
         copies = 4 if settings.ground_state.method == "cg" else 2
     if settings.excitations:  # Up to six fields a mode, each with two images, and some to work in.
         copies += 24 * (settings.excitations.modes + guards_for(settings.excitations.modes))
+    size = 8 if settings.grid.precision == "single" else 16
+    # The parts are built one at a time, and before any copy is made.
+    building = max(part.memory(components, spare, size) for part in settings.parts.values())
+    scratch = building / size - (copies - 1) * (components + spare)
+
     scratch = max(scratch, 8 * (1 + spare) * bool(settings.output.spectra))
     checks_steps = settings.evolve and settings.evolve.tolerance  # That takes two more.
     return max(
@@ -132,9 +134,7 @@ def require_memory(settings: Settings, comm: Communicator) -> None:
             remedy = (
                 "Use more nodes" if source == "the machine" else "Raise --mem, or use more nodes"
             )
-            raise BadValueError(
-                "grid.points",
-                f"this run needs about {size_text(each * here)} of memory for the {here} rank(s) "
-                f"on {host}, where {source} allows {size_text(limit)}. {remedy}, fewer points, or "
-                "grid.precision: single",
+            sizes = {"needed": size_text(each * here), "limit": size_text(limit)}
+            raise checks.NOT_ENOUGH_MEMORY(
+                "grid.points", ranks=here, host=host, source=source, remedy=remedy, **sizes
             )

@@ -13,7 +13,6 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.species import Species
 from ispin_mpi.solvers.engine import Engine
-from ispin_mpi.starts.settings import DrawnPart, HaloPart
 
 
 def is_reordered(old: Settings, new: Settings) -> bool:
@@ -27,8 +26,8 @@ def meaning_of_the_order(old: Settings, new: Settings, stage: str) -> str | None
         return "numbers are counted by the mass of the first"
     changes = [change for start in old.starts for change in start.changes.values()]
     if (
-        any(isinstance(part, DrawnPart | HaloPart) for part in old.parts.values())
-        or (stage == "evolve" and any(change.noise or change.wigner for change in changes))
+        any(part.is_noisy or part.draws() for part in old.parts.values())
+        or (stage == "evolve" and any(change.draws() for change in changes))
         or any(bath.is_noisy for bath in _hamiltonian(old).baths.values())
     ):
         return "each draws its random numbers by its place in the list"

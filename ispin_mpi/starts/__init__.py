@@ -1,1 +1,1 @@
-"""Starting fields."""
+"""Starting fields. Each start is a file in `types/`, and all else here is their machinery."""

@@ -9,11 +9,12 @@ import numpy as np
 import yaml
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.input.settings import Settings
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.io import particles as stored
 from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY
-from ispin_mpi.starts.settings import FilePart
+from ispin_mpi.starts.part import Plan
 from ispin_mpi.values.files.versions import open_state
 
 
@@ -28,40 +29,34 @@ class Carried:
     others: list[int] | None
 
 
-def carried_particles(settings: Settings) -> tuple[Carried | None, list[tuple[str, str]]]:
-    """What this input has in common with that run's goes on. And any doubts, each with its key."""
-    given, found, doubts = settings.particles, None, []
-    parts = [(key, part) for key, part in settings.parts.items() if isinstance(part, FilePart)]
-    for key, part in parts:
-        own = part.keep_time is not False and h5py.is_hdf5(part.path)
-        if not (held := own and stored.description(part.path)):
+def carried_particles(plan: Plan) -> tuple[Carried | None, list[Finding]]:
+    """What this input has in common with that run's goes on. And any warnings."""
+    given, found, findings = plan.particles, None, []
+    for key, part in plan.parts.items():
+        path = part.file_of_particles()
+        if not (path and h5py.is_hdf5(path) and (held := stored.description(path))):
             continue
-        (count, _, attributes), earlier = held, _earlier_particles(part.path)
-        is_named = bool(given and given.path and given.path.resolve() == part.path.resolve())
-        text = ""
+        count, _, attributes = held
+        is_named = bool(given and given.path and given.path.resolve() == path.resolve())
         if not given:
-            text = (
-                f"the file's {count} particle(s) are left out. To keep them, add particles: "
-                f"{{path: {part.path}}} with a softening. To start anew, keep_time: false"
-            )
-        elif not part.keep_time:
+            findings.append(checks.PARTICLES_LEFT_OUT(key, count=count, path=path))
+        elif not part.keeps_time:
             if attributes.get("t") and not is_named:
-                text = (
-                    f"the file is at t = {attributes['t']:g}, but the particles start where this "
-                    "input puts them. To go on with the file's, add keep_time: true. To start "
-                    "anew, keep_time: false"
-                )
+                findings.append(checks.PARTICLES_START_ANEW(key, t=attributes["t"]))
         elif found:
-            if found.path.resolve() != part.path.resolve():
-                text = f"its particles are left out, as those of {found.path} go on"
+            if found.path.resolve() != path.resolve():
+                findings.append(checks.PARTICLES_OF_TWO_FILES(key, path=found.path))
         else:
-            scales = stored.conversion(attributes, settings.unit_attributes)
+            scales = stored.conversion(attributes, plan.units)
             scales = np.ones(7) if scales is None else scales
-            found, text = _match(given, earlier, part.path, scales, held[:2], is_named)
-            if not text and any(any(shift or ()) for shift in (part.center, part.velocity)):
-                text = "center and velocity move the file's field, but not its particles"
-        doubts += [(key, text)] * bool(text)
-    return found, doubts
+            found, lost = _match(given, _earlier_particles(path), path, scales, held[:2], is_named)
+            if lost:
+                findings.append(
+                    checks.PARTICLES_NOT_MATCHED(key, lost=lost, count=count, path=path)
+                )
+            elif any(any(shift or ()) for shift in (part.center, part.velocity)):
+                findings.append(checks.PARTICLES_NOT_MOVED(key))
+    return found, findings
 
 
 def _earlier_particles(path: Path) -> dict[str, Any]:
@@ -76,8 +71,11 @@ def _match(
     scales: Array,
     held: tuple[int, Array],
     is_named: bool,
-) -> tuple[Carried, str]:
-    """A body is known by how it started. Its mass may have changed, and so may the list's order."""
+) -> tuple[Carried, int]:
+    """A body is known by how it started. Its mass may have changed, and so may the list's order.
+
+    Also returns how many of the file's are left out.
+    """
     count, is_fixed = held
     listed = dict(enumerate(earlier.get("bodies", ())))
     first_other, rows = len(listed), {}
@@ -96,16 +94,11 @@ def _match(
             del listed[rows[index]]
     others: list[int] | None = list(range(first_other, is_fixed.size))
     if is_named:
-        return Carried(path, scales, rows, [*listed, *(others or ())]), ""
+        return Carried(path, scales, rows, [*listed, *(others or ())]), 0
     lost = len(listed)
     if not _has_the_same_file(given, earlier, scales):
         others, lost = None, lost + count - first_other
-    text = (
-        f"{lost} of the file's {count} particle(s) are left out, as this input does not give them "
-        "as that run's did. Any others start where this input puts them. To go on with all, "
-        f"repeat that run's particles, or give particles.path: {path}"
-    )
-    return Carried(path, scales, rows, others), text * bool(lost)
+    return Carried(path, scales, rows, others), lost
 
 
 def _has_the_same_file(given: ParticleSettings, earlier: dict[str, Any], scales: Array) -> bool:

@@ -6,54 +6,38 @@ from collections.abc import Callable
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.basics.grid import Grid
-from ispin_mpi.input.settings import Settings
 from ispin_mpi.parallel.pencils import Chunk
-from ispin_mpi.physics.equilibria import gravitational_constant, is_in_open_space
 from ispin_mpi.physics.expansion import Expansion, ScaleFactor
-from ispin_mpi.physics.model import Model
 from ispin_mpi.starts.noise import power_on
+from ispin_mpi.starts.part import Surroundings
 from ispin_mpi.starts.probe import DIRECTIONS, WEIGHTS, probe
-from ispin_mpi.starts.settings import CosmologicalPart
+from ispin_mpi.values.expressions.expression import Expression
 from ispin_mpi.values.units.system import constant
-
-
-def cosmology_of(part: CosmologicalPart, key: str, model: Model, settings: Settings) -> Expansion:
-    gravitational_constant(model, key)
-    if not (model.expansion and model.expansion.H0):
-        raise BadValueError(key, "this start needs model.expansion, by H0, omega_m and redshift")
-    if is_in_open_space(model):
-        raise BadValueError(
-            key,
-            "this start is a piece of an endless universe, and in open space the box would fall "
-            "in on itself. Set model.gravity.boundary: periodic",
-        )
-    if part.fuzzy_cutoff and not settings.scale_factors:
-        raise BadValueError(f"{key}.fuzzy_cutoff", "it is a fit in eV and Mpc, and so needs units")
-    return model.expansion
 
 
 class CosmicSpectrum:
     def __init__(
-        self, part: CosmologicalPart, key: str, model: Model, settings: Settings, t: float
+        self,
+        spectrum: Expression,
+        redshift: float | None,
+        is_cut_off: bool,
+        cosmology: Expansion,
+        at: Surroundings,
     ) -> None:
-        self._part, self._key, self._mass = part, f"{key}.spectrum", model.mass
-        self._units = settings.scale_factors
-        self.grid = Grid(
-            settings.grid.points, settings.grid.length
-        )  # The true k, on a lattice too.
-        self.cosmology = cosmology = cosmology_of(part, key, model, settings)
+        self._spectrum, self._key, self._mass = spectrum, f"{at.key}.spectrum", at.model.mass
+        self.cosmology, self._units = cosmology, at.plan.units
+        self.grid = Grid(at.grid.shape, at.grid.lengths)  # The true k, on a lattice too.
         #: At the start, and where the given spectrum holds.
-        self.a = ScaleFactor(cosmology).over(t, t)
-        self._given_a = self.a if part.redshift is None else 1 / (1 + part.redshift)
+        self.a = ScaleFactor(cosmology).over(at.t, at.t)
+        self._given_a = self.a if redshift is None else 1 / (1 + redshift)
         self._gain = cosmology.growth(self.a)[0] / cosmology.growth(self._given_a)[0]
-        self._transfer = _fuzzy_transfer(model, settings) if part.fuzzy_cutoff else np.ones_like
+        self._transfer = _fuzzy_transfer(at) if is_cut_off else np.ones_like
 
     def power(self, chunk: Chunk) -> Array:
         """P at the start, on a chunk of modes."""
         k = np.sqrt(self.grid.total_k_squared(chunk.window))
-        given = power_on(chunk, self.grid, self._part.spectrum, self._key)
+        given = power_on(chunk, self.grid, self._spectrum, self._key)
         return np.asarray(given * (k > 0) * (self._gain * self._transfer(k)) ** 2)
 
     def pressure(self, k_squared: Array, a: float) -> Array:
@@ -96,12 +80,12 @@ class CosmicSpectrum:
         from scipy.special import spherical_jn
 
         assert self._units and self.cosmology.H0
-        hubble = self.cosmology.H0 / self._units.time_in_s
-        radius, step = 8e5 / hubble / self._units.length_in_m, 0.005  # 8 × 100 km/s over H0.
+        hubble = self.cosmology.H0 / self._units["time_in_s"]
+        radius, step = 8e5 / hubble / self._units["length_in_m"], 0.005  # 8 × 100 km/s over H0.
         x = np.exp(np.arange(-9, 9, step))
         k = x[:, None] / radius
         kx, ky, kz = (k * n for n in DIRECTIONS.T)
-        given = np.broadcast_to(self._part.spectrum(k=k, kx=kx, ky=ky, kz=kz), kx.shape).real
+        given = np.broadcast_to(self._spectrum(k=k, kx=kx, ky=ky, kz=kz), kx.shape).real
         power = given @ WEIGHTS * self._transfer(k[:, 0]) ** 2
         is_known = np.isfinite(power) & (power >= 0)
         x, power = x[is_known], power[is_known] / (2 * np.pi**2 * radius**3)
@@ -134,12 +118,11 @@ def growth_rate(y: Array) -> Array:
     return np.clip(1 - y * y * (np.cos(y) + y * np.sin(y)) / (2 * np.where(g, g, 1)), -2, 2)
 
 
-def _fuzzy_transfer(model: Model, settings: Settings) -> Callable[[Array], Array]:
+def _fuzzy_transfer(at: Surroundings) -> Callable[[Array], Array]:
     """That of Hu, Barkana and Gruzinov (2000)."""
-    factors = settings.scale_factors
-    assert factors
-    kilograms = factors.particle_mass_in_kg * model.mass / settings.mixture.kinds[0].mass
+    units, first = at.plan.units, at.plan.mixture.kinds[0]
+    kilograms = units["particle_mass_in_kg"] * at.model.mass / first.mass
     m22 = kilograms * constant("speed_of_light") ** 2 / constant("eV") / 1e-22
-    jeans = 9 * math.sqrt(m22) * factors.length_in_m / constant("Mpc")
+    jeans = 9 * math.sqrt(m22) * units["length_in_m"] / constant("Mpc")
     scale = 1.61 * m22 ** (1 / 18) / jeans
     return lambda k: abs(np.cos((scale * k) ** 3)) / (1 + (scale * k) ** 8)

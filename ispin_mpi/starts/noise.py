@@ -10,9 +10,7 @@ from ispin_mpi.basics.arrays import Array, Window
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.basics.hashing import gaussian_noise, stream_of
-from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk
-from ispin_mpi.parallel.transforms import multiply
 from ispin_mpi.values.expressions.evaluation import require_covered
 from ispin_mpi.values.expressions.expression import Expression
 from ispin_mpi.values.expressions.syntax import ExpressionError
@@ -42,20 +40,3 @@ def power_on(chunk: Chunk, grid: Grid, spectrum: Expression, key: str) -> Array:
         require_covered(spectrum, key, np.isnan(power), k=k, kx=kx, ky=ky, kz=kz)
         raise BadValueError(key, "the spectrum must be finite, real and not negative")
     return np.asarray(power.real)
-
-
-def random_field(
-    field: Field, rows: slice, grid: Grid, spectrum: Expression, seed: int, key: str
-) -> None:
-    """Fill each component with a Gaussian random field: ⟨|ψ|²⟩ = ∫ P(k) dᵈk/(2π)ᵈ. Collective."""
-
-    def amplitudes(chunk: Chunk) -> Array:
-        return np.sqrt(power_on(chunk, grid, spectrum, key) / grid.cell_volume)
-
-    def draw(chunk: Chunk) -> None:
-        amplitudes(chunk)  # Mistakes show here, before any rank is in a transform.
-        field[chunk] = white_noise(grid, chunk.window, rows, seed)
-
-    with field.comm.together():
-        field.sweep(draw)
-    multiply(field, lambda chunk, modes: np.multiply(modes, amplitudes(chunk), out=modes))

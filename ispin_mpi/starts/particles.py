@@ -5,19 +5,21 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import BadValueError, Doubt, RunError
-from ispin_mpi.input.settings import Settings
+from ispin_mpi.basics.errors import BadValueError, RunError
+from ispin_mpi.checks.catalogue import Finding, Warn
+from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.io import particles as stored
 from ispin_mpi.io.state import DamagedFileError, unreadable
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY, Particles
 from ispin_mpi.starts.carried import Carried, carried_particles
+from ispin_mpi.starts.part import Plan
 from ispin_mpi.values.files.foreign import is_an_array_file
 from ispin_mpi.values.files.headers import name_and_unit
 from ispin_mpi.values.files.particles import NAMES, open_rows
@@ -42,26 +44,27 @@ class _Source(NamedTuple):
     origin: str = ""
 
 
-def _warn(key: str, text: str) -> None:
-    log.warning("%s: %s", key, text)
+def first_particles(plan: Plan, comm: Communicator, warn: Warn | None = None) -> Particles:
+    """Each rank gets a run of the file's rows. Text is parsed by rank 0 alone. Collective.
 
-
-def first_particles(settings: Settings, comm: Communicator, doubt: Doubt = _warn) -> Particles:
-    """Each rank gets a run of the file's rows. Text is parsed by rank 0 alone. Collective."""
-    given = settings.particles
+    Without `warn` it is silent, for a start that only looks at them.
+    """
+    given = plan.particles
     assert given
-    carried, _ = comm.from_root(lambda: carried_particles(settings))
+    carried, _ = comm.from_root(lambda: carried_particles(plan))
     path = given.path if not carried or carried.others is None else None
     is_text = comm.from_root(lambda: bool(path and path.is_file() and not is_an_array_file(path)))
-    doubts: dict[str, str] = {}
+    findings: list[Finding] = []
     with ExitStack() as stack:
         with comm.together():
             if comm.is_root or not is_text:
-                source = stack.enter_context(_source(settings, carried, doubts.setdefault))
+                source = stack.enter_context(_source(plan, carried, findings.append))
         bodies, is_fixed, size = comm.from_root(lambda: source[:3])
-        for key, text in comm.from_root(lambda: doubts).items():
-            doubt(key, text)
-        log.info("%s", comm.from_root(lambda: _described(source, settings)))
+        findings, text = comm.from_root(lambda: (findings, _described(source, plan)))
+        if warn:
+            log.info("%s", text)
+            for finding in findings:
+                warn(finding)
         runs = [slice(size * r // comm.size, size * (r + 1) // comm.size) for r in range(comm.size)]
         own = runs[comm.rank]
         with comm.together():
@@ -75,22 +78,22 @@ def first_particles(settings: Settings, comm: Communicator, doubt: Doubt = _warn
     return _numbered(bodies, is_fixed, swarm, size, comm)
 
 
-def describe_particles(settings: Settings) -> list[str]:
+def describe_particles(plan: Plan, warn: Warn) -> list[str]:
     """What `first_particles` would log. It reads them all, on this rank alone."""
-    if not settings.particles:
+    if not plan.particles:
         return []
-    with _source(settings, carried_particles(settings)[0], _warn) as source:
-        return [_described(source, settings)]
+    with _source(plan, carried_particles(plan)[0], warn) as source:
+        return [_described(source, plan)]
 
 
-def _described(source: _Source, settings: Settings) -> str:
+def _described(source: _Source, plan: Plan) -> str:
     starts = range(0, source.size, _ROWS_AT_A_TIME)
     mass, ends = source.bodies[:, MASS].sum(), [source.bodies[:, POSITION]]
     for table in (source.read(slice(i, min(i + _ROWS_AT_A_TIME, source.size))) for i in starts):
         mass += table[:, MASS].sum()
         ends += [table[:, POSITION].min(0), table[:, POSITION].max(0)]
     spans = zip("xyz", np.vstack(ends).T, strict=True)
-    units = settings.unit_attributes
+    units = plan.units
     return (
         f"particles: {len(source.bodies) + source.size} in all, of total mass "
         f"{mass / stored.mass_of_one(units):.6g} {units.get('number_unit', '')}".rstrip()
@@ -127,8 +130,8 @@ def _numbered(
 
 
 @contextmanager
-def _source(settings: Settings, carried: Carried | None, doubt: Doubt) -> Iterator[_Source]:
-    given = settings.particles
+def _source(plan: Plan, carried: Carried | None, warn: Warn) -> Iterator[_Source]:
+    given = plan.particles
     assert given
     bodies = np.array([[*b.position, *b.velocity, b.mass] for b in given.bodies]).reshape(-1, 7)
     is_fixed = np.array([b.fixed for b in given.bodies], bool)
@@ -144,7 +147,7 @@ def _source(settings: Settings, carried: Carried | None, doubt: Doubt) -> Iterat
         origin = f". {len(carried.rows) + len(more.bodies) + more.size} go on from {carried.path}"
     with ExitStack() as stack:
         if given.path and (not carried or carried.others is None):
-            more = stack.enter_context(_of_the_file(settings, given.path, doubt))
+            more = stack.enter_context(_of_the_file(plan, given.path, warn))
         bodies, is_fixed = np.vstack([bodies, more.bodies]), np.append(is_fixed, more.is_fixed)
         yield _Source(bodies, is_fixed, more.size, more.read, origin + more.origin)
 
@@ -168,8 +171,8 @@ def _checked(table: Array, scales: Array) -> Array:
 
 
 @contextmanager
-def _of_the_file(settings: Settings, path: Path, doubt: Doubt) -> Iterator[_Source]:
-    given, factors, scales = settings.particles, settings.unit_attributes, np.ones(7)
+def _of_the_file(plan: Plan, path: Path, warn: Warn) -> Iterator[_Source]:
+    given, factors, scales = plan.particles, plan.units, np.ones(7)
     assert given
     units = given.length_unit, given.velocity_unit, given.mass_unit
     scales[POSITION], scales[VELOCITY], scales[MASS] = (unit or 1 for unit in units)
@@ -187,8 +190,8 @@ def _of_the_file(settings: Settings, path: Path, doubt: Doubt) -> Iterator[_Sour
             with open_rows(path, given.columns, given.decimal) as (size, read, labels):
                 if not size:
                     raise ValueError("it holds no particles")
-                for key, text in _other_units(labels, np.roll(scales, 1), settings).items():
-                    doubt(key, text)
+                for finding in _other_units(labels, np.roll(scales, 1), plan.units):
+                    warn(finding)
                 yield _Source(
                     *(np.zeros((0, 7)), np.zeros(0, bool), size),
                     lambda rows: _checked(np.roll(read(rows), -1, axis=1), scales),
@@ -202,17 +205,17 @@ def _of_the_file(settings: Settings, path: Path, doubt: Doubt) -> Iterator[_Sour
         ) from None
 
 
-def _other_units(labels: Sequence[str], scales: Array, settings: Settings) -> dict[str, str]:
-    """Doubts by key, where the header names a unit that is known, and the input another."""
-    if not (factors := settings.scale_factors):
-        return {}
-    length, speed = factors.length_in_m, factors.length_in_m / factors.time_in_s
-    keys = [("mass", stored.kilograms_of_one(settings.unit_attributes))]
+def _other_units(labels: Sequence[str], scales: Array, units: dict[str, Any]) -> list[Finding]:
+    """Where the header names a unit that is known, and the input another. One for each key."""
+    if not units:
+        return []
+    length, speed = units["length_in_m"], units["length_in_m"] / units["time_in_s"]
+    keys = [("mass", stored.kilograms_of_one(units))]
     keys += [("length", length)] * 3 + [("velocity", speed)] * 3
     found = {}
     for label, scale, (key, size) in zip(labels, scales, keys, strict=False):
         with suppress(ValueError):
             named = read_quantity(name_and_unit(label)[1], SI, {}).value()
             if not math.isclose(named, scale * size, rel_tol=1e-3):
-                found[f"particles.{key}_unit"] = f"the header has '{label}', but this unit is used"
-    return found
+                found[key] = checks.OTHER_UNIT_OF_PARTICLES(f"particles.{key}_unit", label=label)
+    return list(found.values())

@@ -1,50 +1,72 @@
 """The starting field, as a sum of parts. It is built chunk by chunk."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import BadValueError, Doubt
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.basics.grid import AXES, Grid
-from ispin_mpi.input.settings import Settings
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.physics.model import Model
-from ispin_mpi.starts.settings import HaloPart, Part, SolitonPart
-from ispin_mpi.starts.shapes import shape_of
-from ispin_mpi.starts.site import Shape, Site
+from ispin_mpi.starts.part import Part, Plan, Shape, Surroundings
 from ispin_mpi.starts.spinor import spinor_at
-from ispin_mpi.starts.winding import winding_fault
+from ispin_mpi.starts.winding import warn_of_winding
 from ispin_mpi.values.expressions.evaluation import evaluate
 
 
-def fill(
-    psi: Field, settings: Settings, grid: Grid, t: float, seeds: Mapping[str, int], doubt: Doubt
-) -> None:
+def fill(psi: Field, plan: Plan, t: float, seeds: Mapping[str, int], warn: Warn) -> None:
     """Set each species to the sum of its parts at time t. Collective."""
     psi.data[...] = 0
-    for species, model, parts, _ in settings.starts:
-        own = psi.part(species.rows)
+    for part, at in _checked(plan, t, seeds, psi.comm, warn):
+        _add(part, at, psi.part(at.species.rows))
+    if not 0 < _number(psi, plan.grid, psi.__getitem__) < np.inf:
+        raise _is_zero(plan)
+
+
+def try_parts(plan: Plan, t: float, chunks: Sequence[Chunk], warn: Warn) -> None:
+    """What `fill` would find without a field. Formulas are tried on these chunks."""
+    may_be_nonzero = sum(math.prod(chunk.shape) for chunk in chunks) < plan.grid.size
+    for part, at in _checked(plan, t, {}, Communicator(), warn):
+        for chunk in chunks:
+            may_be_nonzero |= part.try_on(at, chunk)
+            if part.phase:
+                evaluate(part.phase, f"{at.key}.phase", at.x(chunk))
+    if not may_be_nonzero:
+        raise _is_zero(plan)
+
+
+def _is_zero(plan: Plan) -> BadValueError:
+    key = "species" if plan.mixture.species else "initial"
+    return BadValueError(key, "the starting field is zero everywhere, or overflows")
+
+
+def _checked(
+    plan: Plan, t: float, seeds: Mapping[str, int], comm: Communicator, warn: Warn
+) -> Iterator[tuple[Part, Surroundings]]:
+    for species, model, parts, _ in plan.starts:
         for key, part in parts.items():
-            check_fits(part, key, grid, model)
-            lines, seed = offsets(part, grid), seeds.get(key, 0)
-            _add(part, Site(key, grid, species, model, own, lines, t, doubt, settings, seed))
-    if not 0 < _number(psi, grid, psi.__getitem__) < np.inf:
-        key = "species" if settings.species else "initial"
-        raise BadValueError(key, "the starting field is zero everywhere, or overflows")
+            _require_fit(part, key, plan.grid, model)
+            lines, seed = _offsets(part, plan.grid), seeds.get(key, 0)
+            at = Surroundings(key, species, model, plan, t, lines, seed, comm, warn)
+            yield part, replace(at, checked=part.check(at))
 
 
-def offsets(part: Part, grid: Grid) -> list[Array]:
+def _offsets(part: Part, grid: Grid) -> list[Array]:
     """The points of each axis, measured from the part's centre."""
     lines = [x - center for x, center in zip(grid.x, part.center or (0, 0, 0), strict=False)]
-    if isinstance(part, SolitonPart | HaloPart):  # One near one face continues from the other.
+    if part.wraps:
         return [x - box * np.round(x / box) for x, box in zip(lines, grid.lengths, strict=True)]
     return lines
 
 
-def check_fits(part: Part, key: str, grid: Grid, model: Model) -> None:
+def _require_fit(part: Part, key: str, grid: Grid, model: Model) -> None:
     for a, center, box in zip(AXES, part.center or (), grid.lengths, strict=False):
         if abs(center) > box / 2:
             raise BadValueError(
@@ -67,32 +89,29 @@ def phase_of(part: Part, model: Model, x: Sequence[Array]) -> Array:
     return moving + (part.phase(x=x[0], y=x[1], z=x[2]) if part.phase else np.zeros(()))
 
 
-def _add(part: Part, site: Site) -> None:
-    psi, spin, shape = site.psi, site.species.spin, shape_of(part, site)
+def _add(part: Part, at: Surroundings, psi: Field) -> None:
+    spin, shape = at.species.spin, part.shape(at, psi)
 
     def values(chunk: Chunk) -> Array:
-        x, result = site.x(chunk), shape(chunk)
+        x, result = at.x(chunk), shape(chunk)
         if len(result) == 1:
-            result = result * spinor_at(part, site.key, spin, x)
+            result = result * spinor_at(part.spinor, part.basis, at.key, spin, x)
         for speed, position in zip(part.velocity or (), x, strict=False):
-            result = result * np.exp(1j * site.model.mass * speed * position)
+            result = result * np.exp(1j * at.model.mass * speed * position)
         if part.phase:
-            result = result * np.exp(1j * evaluate(part.phase, f"{site.key}.phase", x))
+            result = result * np.exp(1j * evaluate(part.phase, f"{at.key}.phase", x))
         return np.broadcast_to(result, (spin.components, *chunk.shape))
 
     factor = 1.0
     if part.norm is not None:
-        found = _number(psi, site.grid, values)
+        found = _number(psi, at.grid, values)
         if not 0 < found < np.inf:
-            raise BadValueError(site.key, "this part is zero on the grid, or overflows")
+            raise BadValueError(at.key, "this part is zero on the grid, or overflows")
         factor = np.sqrt(part.norm / found)
 
-    if part.phase and (
-        fault := winding_fault(
-            partial(phase_of, part, site.model), values, psi, site.grid, site.lines
-        )
-    ):
-        site.doubt(f"{site.key}.phase", fault)
+    if part.phase:
+        phase = partial(phase_of, part, at.model)
+        warn_of_winding(phase, values, psi, at.grid, at.lines, f"{at.key}.phase", at.warn)
 
     def add(chunk: Chunk) -> None:
         psi[chunk] += factor * values(chunk)

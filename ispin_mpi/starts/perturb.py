@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import Doubt
 from ispin_mpi.basics.grid import Grid
-from ispin_mpi.input.settings import SpeciesStart
+from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.starts.noise import vacuum_amplitude, white_noise
+from ispin_mpi.starts.part import SpeciesStart
 from ispin_mpi.starts.parts import phase_of
-from ispin_mpi.starts.settings import Perturbation
-from ispin_mpi.starts.winding import winding_fault
+from ispin_mpi.starts.perturbation import Perturbation
+from ispin_mpi.starts.winding import warn_of_winding
 from ispin_mpi.values.expressions.evaluation import evaluate, evaluate_direction
 from ispin_mpi.values.expressions.expression import Expression
 
@@ -44,7 +44,7 @@ def perturb(
 
 
 def check_winding(
-    psi: Field, start: SpeciesStart, is_relaxed: bool, grid: Grid, doubt: Doubt
+    psi: Field, start: SpeciesStart, is_relaxed: bool, grid: Grid, warn: Warn
 ) -> None:
     """The phases of all the changes add up, and to that of a single part. Collective."""
     (part, *others), psi = start.parts.values(), psi.part(start.species.rows)
@@ -64,5 +64,4 @@ def check_winding(
         if change.rotate and change.rotate.angle.variables:
             windings[f"{key}.rotate.angle"] = partial(twist, change.rotate.angle)
     for key, phase in windings.items():
-        if fault := winding_fault(phase, psi.__getitem__, psi, grid, grid.x):
-            doubt(key, fault)
+        warn_of_winding(phase, psi.__getitem__, psi, grid, grid.x, key, warn)

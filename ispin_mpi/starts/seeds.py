@@ -6,13 +6,10 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations, count
 from typing import Any, NamedTuple
 
-import yaml
-
 from ispin_mpi.basics.hashing import default_seed, stream_of
-from ispin_mpi.input.settings import Settings, SpeciesStart
-from ispin_mpi.starts.settings import CosmologicalPart, FilePart, HaloPart, Part, WignerPart
-from ispin_mpi.values.files.foreign import open_arrays
-from ispin_mpi.values.files.versions import open_state
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import starts as checks
+from ispin_mpi.starts.part import Plan, SpeciesStart
 
 
 class Source(NamedTuple):
@@ -26,17 +23,13 @@ class Source(NamedTuple):
         return self.kind == other.kind and bool(self.species & other.species)
 
 
-def sources_of(settings: Settings) -> dict[str, Source]:
-    """By key. A cosmological δ is left out, as its species are meant to share it."""
+def sources_of(plan: Plan) -> dict[str, Source]:
+    """By key."""
     found: dict[str, Source] = {}
-    for start in settings.starts:
-        drawn = {key: c.noise or c.wigner for key, c in start.changes.items()}
-        for key, block in (start.parts | drawn).items():
-            if block and hasattr(block, "seed") and not isinstance(block, CosmologicalPart):
-                kind = "halo" if isinstance(block, HaloPart) else "white"
-                found.setdefault(key, Source(kind, block.seed, set())).species.add(
-                    start.species.name
-                )
+    for start in plan.starts:
+        for key, block in (start.parts | start.changes).items():
+            if drawn := block.draws():
+                found.setdefault(key, Source(*drawn, set())).species.add(start.species.name)
     return found
 
 
@@ -57,14 +50,13 @@ def shared_seeds(sources: Mapping[str, Source]) -> Iterator[tuple[str, str]]:
             yield first, second
 
 
-def is_the_vacuum(part: Part, spin: float) -> bool:
-    return isinstance(part, WignerPart) and not part.norm and not (spin and part.spinor)
-
-
 def vacuum_keys(start: SpeciesStart) -> list[str]:
     """The parts and the changes that add half a particle to every mode of a species."""
-    parts = [key for key, part in start.parts.items() if is_the_vacuum(part, start.model.spin)]
-    return parts + [key for key, change in start.changes.items() if change.wigner]
+    return [
+        key
+        for key, part in start.parts.items()
+        if part.is_vacuum and not part.norm and not (start.model.spin and part.spinor)
+    ] + [key for key, change in start.changes.items() if change.wigner]
 
 
 class PastNoise(NamedTuple):
@@ -108,43 +100,26 @@ def noise_in(attributes: Mapping[str, Any], tree: Mapping[str, Any]) -> PastNois
     return PastNoise(vacuum, dict(seeds))
 
 
-class Inheritance(NamedTuple):
-    """What a start takes over from the noisy runs whose files it reads."""
+def inherit(plan: Plan, sources: Mapping[str, Source]) -> tuple[int, list[str], list[Finding]]:
+    """From the noisy runs whose files a start reads. On this rank alone.
 
-    salt: int = 0
-    #: The species that come with the vacuum.
-    vacuum: frozenset[str] = frozenset()
-    seeds: frozenset[tuple[str, int]] = frozenset()
-    #: The parts whose vacuum is no longer half a particle a mode.
-    spoilt: tuple[str, ...] = ()
-
-
-def inheritance(settings: Settings) -> Inheritance:
-    """On this rank alone. A search wipes the past out."""
-    salt, vacuum, seeds, spoilt = 0, set(), set(), []
-    for start in settings.starts if not settings.ground_state else ():
+    Returns the salt of the default seeds, the species that come with the vacuum, and warnings.
+    """
+    salt, vacuum, found = 0, [], []
+    for start in () if plan.is_relaxed else plan.starts:  # A search wipes the past out.
         for key, part in start.parts.items():
-            if not isinstance(part, FilePart) or not (found := _past_of(part, start.species.name)):
+            if not (run := part.earlier_run(key, start.species.name)):
                 continue
-            past, step, name, shape = found
-            salt = past.next_salt(step) or salt
-            seeds |= {(kind, seed) for kind, used in past.seeds.items() for seed in used}
-            if name in past.vacuum and (part.norm or part.spinor or shape != settings.grid.points):
-                spoilt.append(key)
-            elif name in past.vacuum:
-                vacuum.add(start.species.name)
-    return Inheritance(salt, frozenset(vacuum), frozenset(seeds), tuple(spoilt))
-
-
-def _past_of(part: FilePart, species: str) -> tuple[PastNoise, int, str, tuple[int, ...]] | None:
-    """Also the file's step, and the species and the points that are read from it."""
-    with open_arrays(part.path) as contents:
-        attributes, own = contents.attributes, f"species/{species}/psi"
-        dataset = part.dataset or (own if own in contents.arrays else "psi")
-        if "format_version" not in attributes or dataset not in contents.arrays:
-            return None
-        attributes, shape = dict(attributes), tuple(contents.arrays[dataset].shape[1:])
-    with open_state(part.path) as file:
-        text = file["input"][()].decode()
-    name = dataset.strip("/").removeprefix("species/").removesuffix("psi").strip("/")
-    return noise_in(attributes, yaml.safe_load(text)), int(attributes["step"]), name, shape
+            past = noise_in(run.attributes, run.input)
+            salt = past.next_salt(int(run.attributes["step"])) or salt
+            for other, source in sources.items():
+                if source.seed in past.seeds.get(source.kind, ()):
+                    found.append(checks.SEED_OF_THE_FILE(other, seed=source.seed))
+            if run.species not in past.vacuum:
+                continue
+            if part.norm or part.spinor or run.points != plan.grid.shape:
+                found.append(checks.VACUUM_OF_THE_FILE_CHANGED(key))
+            else:
+                vacuum.append(start.species.name)
+                found += map(checks.VACUUM_IN_THE_FILE, vacuum_keys(start))
+    return salt, vacuum, found

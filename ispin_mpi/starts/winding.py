@@ -6,29 +6,33 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk
 
 #: The share of the norm that may be aliased without a word.
 _LIMIT = 1e-3
 #: The step of a derivative, in cells.
-_HAIR = 1e-4
+_STEP = 1e-4
 
 
-def winding_fault(
+def warn_of_winding(
     phase: Callable[[Sequence[Array]], Array],
     values: Callable[[Chunk], Array],
     psi: Field,
     grid: Grid,
     lines: Sequence[Array],
-) -> str | None:
+    key: str,
+    warn: Warn,
+) -> None:
     """`values` gives the field that takes the phase, at the points `lines`. Collective."""
 
     def gradient(x: list[Array], axis: int, cells: float) -> Array:
         def at(shift: float) -> Array:
             return phase([p + (a == axis) * shift * grid.spacing[axis] for a, p in enumerate(x)])
 
-        return (at(cells + _HAIR) - at(cells)).real / _HAIR
+        return (at(cells + _STEP) - at(cells)).real / _STEP
 
     def sums(chunk: Chunk) -> list[float]:
         x, rho = grid.spread(lines, chunk.window), np.sum(abs(values(chunk)) ** 2, 0, dtype=float)
@@ -44,11 +48,7 @@ def winding_fault(
     with psi.comm.together():  # The values may prove to be bad.
         by_chunk = psi.sweep(sums)
     total, *lost = psi.comm.sum(np.sum(by_chunk, axis=0)).tolist()
-    if max(lost) <= _LIMIT * total:
-        return None
-    axis = int(np.argmax(lost))
-    return (
-        f"for {lost[axis] / total:.2g} of the norm it turns by more than π from one point to the "
-        f"next along {AXES[axis]}, so it aliases to another velocity. The grid carries k up to "
-        f"{np.pi / grid.spacing[axis]:.3g}. Use more points"
-    )
+    if max(lost) > _LIMIT * total:
+        axis = int(np.argmax(lost))
+        k = np.pi / grid.spacing[axis]
+        warn(checks.ALIASED_PHASE(key, share=lost[axis] / total, axis=AXES[axis], k=k))

@@ -8,8 +8,7 @@ import pytest
 
 from ispin_mpi import open_run
 from ispin_mpi.physics import halo
-from ispin_mpi.starts.cosmological import describe_cosmological
-from support import (
+from support import cli, write_input, (
     cli,
     distance,
     field,
@@ -281,8 +280,8 @@ def test_a_collapse_that_outruns_the_grid_is_noticed_between_rows():
 
 
 def described(tree):
-    settings = settings_of(tree)
-    return describe_cosmological(settings.initial[0], "initial", settings.model, settings, 0.0)
+    said = cli("check", write_input(tree)).ok().out
+    return next(line for line in said.splitlines() if "expected rms" in line)
 
 
 def figure(text, before):

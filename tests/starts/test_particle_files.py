@@ -9,6 +9,7 @@ import pytest
 from scipy.io import savemat
 
 from ispin_mpi import InputError
+from ispin_mpi.input.start import plan_of
 from ispin_mpi.io.particles import in_run_units
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.starts.particles import first_particles
@@ -30,7 +31,7 @@ def with_particles(tree=BOX, **keys):
 
 def read(path, **keys):
     settings = settings_of(with_particles(path=str(path), **keys))
-    return first_particles(settings, Communicator()).swarm[:, :7]
+    return first_particles(plan_of(settings), Communicator()).swarm[:, :7]
 
 
 def saved(run="out"):
@@ -85,7 +86,7 @@ def test_text_takes_little_more_memory_than_its_numbers():
     np.savetxt("stars.txt", stars := np.random.default_rng(0).random((40_000, 7)))
     settings = settings_of(with_particles(path="stars.txt"))
     tracemalloc.start()
-    first_particles(settings, Communicator())
+    first_particles(plan_of(settings), Communicator())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * stars.nbytes

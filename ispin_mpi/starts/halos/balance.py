@@ -7,27 +7,28 @@ component of the velocity. A rate counts by what it does in a crossing time.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import BadValueError
-from ispin_mpi.input.settings import Settings
+from ispin_mpi.checks.catalogue import Caution
+from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.parallel.field import Field
-from ispin_mpi.parallel.pencils import Chunk
+from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.physics import term as kinds
 from ispin_mpi.physics.effects import LeftOut
 from ispin_mpi.physics.sample import Sample
-from ispin_mpi.starts.halo_wells import Pull
+from ispin_mpi.starts.halos.wanted import WantedHalo
+from ispin_mpi.starts.halos.wells import Pull
+from ispin_mpi.starts.part import Surroundings
+from ispin_mpi.starts.parts import fill
 from ispin_mpi.starts.probe import DIRECTIONS, WEIGHTS, probe
-from ispin_mpi.starts.settings import HaloPart
-from ispin_mpi.starts.site import Site
-from ispin_mpi.starts.wanted_halo import WantedHalo
 
 #: The change of density that gets a warning. Matter that orbits in a halo is meant to stir it.
 LIMIT, LIMIT_OF_MATTER = 0.1, 0.25
-_SETTLE = "or let the halo settle for some crossing times before you measure it"
 
 
 class Region(NamedTuple):
@@ -42,28 +43,24 @@ class Region(NamedTuple):
     crossing_time: float
 
 
-def warn_of_imbalance(halo: WantedHalo, density: Array, site: Site) -> None:
+def warn_of_imbalance(halo: WantedHalo, density: Array, at: Surroundings, pencils: Pencils) -> None:
     """`density` is the mean that the halo was built with. Collective."""
-    if site.settings.ground_state:  # It is only where a search begins.
+    if at.plan.is_relaxed:  # It is only where a search begins.
         return
-    regions = [_region(halo, density, share) for share in (0.1, 0.9999)]
-    rest = _other_parts(halo, [region.radius for region in regions], site)
-    found: dict[tuple[str, str], float] = {}
-    for region, (mass, densities) in zip(regions, rest, strict=True):
-        for what, remedy, size, limit in _upsets(halo, region, mass, densities):
+    rest = _other_parts(halo, at, pencils)
+    found: dict[tuple[Caution, str], float] = {}
+    for region in (_region(halo, density, share) for share in (0.1, 0.9999)):
+        mass = _mass_within(region.radius, rest, halo, at) if rest else 0.0
+        for check, key, size, limit in _upsets(halo, region, mass, _densities(rest, halo, region)):
             if size > limit:
-                found[what, remedy] = max(size, found.get((what, remedy), 0.0))
-    for (what, remedy), size in found.items():
+                found[check, key] = max(size, found.get((check, key), 0.0))
+    for (check, key), size in found.items():
         amount = f"about {size:.0%}" if size < 0.6 else "as much as itself"
-        site.doubt(
-            site.key,
-            f"the halo's balance leaves out {what}, which may change its density by {amount}. "
-            f"{remedy}, {_SETTLE}",
-        )
+        at.warn(check(at.key, cause=key, amount=amount))
 
 
 def _region(halo: WantedHalo, density: Array, share: float) -> Region:
-    r, a = halo.r, halo.seat.a
+    r, a = halo.frame.r, halo.frame.a
     enclosed = 4 * np.pi * r[0] * np.cumsum(density * r * r)
     mass = share * enclosed[-1]
     radius, shells = (
@@ -79,31 +76,22 @@ def _region(halo: WantedHalo, density: Array, share: float) -> Region:
 
 def _upsets(
     halo: WantedHalo, region: Region, other_mass: float, other_densities: Array
-) -> Iterator[tuple[str, str, float, float]]:
-    """What it is, the remedy, its size and its limit."""
+) -> Iterator[tuple[Caution, str, float, float]]:
+    """The warning, any key that causes it, its size and its limit."""
     for pull in halo.pulls:
-        yield (
-            f"the part of the pull of {pull.key} that is not round and steady about its centre",
-            "Give the two one centre and one velocity, weaken that part",
-            _unevenness(pull, halo, region),
-            LIMIT_OF_MATTER if pull.is_matter else LIMIT,
-        )
+        limit = LIMIT_OF_MATTER if pull.is_matter else LIMIT
+        yield checks.HALO_IN_AN_UNEVEN_PULL, pull.key, _unevenness(pull, halo, region), limit
     for term in halo.terms:
         if isinstance(term.effects.halo, LeftOut):
             size = _size_of(term, halo, region, other_densities)
-            yield term.setup.key, "Weaken that, keep it clear of the halo", size, LIMIT
-    yield (
-        "the mass of the parts of the start that are no halos",
-        "Make them lighter, use core_radius for a soliton at its centre",
-        abs(other_mass) / region.mass,
-        LIMIT,
-    )
-    t, a = halo.seat.t, halo.hamiltonian.scale_factor
+            yield checks.HALO_WITH_A_TERM, term.setup.key, size, LIMIT
+    yield checks.HALO_WITH_OTHER_PARTS, "", abs(other_mass) / region.mass, LIMIT
+    t, a = halo.frame.t, halo.hamiltonian.scale_factor
     growth = _worst(
         lambda later: abs(math.log(a.over(t + later, t + later) / a.over(t, t))),
         region.crossing_time,
     )
-    yield "the expansion", "Use a denser halo, start later", growth, LIMIT
+    yield checks.HALO_WITH_EXPANSION, "", growth, LIMIT
 
 
 def _unevenness(pull: Pull, halo: WantedHalo, region: Region) -> float:
@@ -111,7 +99,7 @@ def _unevenness(pull: Pull, halo: WantedHalo, region: Region) -> float:
     roots = np.sqrt(np.tile(WEIGHTS, region.shells.size) / region.shells.size)
     # A constant does nothing, and neither does an even pull in free fall.
     idle = np.column_stack([roots, *(roots * points.reshape(-1, 3).T)[: 3 * pull.is_matter]])
-    built_in = np.interp(region.shells, halo.r, pull.round)[:, None]
+    built_in = np.interp(region.shells, halo.frame.r, pull.round)[:, None]
 
     def size(later: float) -> float:
         rest = roots * (pull.at(points, later) - built_in).ravel()
@@ -131,8 +119,8 @@ def _worst(size: Callable[[float], float], span: float) -> float:
 
 
 def _size_of(term: kinds.Term, halo: WantedHalo, region: Region, others: Array) -> float:
-    mu, seat = halo.species.mass, halo.seat
-    heat, time = mu * region.variance / seat.a**2, region.crossing_time
+    mu, frame = halo.species.mass, halo.frame
+    heat, time = mu * region.variance / frame.a**2, region.crossing_time
     at, weights = _sample(halo, region, others, term.is_in_drift)
 
     def mean(values: Any) -> Any:
@@ -142,16 +130,16 @@ def _size_of(term: kinds.Term, halo: WantedHalo, region: Region, others: Array) 
         span = 5 * time * region.radius / region.shells[8]  # It goes on, crossing after crossing.
         return float(mean(-np.expm1(-term.decay_rate(at) * span)))
     if isinstance(term, kinds.Bath):  # It damps towards its μ, and cuts off the fast waves.
-        level = mu * mean(np.interp(_distances(halo, at), halo.r, halo.phi)) + 1.5 * heat
-        distance = abs(level - term.chemical_potential.over(seat.t, seat.t)) + heat
+        level = mu * mean(np.interp(_distances(halo, at), halo.frame.r, halo.phi)) + 1.5 * heat
+        distance = abs(level - term.chemical_potential.over(frame.t, frame.t)) + heat
         return float(2 * term.damping * distance * time + 2 * math.exp(-term.cutoff / heat / 1.5))
     if term.is_long_range or not isinstance(term, kinds.EnergyTerm):
         densities = {one: float(mean(at.of(one).rho)) for one in halo.hamiltonian.species}
-        gas = kinds.Gas(densities[halo.species], float(at.rho.max()), seat.t, densities)
+        gas = kinds.Gas(densities[halo.species], float(at.rho.max()), frame.t, densities)
         return term.ripple_rate(gas) / kinds.GROWTH / heat
 
     def size(later: float) -> float:
-        now = halo.hamiltonian.sample(at.chunk, at.whole, seat.t + later, at.transformed)
+        now = halo.hamiltonian.sample(at.chunk, at.whole, frame.t + later, at.transformed)
         parts = _parts_of(term, now.of(term.species))
         if term.is_external and term.partner is not term.species:  # It turns one into the other.
             return math.sqrt(sum(mean(abs(v) ** 2) for v in parts)) * time
@@ -187,8 +175,8 @@ def _spinor(components: int) -> Array:
 
 def _near(halo: WantedHalo, radius: float) -> list[Array]:
     """The indices of at most 33 points along each axis, across a sphere about the centre."""
-    grid, found = halo.seat.grid, []
-    for center, dx, n in zip(halo.center, grid.spacing, grid.shape, strict=True):
+    grid, found = halo.frame.grid, []
+    for center, dx, n in zip(halo.frame.center, grid.spacing, grid.shape, strict=True):
         reach = min(math.ceil(radius / dx), (n - 1) // 2)
         steps = np.arange(0, reach + 1, max(math.ceil(reach / 16), 1))
         found.append(np.unique((round(center / dx) + n // 2 + np.append(steps, -steps)) % n))
@@ -198,7 +186,7 @@ def _near(halo: WantedHalo, radius: float) -> list[Array]:
 def _distances(halo: WantedHalo, at: Sample, center: Array | None = None) -> Array:
     x = np.stack(np.broadcast_arrays(*at.grid.spread(at.grid.x, at.chunk.window)), -1)
     return np.linalg.norm(
-        halo.seat.wrapped(x - (halo.center if center is None else center)), axis=-1
+        halo.frame.wrapped(x - (halo.frame.center if center is None else center)), axis=-1
     )
 
 
@@ -206,71 +194,66 @@ def _sample(
     halo: WantedHalo, region: Region, others: Array, of_modes: bool
 ) -> tuple[Sample, Array]:
     """Points of a field with the start's mean densities, or modes; and the halo's share in each."""
-    hamiltonian, seat, mu = halo.hamiltonian, halo.seat, halo.species.mass
+    hamiltonian, frame, mu = halo.hamiltonian, halo.frame, halo.species.mass
     chunk = probe(_near(halo, region.radius))
     whole = np.zeros((hamiltonian.species[-1].rows.stop, *chunk.shape), complex)
-    at = hamiltonian.sample(chunk, whole, seat.t).of(halo.species)
+    at = hamiltonian.sample(chunk, whole, frame.t).of(halo.species)
     if of_modes:
         width, lines = mu * math.sqrt(region.variance), []
-        for k, speed in zip(seat.grid.k, halo.velocity, strict=True):
+        for k, speed in zip(frame.grid.k, halo.frame.velocity, strict=True):
             wanted = mu * speed + width * np.linspace(-3, 3, 13)
             lines.append(np.unique(abs(k - wanted[:, None]).argmin(1)))
         chunk = probe(lines)
-        at = hamiltonian.sample(chunk, np.empty(0), seat.t, range(3)).of(halo.species)
-        square = sum((k - mu * v) ** 2 for k, v in zip(at.k, halo.velocity, strict=True))
+        at = hamiltonian.sample(chunk, np.empty(0), frame.t, range(3)).of(halo.species)
+        square = sum((k - mu * v) ** 2 for k, v in zip(at.k, halo.frame.velocity, strict=True))
         weights = np.exp((np.min(square) - square) / (2 * width**2))
         return at, weights / weights.sum()
     for species, rho in zip(hamiltonian.species, others, strict=True):
-        for ball in (ball for its, ball in halo.halos.values() if its is species):
+        for ball in (ball for ball in halo.balls.values() if ball.species == species.name):
             rho = (
                 rho
                 + np.interp(_distances(halo, at, ball.center), ball.r, ball.built) / species.mass
             )
         whole[species.rows] = _spinor(species.spin.components) * np.sqrt(rho)
     distances = _distances(halo, at)
-    weights = np.interp(distances - distances.min(), halo.r, region.density)
+    weights = np.interp(distances - distances.min(), halo.frame.r, region.density)
     return at, weights / weights.sum()
 
 
-def _other_parts(halo: WantedHalo, radii: list[float], site: Site) -> Iterator[tuple[float, Array]]:
-    """For each radius: the mass within it of the parts that are no halos, and each species'
-    density of them on the points of `_near`."""
-    from ispin_mpi.starts.parts import fill  # Which itself builds halos.
-
-    grid, species = site.grid, halo.hamiltonian.species
-    psi = None
-    if any(not isinstance(part, HaloPart) for part in site.settings.parts.values()):
-        psi = Field(site.psi.pencils, species[-1].rows.stop)
-        with suppress(BadValueError):  # They may be zero. A mistake shows when they are built.
-            fill(psi, _without_halos(site.settings), grid, site.t, {}, lambda *_: None)
-    for radius in radii:
-        lines = _near(halo, radius)
-        densities, mass = np.zeros((len(species), *(line.size for line in lines))), 0.0
-        if psi:
-            window = psi.layout.window
-            held = [(w.start <= i) & (i < w.stop) for i, w in zip(lines, window, strict=True)]
-            own = np.ix_(*(i[h] - w.start for i, h, w in zip(lines, held, window, strict=True)))
-            for one, out in zip(species, densities, strict=True):
-                out[np.ix_(*held)] = np.sum(abs(psi.data[one.rows][(slice(None), *own)]) ** 2, 0)
-            densities, mass = psi.comm.sum(densities), _mass_within(radius, psi, halo, site)
-        yield mass, densities
+def _other_parts(halo: WantedHalo, at: Surroundings, pencils: Pencils) -> Field | None:
+    """The sum of the parts that are no halos."""
+    starts = [
+        start._replace(parts={k: part for k, part in start.parts.items() if k not in halo.balls})
+        for start in at.plan.starts
+    ]
+    if not any(start.parts for start in starts):
+        return None
+    psi = Field(pencils, at.plan.mixture.components)
+    with suppress(BadValueError):  # They may be zero. A mistake shows when they are built.
+        fill(psi, replace(at.plan, starts=starts), at.t, {}, lambda _: None)
+    return psi
 
 
-def _mass_within(radius: float, psi: Field, halo: WantedHalo, site: Site) -> float:
+def _densities(psi: Field | None, halo: WantedHalo, region: Region) -> Array:
+    """That of each species, on the points of `_near`."""
+    lines, species = _near(halo, region.radius), halo.hamiltonian.species
+    densities = np.zeros((len(species), *(line.size for line in lines)))
+    if not psi:
+        return densities
+    window = psi.layout.window
+    held = [(w.start <= i) & (i < w.stop) for i, w in zip(lines, window, strict=True)]
+    own = np.ix_(*(i[h] - w.start for i, h, w in zip(lines, held, window, strict=True)))
+    for one, out in zip(species, densities, strict=True):
+        out[np.ix_(*held)] = np.sum(abs(psi.data[one.rows][(slice(None), *own)]) ** 2, 0)
+    return psi.comm.sum(densities)
+
+
+def _mass_within(radius: float, psi: Field, halo: WantedHalo, at: Surroundings) -> float:
     def sums(chunk: Chunk) -> list[Any]:
         each = halo.hamiltonian.species
         rho = sum(one.mass * one.spin.number_density(psi[chunk][one.rows]) for one in each)
-        inside = sum(x * x for x in site.x(chunk)) < radius**2
-        return [np.sum(rho * inside), np.sum(inside), np.sum(rho) / site.grid.size]
+        inside = sum(x * x for x in at.x(chunk)) < radius**2
+        return [np.sum(rho * inside), np.sum(inside), np.sum(rho) / at.grid.size]
 
     mass, points, mean = psi.total(sums)
-    return float(mass - halo.seat.is_periodic * mean * points) * site.grid.cell_volume
-
-
-def _without_halos(settings: Settings) -> Settings:
-    def kept(block: Any) -> Any:
-        parts = tuple(part for part in block.initial or () if not isinstance(part, HaloPart))
-        return block.model_copy(update={"initial": parts})
-
-    species = settings.species and {name: kept(one) for name, one in settings.species.items()}
-    return kept(settings).model_copy(update={"species": species})
+    return float(mass - halo.frame.is_periodic * mean * points) * at.grid.cell_volume

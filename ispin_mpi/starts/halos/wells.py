@@ -7,12 +7,12 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
-from ispin_mpi.input.settings import Settings
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.physics.effects import INCLUDED
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY
 from ispin_mpi.physics.term import ScalarTerm, Term
+from ispin_mpi.starts.part import Plan
 from ispin_mpi.starts.particles import first_particles
 from ispin_mpi.starts.probe import DIRECTIONS, WEIGHTS, probe
 
@@ -27,7 +27,7 @@ class Pull(NamedTuple):
     is_matter: bool
 
 
-class Seat(NamedTuple):
+class HaloFrame(NamedTuple):
     """Where and when a halo starts. Potentials and velocities are a² times those of physics."""
 
     grid: Grid
@@ -61,62 +61,64 @@ def is_a_well(term: Term) -> bool:
     return is_a_potential and term.effects.halo is INCLUDED
 
 
-def pull_of_term(term: Term, hamiltonian: Hamiltonian, seat: Seat) -> Pull:
+def pull_of_term(term: Term, hamiltonian: Hamiltonian, frame: HaloFrame) -> Pull:
     assert isinstance(term, ScalarTerm)
 
     def at(points: Array, later: float) -> Array:
-        x = seat.wrapped(points + seat.center + seat.velocity * later / seat.a**2)
-        x = np.clip(x, [line[0] for line in seat.grid.x], [line[-1] for line in seat.grid.x])
-        sample = hamiltonian.sample(probe([]), np.empty(0), seat.t + later).of(term.species)
+        x = frame.wrapped(points + frame.center + frame.velocity * later / frame.a**2)
+        x = np.clip(x, [line[0] for line in frame.grid.x], [line[-1] for line in frame.grid.x])
+        sample = hamiltonian.sample(probe([]), np.empty(0), frame.t + later).of(term.species)
         sample.x = [np.atleast_3d(along) for along in np.moveaxis(x, -1, 0)]
         values = np.broadcast_to(term.potential(sample), sample.x[0].shape)
-        return np.asarray(values.reshape(x.shape[:-1]) * seat.a**2 / term.species.mass)
+        return np.asarray(values.reshape(x.shape[:-1]) * frame.a**2 / term.species.mass)
 
-    inside = seat.r[seat.r <= seat.radius]
+    inside = frame.r[frame.r <= frame.radius]
     mean = at(inside[:, None, None] * DIRECTIONS, 0.0) @ WEIGHTS
-    return Pull(term.setup.key, seat.continued(mean), at, False)
+    return Pull(term.setup.key, frame.continued(mean), at, False)
 
 
-def pull_of_halo(key: str, r: Array, phi: Array, place: Array, velocity: Array, seat: Seat) -> Pull:
+def pull_of_halo(
+    key: str, r: Array, phi: Array, place: Array, velocity: Array, frame: HaloFrame
+) -> Pull:
     """Of another halo, with the potential Φ(r) about its own centre."""
 
     def at(points: Array, later: float) -> Array:
-        moved = place - seat.center + (velocity - seat.velocity) * later / seat.a**2
-        distance = np.linalg.norm(seat.apart(points - moved), axis=-1)
+        moved = place - frame.center + (velocity - frame.velocity) * later / frame.a**2
+        distance = np.linalg.norm(frame.apart(points - moved), axis=-1)
         return np.asarray(np.interp(distance, r, phi) * r[-1] / np.maximum(distance, r[-1]))
 
-    return Pull(key, at(seat.r[:, None, None] * DIRECTIONS, 0.0) @ WEIGHTS, at, True)
+    return Pull(key, at(frame.r[:, None, None] * DIRECTIONS, 0.0) @ WEIGHTS, at, True)
 
 
 def pulls_of_particles(
-    settings: Settings, comm: Communicator, seat: Seat
+    plan: Plan, comm: Communicator, frame: HaloFrame
 ) -> Iterator[tuple[Pull, float]]:
     """With their mass. They are taken to move together. Collective."""
-    if not settings.particles:
+    if not plan.particles:
         return
-    particles, softening = first_particles(settings, comm), settings.particles.softening
-    clumps = _clumps(particles.bodies, seat) + comm.sum(_clumps(particles.swarm, seat))
+    particles, softening = first_particles(plan, comm), plan.particles.softening
+    clumps = _clumps(particles.bodies, frame) + comm.sum(_clumps(particles.swarm, frame))
     clumps = clumps[clumps[:, 0] > 0]
     if not (masses := clumps[:, 0]).size:
         return
     s, towards = clumps[:, 1] / masses, clumps[:, 2:5]
     places = towards * (s / np.maximum(np.linalg.norm(towards, axis=1), 1e-300))[:, None]
-    drift = (clumps[:, 5:].sum(0) / masses.sum() - seat.velocity) / seat.a**2
+    drift = (clumps[:, 5:].sum(0) / masses.sum() - frame.velocity) / frame.a**2
 
     def at(points: Array, later: float) -> Array:
         x = points - drift * later
         squares = np.sum(x * x, -1)[..., None] - 2 * x @ places.T + s * s
-        return np.asarray(-seat.G / np.sqrt(abs(squares) + softening**2) @ masses)
+        return np.asarray(-frame.G / np.sqrt(abs(squares) + softening**2) @ masses)
 
-    far, near = (np.hypot(seat.r[:, None] + side * s, softening) for side in (1, -1))
-    yield Pull("particles", -2 * seat.G / (far + near) @ masses, at, True), masses.sum()
+    far, near = (np.hypot(frame.r[:, None] + side * s, softening) for side in (1, -1))
+    yield Pull("particles", -2 * frame.G / (far + near) @ masses, at, True), masses.sum()
 
 
-def _clumps(table: Array, seat: Seat) -> Array:
+def _clumps(table: Array, frame: HaloFrame) -> Array:
     """Σm, and Σm × distance, place and velocity, in cells of distance and direction."""
-    x = seat.apart(table[:, POSITION] - seat.center)
+    x = frame.apart(table[:, POSITION] - frame.center)
     s = np.linalg.norm(x, axis=1)
-    shell = np.minimum(8 * np.arcsinh(s / (8 * seat.r[0])), 63).astype(int)
+    shell = np.minimum(8 * np.arcsinh(s / (8 * frame.r[0])), 63).astype(int)
     side = np.rint(2 * x / np.maximum(s, 1e-300)[:, None]).astype(int) + 2
     cells = np.ravel_multi_index((shell, *side.T), (64, 5, 5, 5))
     columns = 1.0, s, *x.T, *table[:, VELOCITY].T
