@@ -19,7 +19,7 @@ from ispin_mpi.input.schema import WholeInput, input_schema
 from ispin_mpi.input.with_units.declarations import declaration
 from ispin_mpi.physics.model import GasModel
 from ispin_mpi.physics.terms import KEYS
-from ispin_mpi.starts.settings import Part
+from ispin_mpi.starts.part import Part
 from ispin_mpi.values.kinds import Block, plain
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -8,14 +8,13 @@ import pytest
 
 from ispin_mpi import open_run
 from ispin_mpi.physics import halo
-from support import cli, write_input, (
+from support import (
     cli,
     distance,
     field,
     launch,
     needs_mpi,
     run,
-    settings_of,
     simulation_of,
     summary,
     table,

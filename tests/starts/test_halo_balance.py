@@ -1,13 +1,21 @@
 """A halo is built in what pulls on it, keeps its core, and warns of what it leaves out."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from ispin_mpi import open_run
 from ispin_mpi.basics.errors import InputError
+from ispin_mpi.input.start import plan_of
+from ispin_mpi.parallel.communicator import Communicator
+from ispin_mpi.parallel.field import Field
+from ispin_mpi.parallel.pencils import Pencils
+from ispin_mpi.parallel.team import Team
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.terms import KEYS
+from ispin_mpi.starts.parts import fill
 from support import distance, field, launch, needs_mpi, run, settings_of, simulation_of, summary
 
 HALO = {"type": "halo", "density": "3*8/(4*pi) * (1 + r^2)^-2.5", "radius": 5, "seed": 1}
@@ -28,6 +36,21 @@ def tree_of(model=(), halo=(), **more):
 def leaves_out(tree):
     run(tree, "--overwrite").ok()
     return " ".join(text for text in summary()["warnings"] if "balance leaves out" in text)
+
+
+def fitted(tree):
+    """The warnings and the mean densities of the halos, without their costly sums of states."""
+    plan, found, densities = plan_of(settings_of(tree)), [], []
+
+    def note(halo, *_):
+        densities.append(halo.density)
+        return lambda chunk: np.ones((1, 1, 1, 1))
+
+    pencils = Pencils(Team(Communicator(), (1, 1), 1, "double"), plan.grid.shape)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ispin_mpi.starts.types.halo.sum_of_states", note)
+        fill(Field(pencils, plan.mixture.components), plan, 0.0, {}, found.append)
+    return " ".join(f.text for f in found if "balance leaves out" in f.text), np.array(densities)
 
 
 def body(mass, position=(0, 0, 0), **more):
@@ -126,7 +149,7 @@ def test_what_is_left_out_gets_a_warning_only_where_it_matters(case):
     name, change, harmless, harmful = UPSETS[case]
 
     def said(strength):
-        return leaves_out({k: v for k, v in tree_of(**change(strength)).items() if v})
+        return fitted({k: v for k, v in tree_of(**change(strength)).items() if v})[0]
 
     assert not said(harmless)
     assert name in said(harmful)
@@ -154,17 +177,17 @@ def cases():
 @pytest.mark.parametrize(("name", "tree", "said"), list(cases()))
 def test_each_term_does_to_a_halo_what_it_says(name, tree, said, monkeypatch):
     """With a limit near zero, all that is left out must be named, and nothing else."""
-    monkeypatch.setattr("ispin_mpi.starts.halo_balance.LIMIT", 1e-9)
-    warnings = []
-    monkeypatch.setattr(
-        "ispin_mpi.checks.warnings.Warnings.__call__", lambda _, key, text: warnings.append(text)
-    )
-    psi = simulation_of(tree).psi.data
-    is_named = any(f"leaves out model.{name}," in text for text in warnings)
+    monkeypatch.setattr("ispin_mpi.starts.halos.balance.LIMIT", 1e-9)
+    warnings, densities = fitted(tree)
+    is_named = f"leaves out model.{name}," in warnings
     assert is_named == any(effect not in (INCLUDED, NO_EFFECT) for effect in said)
     if name != "gravity":
-        without = tree | {"model": {k: v for k, v in tree["model"].items() if k != name}}
-        assert (distance(psi, simulation_of(without).psi.data) > 1e-9) == (INCLUDED in said)
+        assert (distance(densities, undisturbed("species" in tree)) > 1e-9) == (INCLUDED in said)
+
+
+@cache
+def undisturbed(is_a_pair):
+    return fitted(tree_of(initial=[LIGHT, LIGHT]) if is_a_pair else tree_of())[1]
 
 
 def cored(spin, seed, points, **more):
