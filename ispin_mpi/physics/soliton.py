@@ -10,6 +10,7 @@ holds s^(4 − d)/κ times as many particles, and has the contact coupling g = �
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,18 +33,25 @@ def soliton_profile(
     ndim: int, norm: float, G: float, mass: float, coupling: float = 0.0
 ) -> Callable[[Array], Array]:
     """ψ(r) of the soliton that holds `norm` particles. A coupling g needs three dimensions."""
-    from scipy.interpolate import CubicHermiteSpline
-
-    kappa, family = 4 * math.pi * G * mass**3, _Family(ndim)
-    gamma = _interaction(family, norm, norm**2 * kappa * mass * coupling) if coupling else 0.0
-    scale = (norm * kappa / family.norm(gamma, tolerance=1e-10)) ** (1 / (4 - ndim))
-    shape, reach = CubicHermiteSpline(family.r, *family.y[:2]), family.r[-1]
+    kappa = 4 * math.pi * G * mass**3
+    if coupling:
+        family = _Family(ndim)
+        gamma = _interaction(family, norm, norm**2 * kappa * mass * coupling)
+        shape, reach, held = family.member(gamma)
+    else:
+        shape, reach, held = _without_interaction(ndim)
+    scale = (norm * kappa / held) ** (1 / (4 - ndim))
 
     def profile(r: Array) -> Array:
         u = np.where(scale * r < reach, shape(np.minimum(scale * r, reach)), 0.0)
         return scale**2 / math.sqrt(kappa) * u
 
     return profile
+
+
+@cache
+def _without_interaction(ndim: int) -> tuple[Callable[[Array], Array], float, float]:
+    return _Family(ndim).member(0.0)
 
 
 def half_density_radius(profile: Callable[[Array], Array]) -> float:
@@ -82,6 +90,13 @@ class _Family:
         #: u, u', W and W'.
         self.y = np.array([bell, np.gradient(bell, r), well, np.gradient(well, r)])
         self._gamma = 0.0
+
+    def member(self, gamma: float) -> tuple[Callable[[Array], Array], float, float]:
+        """u(r), the radius at which it ends, and its norm."""
+        from scipy.interpolate import CubicHermiteSpline
+
+        norm = self.norm(gamma, tolerance=1e-10)
+        return CubicHermiteSpline(self.r, *self.y[:2]), self.r[-1], norm
 
     def norm(self, gamma: float, tolerance: float = 1e-7) -> float:
         """∫u² over all space."""

@@ -61,7 +61,7 @@ def first_particles(plan: Plan, comm: Communicator, warn: Warn | None = None) ->
                 source = stack.enter_context(_source(plan, carried, findings.append))
         bodies, is_fixed, size = comm.from_root(lambda: source[:3])
         findings, text = comm.from_root(lambda: (findings, _described(source, plan)))
-        if warn:
+        if warn is not None:
             log.info("%s", text)
             for finding in findings:
                 warn(finding)
