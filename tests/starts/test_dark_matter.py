@@ -274,7 +274,7 @@ def test_a_collapse_that_outruns_the_grid_is_noticed_between_rows():
     run(tree).ok()
     warnings = " ".join(summary()["warnings"])
     assert "a core has shrunk to a few cells" in warnings
-    assert "the flow too fast" in warnings
+    assert "It carries speeds to 3.14" in warnings
     assert "t = 12:" not in warnings
 
 
