@@ -16,12 +16,12 @@ from ispin_mpi.checks.review import reviewed
 from ispin_mpi.input.document import Document, read_document
 from ispin_mpi.input.settings import GroundState
 from ispin_mpi.input.validation import validate
-from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.particles import DATASETS, in_run_units
 from ispin_mpi.parallel.communicator import connect
 from ispin_mpi.parallel.launcher import detect_launch
 from ispin_mpi.parallel.threads import silence_blas
 from ispin_mpi.physics.particles.swarm import ID
+from ispin_mpi.run.directory import RunDirectory
 from ispin_mpi.run.job import Job
 from ispin_mpi.run.opening import Options
 from ispin_mpi.run.schedule import Schedule, ScheduledAction

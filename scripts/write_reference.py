@@ -14,12 +14,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from ispin_mpi.input.output import Cadence
 from ispin_mpi.input.schema import WholeInput, input_schema
 from ispin_mpi.input.with_units.declarations import declaration
+from ispin_mpi.measurements import MEASUREMENTS
 from ispin_mpi.physics.model import GasModel
 from ispin_mpi.physics.terms import KEYS
 from ispin_mpi.starts.part import Part
+from ispin_mpi.values.cadence import Cadence
 from ispin_mpi.values.kinds import Block, plain
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -48,7 +49,10 @@ def _docstrings(block: type) -> dict[str, str]:
     try:
         (node,) = ast.parse(textwrap.dedent(inspect.getsource(block))).body
     except (OSError, TypeError):  # It is made from the list of terms.
-        return {name: key.meaning for name, key in KEYS.items()}
+        measured = {
+            n: " ".join(str(k.__doc__).split()).rstrip(".") for n, k in MEASUREMENTS.items()
+        }
+        return {name: key.meaning for name, key in KEYS.items()} | measured
     return {
         ast.unparse(field.target): " ".join(ast.literal_eval(text.value).split()).rstrip(".")
         for field, text in pairwise(node.body)

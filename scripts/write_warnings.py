@@ -7,11 +7,11 @@ from ispin_mpi.checks.catalogue import Caution, Check, Refusal, When, every_chec
 
 OPENING = """# Warnings and refusals
 
-This page is written from `ispin_mpi/checks/catalogue/` by `scripts/write_warnings.py`. Search it for
-the words of a message. Most messages begin with the key at fault, and *italics* stand for their figures.
+This page is written from `ispin_mpi/checks/catalogue/` by `scripts/write_warnings.py`. Search it
+for the words of a message. Most begin with the key at fault, and *italics* stand for their figures.
 
 A warning does not stop the run. The log gives it when it first comes up, and again at the end with
-its worst figures. `summary.json` keeps them all. `ispin-mpi check` gives those that need no field.
+its worst figures. `summary.json` keeps all. `ispin-mpi check` gives those that need no field.
 """
 
 
@@ -32,7 +32,9 @@ def _table(title: str, checks: list[Check]) -> list[str]:
 def page() -> str:
     checks, lines = every_check().values(), [OPENING.rstrip()]
     for when in reversed(When):
-        lines += _table(when.value, [c for c in checks if isinstance(c, Caution) and c.when is when])
+        lines += _table(
+            when.value, [c for c in checks if isinstance(c, Caution) and c.when is when]
+        )
     lines += _table("What does not go together", [c for c in checks if isinstance(c, Refusal)])
     return "\n".join(lines) + "\n"
 

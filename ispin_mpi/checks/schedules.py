@@ -6,8 +6,8 @@ from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import output as checks
 from ispin_mpi.input.output import SCHEDULES
 from ispin_mpi.input.settings import Settings
+from ispin_mpi.input.start import plan_of
 from ispin_mpi.solvers.timing.landing import SAME_TIME
-from ispin_mpi.starts.from_file import start_time
 
 #: Each takes a step of its own, and so many rows of the smallest table fill 30 GB.
 MOST_TIMES = 10**8
@@ -19,7 +19,7 @@ def require_finite_schedules(settings: Settings) -> None:
         every = getattr(getattr(settings.output, name), "every", None)
         if not every or until / every < MOST_TIMES:
             continue
-        count = (until - start_time(settings)[0]) / every
+        count = (until - plan_of(settings).start_time()) / every
         if count >= MOST_TIMES or every < 10 * SAME_TIME * until:
             raise checks.ENDLESS_SCHEDULE(f"output.{name}.every", count=until / every, until=until)
 

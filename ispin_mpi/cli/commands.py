@@ -42,7 +42,7 @@ def load_input(options: Namespace) -> Document:
 def _run(options: Namespace, comm: Communicator, started: float) -> int:
     from ispin_mpi.checks.catalogue.runs import TOO_MANY_THREADS
     from ispin_mpi.checks.review import reviewed
-    from ispin_mpi.io.directory import RunDirectory
+    from ispin_mpi.run.directory import RunDirectory
     from ispin_mpi.run.job import Job
     from ispin_mpi.run.opening import Options
     from ispin_mpi.run.stages import Stages

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import replace
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import yaml
 from pydantic import (
@@ -21,8 +21,7 @@ from ispin_mpi.input.output import Output
 from ispin_mpi.input.with_units.block import ScaleFactors
 from ispin_mpi.physics.model import GasModel, Mixture, Model, spin_number
 from ispin_mpi.physics.particles.settings import ParticleSettings
-from ispin_mpi.physics.species import Species
-from ispin_mpi.starts.settings import AnyPart, FilePart, Part, Perturbation
+from ispin_mpi.starts.settings import AnyPart, Part, Perturbation, SpeciesStart
 from ispin_mpi.values.kinds import (
     CHOICE,
     LISTED,
@@ -244,15 +243,6 @@ class Evolve(Block):
         return self
 
 
-class SpeciesStart(NamedTuple):
-    """How one species starts. Parts and changes come by their keys."""
-
-    species: Species
-    model: Model
-    parts: dict[str, Part]
-    changes: dict[str, Perturbation]
-
-
 class Settings(Block):
     constants: dict[str, Complex] = Field(default_factory=dict)
     """Names for numbers, for use in any expression."""
@@ -306,7 +296,7 @@ class Settings(Block):
 
     @property
     def keeps_time(self) -> bool:
-        return any(isinstance(part, FilePart) and part.keep_time for part in self.parts.values())
+        return any(part.keeps_time for part in self.parts.values())
 
     @property
     def mixture(self) -> Mixture:

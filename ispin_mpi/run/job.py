@@ -127,7 +127,7 @@ class Job(Observer):
             for _, measure in self._measurements:
                 measure()
             return self._write_row()
-        if start.stage != "evolve":
+        if not stages.is_perturbed:
             stages.perturb()
         self._begin_evolving(start)
         self._evolve(settings.evolve.until)

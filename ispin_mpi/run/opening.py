@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ispin_mpi.basics.errors import BadValueError, InputError
 from ispin_mpi.input.data import DataFile
-from ispin_mpi.io.directory import RunDirectory
 from ispin_mpi.io.durable import cannot_write, copy_file
 from ispin_mpi.io.lock import DirectoryLock
 from ispin_mpi.io.visibility import require_same_directory, require_same_file
+from ispin_mpi.run.directory import RunDirectory
 from ispin_mpi.run.restart import (
     Resumed,
     candidates_in,

@@ -12,11 +12,13 @@ import h5py
 from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.io.particles import description
+from ispin_mpi.measurements.measurement import Footprint
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.solvers.damped import DampedStepper
 from ispin_mpi.solvers.excitations.modes import guards_for
+from ispin_mpi.starts.seeds import vacuum_keys
 from ispin_mpi.values.files.foreign import is_an_array_file
 
 #: Python, the libraries and the compiled kernels.
@@ -91,7 +93,12 @@ def _components_held(settings: Settings, spare: int) -> float:
     building = max(part.memory(components, spare, size) for part in settings.parts.values())
     scratch = building / size - (copies - 1) * (components + spare)
 
-    scratch = max(scratch, 8 * (1 + spare) * bool(settings.output.spectra))
+    largest = max(kind.spin.components for kind in settings.mixture.kinds)
+    # A file may bring the vacuum along.
+    has_vacuum = any(map(vacuum_keys, settings.starts)) or any(
+        p.files for p in settings.parts.values()
+    )
+    scratch = max(scratch, settings.output.memory(Footprint(largest, spare, 8 / size, has_vacuum)))
     checks_steps = settings.evolve and settings.evolve.tolerance  # That takes two more.
     return max(
         copies * (components + spare) + scratch, 3 * components + spare if checks_steps else 0

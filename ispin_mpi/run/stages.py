@@ -11,6 +11,7 @@ from ispin_mpi.checks.guards import Guards
 from ispin_mpi.checks.search import departures, note_the_start, pinned_modes
 from ispin_mpi.checks.warnings import Warnings
 from ispin_mpi.input.settings import Excitations, GroundState, Settings
+from ispin_mpi.input.start import plan_of
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.run import relax
@@ -67,7 +68,7 @@ class Stages:
         require_memory(settings, comm)
         self.settings, self.warn, self.observer = settings, Warnings(), Observer()
         self.engine = engine = Engine(settings, comm, threads, self.warn)
-        self.builder = Builder(settings, engine.state, engine.hamiltonian, self.warn)
+        self.builder = Builder(plan_of(settings), engine.state, engine.hamiltonian, self.warn)
         self.columns = Columns(engine)
         self.guards = Guards(engine, self.columns.row, self.warn)
         self.has_field = self.is_perturbed = False

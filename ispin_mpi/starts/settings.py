@@ -9,10 +9,9 @@ from pydantic import PlainValidator, ValidationInfo
 from ispin_mpi.starts.part import Part, SpeciesStart
 from ispin_mpi.starts.perturbation import Perturbation
 from ispin_mpi.starts.types import TYPES
-from ispin_mpi.starts.types.file import FilePart  # TRANSITIONAL
 from ispin_mpi.values.kinds import choice
 
-__all__ = ["AnyPart", "FilePart", "Part", "Perturbation", "SpeciesStart"]
+__all__ = ["AnyPart", "Part", "Perturbation", "SpeciesStart"]
 
 
 def _part(value: Any, info: ValidationInfo) -> Part:

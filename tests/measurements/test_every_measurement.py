@@ -194,7 +194,7 @@ def test_each_takes_about_the_memory_that_it_claims(index, precision, doubles):
 def test_nothing_outside_its_file_names_a_measurement():
     names = "|".join(MEASUREMENTS)
     for path in (ROOT / "ispin_mpi").rglob("*.py"):
-        if path.parent.name != "measurements" and path.name != "resources.py":  # TRANSITIONAL
+        if path.parent.name != "measurements":
             assert not re.search(rf"\.({names})\b|\"({names})[\".]", path.read_text()), path
 
 
