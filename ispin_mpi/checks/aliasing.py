@@ -14,6 +14,8 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.values.expressions.data import GridArray
 from ispin_mpi.values.expressions.tree import Node
@@ -25,12 +27,12 @@ _FINENESS = (8, 13)
 _MOST_CELLS = 4096
 #: Where the lines cross the other axes, as shares of the box.
 _PLACES = (0.0, -0.11, 0.07, -0.23, 0.31)
-#: Phases and angles count only where the field is: see `initial/winding.py`. A halo's
+#: Phases and angles count only where the field is: see `starts/winding.py`. A halo's
 #: density is not sampled on the grid.
 _IS_AN_ANGLE = re.compile(r".*\.(phase|angle|density)$")
 
 
-def aliased_expressions(settings: Settings) -> Iterator[tuple[str, str]]:
+def aliased_expressions(settings: Settings) -> Iterator[Finding]:
     grid, seen = Grid(settings.grid.points, settings.grid.length), set()
     until = settings.evolve.until if settings.evolve else 0.0
     for key, expression in expressions_in(settings):
@@ -44,8 +46,8 @@ def aliased_expressions(settings: Settings) -> Iterator[tuple[str, str]]:
         )
         for tree, axis in cases:
             times = (0.0, 0.37 * until) if "t" in tree.variables else (0.0,)
-            if fault := next(filter(None, (_fault(tree, grid, axis, t) for t in times)), None):
-                yield key, f"along {AXES[axis]} it {fault}. Use more points"
+            if fault := next(filter(None, (_fault(key, tree, grid, axis, t) for t in times)), None):
+                yield fault
                 break
 
 
@@ -59,7 +61,7 @@ def _terms_and_factors(tree: Node) -> Iterator[Node]:
         yield from _terms_and_factors(operand)
 
 
-def _fault(tree: Node, grid: Grid, axis: int, t: float) -> str | None:
+def _fault(key: str, tree: Node, grid: Grid, axis: int, t: float) -> Finding | None:
     cells, highest = min(grid.shape[axis], _MOST_CELLS), np.pi / grid.spacing[axis]
     if cells < 8 or not tree.variables & {AXES[axis], "r"}:
         return None
@@ -74,12 +76,9 @@ def _fault(tree: Node, grid: Grid, axis: int, t: float) -> str | None:
         beyond, within = size[k > 1], size[(k > 0.25) & (k <= 1)]
         if beyond.max() > max(3 * within.max(), 1e-4 * size.max()):
             found = highest * k[k > 1][beyond.argmax()]
-            return (
-                f"has waves with k = {found:.3g} or more, and the grid carries k up to "
-                f"{highest:.3g}. They alias to longer ones"
-            )
+            return checks.ALIASED_WAVES(key, axis=AXES[axis], k=found, highest=highest)
     if _slips_between_points(tree, grid, axis, t, cells):
-        return "has a feature that is narrower than a cell, and the grid's points miss most of it"
+        return checks.NARROW_FEATURE(key, axis=AXES[axis])
     return None
 
 

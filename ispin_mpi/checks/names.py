@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.physics.observables.integrals import densities_of
 from ispin_mpi.values.kinds import expressions_in
@@ -23,23 +24,20 @@ def _require_one_meaning(settings: Settings) -> None:
     for column, expression in (settings.output.columns or {}).items():
         for name in re.findall(r"\w+", expression.text):
             if len(meanings[name]) > 1:
-                raise BadValueError(
-                    f"output.columns.{column}",
-                    f"{name} could be {' or '.join(meanings[name])}. Rename one of them",
+                raise checks.TWO_MEANINGS(
+                    f"output.columns.{column}", name=name, meanings=" or ".join(meanings[name])
                 )
 
 
-def misspelled_names(settings: Settings) -> Iterator[tuple[str, str]]:
+def misspelled_names(settings: Settings) -> Iterator[Finding]:
     _require_one_meaning(settings)
     for key, expression in expressions_in(settings):
         for written, name in expression.names.items():
             if written == name:
                 continue
             if sum(meant == name for meant in expression.names.values()) > 1:
-                raise BadValueError(
-                    key,
-                    f"'{expression.text}' holds both {name} and {written}, but {written} is not "
-                    f"defined. Define it under constants, or write {name}",
+                raise checks.BOTH_LETTER_CASES(
+                    key, formula=expression.text, name=name, written=written
                 )
             if name != "pi":
-                yield key, f"{written} is not one of the constants, so it is read as {name}"
+                yield checks.OTHER_LETTER_CASE(key, name=name, written=written)

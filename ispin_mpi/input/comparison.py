@@ -9,7 +9,7 @@ from typing import Any
 from ispin_mpi.input.document import KeyPath, join_key
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.values.expressions.expression import Expression
-from ispin_mpi.values.expressions.tree import Node
+from ispin_mpi.values.expressions.tree import Node, number
 from ispin_mpi.values.kinds import plain
 
 #: A restart may change these. Constants and data count only through the values that use them.
@@ -49,10 +49,20 @@ def _meaning(value: Expression | Path) -> Node | Path:
     return value if isinstance(value, Path) else value.tree.folded()
 
 
+def _terms(tree: Node, sign: int = 1) -> list[Any]:
+    """Those of a sum, however it is bracketed, each with its sign. Zero times one is none."""
+    if tree.operation in ("+", "-"):
+        first, second = tree.operands
+        return _terms(first, sign) + _terms(second, sign if tree.operation == "+" else -sign)
+    if tree.operation == "*" and tree.operands[0] == number(0):
+        return []
+    return [[sign, tree.operation, tree.value, list(tree.operands)]]
+
+
 def _is_same(old: Any, new: Any) -> bool:
     """Up to the round-off of converting units."""
     if isinstance(old, Node) and isinstance(new, Node):
-        return _is_same(*([n.operation, n.value, list(n.operands)] for n in (old, new)))
+        return _is_same(_terms(old), _terms(new))
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_is_same, old, new))
     if isinstance(old, float | complex) and isinstance(new, float | complex):

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import BadValueError, Doubt, RunError
+from ispin_mpi.basics.errors import BadValueError, RunError
 from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.values.expressions.data import Data, DataTable, GridArray
 from ispin_mpi.values.files.extent import Stretched
 from ispin_mpi.values.files.foreign import Contents, Picture, Stored, is_an_array_file, open_arrays
@@ -19,7 +20,7 @@ from ispin_mpi.values.files.headers import Column, find_columns, name_and_unit
 from ispin_mpi.values.files.placement import (
     Hints,
     dataset_in,
-    doubts_about,
+    order_warnings,
     place,
     read_points,
     unknown_order,
@@ -93,7 +94,7 @@ def in_numbers(name: str, file: DataFile, number: Callable[[str, str], float]) -
     return file.model_copy(update={"extent": extent or None})
 
 
-def load(name: str, file: DataFile, grid: Grid | None, doubt: Doubt) -> Data | None:
+def load(name: str, file: DataFile, grid: Grid | None, warn: Warn) -> Data | None:
     """Two columns are a table, and all else an array. Without a grid, an array gives None."""
     columns = file.columns and tuple(map(str, file.columns))
     extent = [[f"{float(end):.12g}" for end in ends] for ends in (grid and file.extent) or ()]
@@ -107,13 +108,13 @@ def load(name: str, file: DataFile, grid: Grid | None, doubt: Doubt) -> Data | N
         if is_an_array_file(file.path):
             with open_arrays(file.path) as contents:
                 if not (found := _table_among(contents, file, grid, may_be_a_table)):
-                    return _array(name, identity, contents, file, grid, doubt)
+                    return _array(name, identity, contents, file, grid, warn)
             values, labels = found
         else:
             values, labels = _text_table(file.path, file.sha256, file.decimal, file.columns)
             if not file.columns and not (values.shape[1] == 2 and may_be_a_table):
                 contents = Contents.of(values[:, 0] if values.shape[1] == 1 else values)
-                return _array(name, identity, contents, file, grid, doubt)
+                return _array(name, identity, contents, file, grid, warn)
         first, second = (name_and_unit(label)[0].lower() in ("t", "time", "k") for label in labels)
         if second and not first and not file.columns:
             raise ValueError(
@@ -194,7 +195,7 @@ def _rising(values: Array, file: DataFile) -> tuple[Array, Array]:
 
 
 def _array(
-    name: str, identity: str, contents: Contents, file: DataFile, grid: Grid | None, doubt: Doubt
+    name: str, identity: str, contents: Contents, file: DataFile, grid: Grid | None, warn: Warn
 ) -> GridArray | None:
     if grid is None:
         return None
@@ -207,14 +208,14 @@ def _array(
     if is_an_array_file(file.path):
         stored = FixedArray(stored, file.path, dataset, file.sha256 or "")
     read, how = (_stretched if file.extent else _placed)(
-        stored, contents, file, grid, lambda text: doubt(f"data.{name}", text)
+        stored, contents, file, grid, f"data.{name}", warn
     )
     label = f"an array of {'×'.join(map(str, stored.shape))} that is read as {how}"
     return GridArray(name, identity, [label], grid, read, *_range(read, grid))
 
 
 def _stretched(
-    stored: Stored, contents: Contents, file: DataFile, grid: Grid, doubt: Callable[[str], object]
+    stored: Stored, contents: Contents, file: DataFile, grid: Grid, key: str, warn: Warn
 ) -> tuple[_Read, str]:
     original = contents.arrays[dataset_in(contents, file.dataset)]
     extent = [list(map(float, ends)) for ends in file.extent or ()]
@@ -225,13 +226,13 @@ def _stretched(
     given = [str(a) for a in file.axes or () if a != "m"][: len(extent)]
     axes = given or (labels if is_labelled else list(names))
     if contents.writer and len(axes) > 1 and not (file.axes or is_labelled):
-        doubt(unknown_order(f"[{', '.join(axes)}]", contents.writer, len(axes)))
+        warn(unknown_order(key, f"[{', '.join(axes)}]", contents.writer, len(axes)))
     read = Stretched(stored, axes, extent, file.outside, isinstance(original, Picture), grid)
     return read, f"[{', '.join(axes)}] and interpolated"
 
 
 def _placed(
-    stored: Stored, contents: Contents, file: DataFile, grid: Grid, doubt: Callable[[str], object]
+    stored: Stored, contents: Contents, file: DataFile, grid: Grid, key: str, warn: Warn
 ) -> tuple[_Read, str]:
     if sorted(n for n in stored.shape if n > 1) != sorted(n for n in grid.shape if n > 1):
         raise ValueError(
@@ -243,8 +244,8 @@ def _placed(
     for axis, offset in zip(AXES, placement.offsets, strict=False):
         if offset:
             raise ValueError(f"its points lie {offset:g} from those of the grid along {axis}")
-    for text in doubts_about(placement, contents.writer, grid):
-        doubt(text)
+    for finding in order_warnings(key, placement, contents.writer, grid):
+        warn(finding)
 
     def read(wanted: Sequence[Array]) -> Array:
         indices = [own[i] for own, i in zip(placement.indices, wanted, strict=True)]

@@ -1,7 +1,8 @@
 """An input file as a tree of mappings, lists and text, which remembers where each key stood.
 
 Scalars stay text, because YAML's own guesses are wrong for physics: it reads 1e-3 as a string,
-010 as eight and 12:00:00 as 43200.
+010 as eight and 12:00:00 as 43200. Keys are put into lower case as they come in, apart from the
+names that the user chose, so nothing later has to mind their case.
 """
 
 import re
@@ -22,6 +23,9 @@ MAX_DEPTH = 30
 MAX_VALUES = 100_000
 
 KeyPath = tuple[str | int, ...]
+
+#: The blocks whose keys are names of the user's choice.
+_OF_NAMES = ("constants", "data", "species", "ground_state.species", "output.columns")
 
 # What word processors and PDF viewers put in place of spaces and quotes.
 _PASTED = str.maketrans(
@@ -48,6 +52,34 @@ class Document:
     overridden_constants: set[str] = field(default_factory=set)
     #: For a key that was handed down to a species, the one that was written.
     handed_down: dict[str, str] = field(default_factory=dict)
+    #: `validate` keeps here what it has read, for the keywords that Python may add later.
+    validated: Any = None
+
+    def __post_init__(self) -> None:
+        self.tree = self.normalised(self.tree, (), self.problems)
+
+    def normalised(self, node: Any, path: KeyPath, problems: list[str]) -> Any:
+        """A copy of what is to stand at `path`, with its keys in lower case."""
+        if isinstance(node, list | tuple):
+            return [self.normalised(one, (*path, i), problems) for i, one in enumerate(node)]
+        if not isinstance(node, dict):
+            return node
+        block: dict[str, Any] = {}
+        for written, value in node.items():
+            key = _spelled(written, path)
+            if block.get(key) is not None:
+                problem = "duplicate key, in another letter case. Keep one"
+                problems.append(self.located(BadValueError(join_key((*path, written)), problem)))
+            else:
+                block[key] = self.normalised(value, (*path, key), problems)
+        return block
+
+    @property
+    def has_units(self) -> bool:
+        return self.tree.get("units") is not None
+
+    def is_empty(self, path: KeyPath) -> bool:
+        return _folded(path) in self.empty
 
     def as_written(self, key: str) -> str:
         for handed, written in self.handed_down.items():
@@ -69,14 +101,17 @@ class Document:
 
     doubt = warn  # TRANSITIONAL
 
+    def located(self, error: BadValueError) -> str:
+        """With the file and the line of the key that it blames."""
+        key = self.as_written(error.key)
+        return ": ".join(filter(None, (self.locate(key), key, error.problem)))
+
     @contextmanager
     def locating(self) -> Iterator[None]:
-        """Add the file and the line to an error that blames a key."""
         try:
             yield
         except BadValueError as error:
-            key = self.as_written(error.key)
-            raise InputError(f"{self.locate(key)}: {key}: {error.problem}") from None
+            raise InputError(self.located(error)) from None
 
     def override(self, assignment: str) -> None:
         """Apply the `a.b=VALUE` of a --set option."""
@@ -85,7 +120,7 @@ class Document:
         if not equals or not path:
             raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set evolve.until=5")
         origin = f"--set {assignment}"
-        path = _without_needless_indices(self.tree, path)
+        path = _as_in(self.tree, path)
         if path[0] == "constants" and len(path) == 2:
             self.overridden_constants.add(str(path[1]))
         value = _Reader(self, origin, numbered=False).read(text, path)
@@ -95,34 +130,37 @@ class Document:
         for depth, part in enumerate(path):
             slot = _slot(node, part, origin, join_key(path[:depth]))
             if depth == len(path) - 1:
-                node[slot] = value
+                node[slot] = self.normalised(value, path, self.problems)
             else:
                 if node[slot] is None:
                     node[slot] = {}
                 node = node[slot]
 
 
-def _without_needless_indices(node: Any, path: KeyPath) -> KeyPath:
-    """A list of one block may be written without the list around it."""
-    if not path or not isinstance(node, dict):
-        return path
+def _spelled(key: object, block: KeyPath) -> str:
+    return str(key) if join_key(block) in _OF_NAMES else str(key).lower()
+
+
+def _as_in(node: Any, path: KeyPath, above: KeyPath = ()) -> KeyPath:
+    """The path of a --set, as the tree has it."""
+    if not path:
+        return above
     name, rest = path[0], path[1:]
-    below = next((value for key, value in node.items() if key.lower() == str(name).lower()), None)
-    if (
-        name in ("initial", "perturb", "between", "bodies")
-        and rest[:1] == (0,)
-        and isinstance(below, dict)
-    ):
-        rest = rest[1:]
-    return (name, *_without_needless_indices(below, rest))
+    if isinstance(name, int):
+        return _as_in(None, rest, (*above, name))
+    block, name = node if isinstance(node, dict) else {}, _spelled(name, above)
+    if name not in block and above != ("constants",):  # A species or a file, in another case.
+        name = next((key for key in block if key.lower() == name.lower()), name)
+    is_a_list = name in ("initial", "perturb", "between", "bodies")
+    if is_a_list and rest[:1] == (0,) and isinstance(block.get(name), dict):
+        rest = rest[1:]  # A list of one block may be written without the list around it.
+    return _as_in(block.get(name), rest, (*above, name))
 
 
 def _slot(node: Any, part: str | int, origin: str, parent: str) -> Any:
     if isinstance(node, dict) and (isinstance(part, str) or str(part) in node):
-        part = str(part)
-        same = [key for key in node if key.lower() == part.lower() and parent != "constants"]
-        node.setdefault(key := same[0] if same else part, None)
-        return key
+        node.setdefault(str(part), None)
+        return str(part)
     if isinstance(node, list) and isinstance(part, int) and part < len(node):
         return part
     if isinstance(node, list):
@@ -131,6 +169,13 @@ def _slot(node: Any, part: str | int, origin: str, parent: str) -> Any:
             f"from {parent}.0 to {parent}.{len(node) - 1}, or set the whole list"
         )
     raise InputError(f"{origin}: {parent} has no entry '{part}'. Set {parent} as a whole")
+
+
+def copy_of(node: Any) -> Any:
+    """Of its blocks and lists. The values are shared."""
+    if isinstance(node, dict):
+        return {key: copy_of(value) for key, value in node.items()}
+    return list(map(copy_of, node)) if isinstance(node, list) else node
 
 
 def split_key(key: str) -> KeyPath:
@@ -163,7 +208,7 @@ def parse_document(text: str, name: str = "input", folder: Path = Path()) -> Doc
     tree = _Reader(document, name, numbered=True).read(text, ())
     if not isinstance(tree, dict):
         raise InputError(f"{name}: expected the blocks grid, initial and evolve, as 'key: value'")
-    document.tree = tree
+    document.tree = document.normalised(tree, (), document.problems)
     return document
 
 

@@ -1,6 +1,7 @@
 """Turning the redshifts of an input into times."""
 
 from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.output import SCHEDULES
 from ispin_mpi.input.settings import Settings
 
@@ -8,7 +9,7 @@ from ispin_mpi.input.settings import Settings
 def without_redshifts(settings: Settings) -> Settings:
     def time_of(redshift: float, key: str) -> float:
         if settings.model.expansion is None:
-            raise BadValueError(key, "a redshift needs model.expansion. Give a time instead")
+            raise checks.REDSHIFT_WITHOUT_EXPANSION(key)
         try:
             return settings.model.expansion.time_of(redshift)
         except ValueError as error:

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from ispin_mpi.basics.grid import Grid
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.data import DataFile
 from ispin_mpi.input.output import Output
 from ispin_mpi.input.with_units.block import ScaleFactors
@@ -38,11 +39,11 @@ from ispin_mpi.values.kinds import (
     Sizes,
     choice,
     context_of,
-    entry_of,
     listed,
     parsed_by,
     plain,
     whole_number,
+    within,
 )
 from ispin_mpi.values.units.dimensions import AS_WRITTEN, NONE, NUMBER, TIME
 
@@ -144,7 +145,7 @@ def _by_name(kind: Any) -> Any:
 
 def spin_of(gas: Any, context: Context) -> float | None:
     try:
-        return spin_number(entry_of(gas, "spin") or 0, context)
+        return spin_number(within(gas, "spin") or 0, context)
     except ValueError:
         return None
 
@@ -275,24 +276,31 @@ class Settings(Block):
     @model_validator(mode="after")
     def _has_something_to_do(self) -> "Settings":
         if not self.evolve and not self.ground_state:
-            raise ValueError("nothing to do. Add 'evolve: {until: 1}' or 'ground_state: {}'")
+            raise checks.NOTHING_TO_DO("")
         if any(start.changes for start in self.starts) and not self.evolve:
-            raise ValueError("perturb acts just before evolve. Add evolve, or remove perturb")
+            raise checks.PERTURB_WITHOUT_EVOLVE("")
         if self.excitations and not self.ground_state:
-            raise ValueError("excitations are those of the ground state. Add 'ground_state: {}'")
+            raise checks.MODES_WITHOUT_SEARCH("")
         if self.excitations:
             self.require_fit_for_modes()
-        if self.keeps_time and self.ground_state:
-            raise ValueError("a ground state belongs to t = 0. Remove keep_time or ground_state")
+        if self.ground_state:
+            self.require_fit_for_search()
         return self
+
+    def require_fit_for_search(self) -> None:
+        if self.keeps_time:
+            raise checks.SEARCH_WITH_KEPT_TIME("")
 
     def require_fit_for_modes(self) -> None:
         if self.grid.precision == "single":
-            raise ValueError("excitations need grid.precision: double")
-        if self.particles and (
-            self.particles.path or not all(b.fixed for b in self.particles.bodies)
-        ):
-            raise ValueError("excitations leave out the motion of particles, so they must be fixed")
+            raise checks.MODES_IN_SINGLE_PRECISION("")
+        if (given := self.particles) and (given.path or not all(b.fixed for b in given.bodies)):
+            raise checks.MODES_WITH_MOVING_PARTICLES("")
+
+    @property
+    def has_vacuum_noise(self) -> bool:
+        is_added = any(c.wigner for start in self.starts for c in start.changes.values())
+        return is_added or any(part.is_vacuum for part in self.parts.values())
 
     @property
     def keeps_time(self) -> bool:

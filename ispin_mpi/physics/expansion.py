@@ -10,6 +10,7 @@ from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.values.expressions.expression import Expression
+from ispin_mpi.values.expressions.tree import apply, variable
 from ispin_mpi.values.kinds import Block, NonNegative, OfTime, Positive
 from ispin_mpi.values.units.dimensions import TIME, Measure
 
@@ -37,13 +38,16 @@ class Expansion(Block):
         if self.scale_factor:
             return self.scale_factor
         assert self.H0 and self.omega_m and self.redshift is not None
-        growth = (1 + self.redshift) ** -1.5
+        growth, t = (1 + self.redshift) ** -1.5, variable("t")
         if self.omega_m == 1:
-            return Expression(f"({growth!r} + {1.5 * self.H0!r}*t)**(2/3)")
-        omega_lambda = 1 - self.omega_m
-        ratio = math.sqrt(self.omega_m / omega_lambda)
-        rate = 1.5 * self.H0 * math.sqrt(omega_lambda)
-        return Expression(f"({ratio!r}*sinh({math.asinh(growth / ratio)!r} + {rate!r}*t))**(2/3)")
+            base = apply("+", growth, apply("*", 1.5 * self.H0, t))
+        else:
+            omega_lambda = 1 - self.omega_m
+            ratio = math.sqrt(self.omega_m / omega_lambda)
+            rate = 1.5 * self.H0 * math.sqrt(omega_lambda)
+            phase = apply("+", math.asinh(growth / ratio), apply("*", rate, t))
+            base = apply("*", ratio, apply("sinh", phase))
+        return Expression(apply("**", base, 2 / 3))
 
     def matter_density(self, G: float) -> float:
         """The mean, in comoving space."""

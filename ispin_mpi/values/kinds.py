@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from numbers import Number
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -22,6 +23,7 @@ from ispin_mpi.basics.errors import BadValueError, did_you_mean
 from ispin_mpi.values.expressions.data import Data
 from ispin_mpi.values.expressions.evaluation import require_covered
 from ispin_mpi.values.expressions.expression import Expression, Value
+from ispin_mpi.values.expressions.tree import Node
 from ispin_mpi.values.units.dimensions import ANY, LENGTH, NONE
 
 
@@ -56,7 +58,7 @@ class Misplaced:
 
 
 class Block(BaseModel):
-    """Keys match in any letter case, and one left empty counts as not given."""
+    """A key that is None counts as not given."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -65,15 +67,13 @@ class Block(BaseModel):
     def _match_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        # A document's keys are in lower case, and a few of these are not, such as G.
         known = {(f.alias or n).lower(): f.alias or n for n, f in cls.model_fields.items()}
         matched: dict[str, Any] = {}
         for key, value in given.items():
             name = known.get(str(key).lower())
             if name is None:
                 matched[str(key)] = Misplaced(_unknown_key(str(key), value, known.values()))
-            elif name in matched:
-                spelling = str(key) if key != name else name.swapcase()
-                matched[spelling] = Misplaced("duplicate key, in another letter case. Keep one")
             elif value is not None:
                 matched[name] = value
         return matched
@@ -125,10 +125,12 @@ def _unknown_key(key: str, value: Any, known: Collection[str]) -> str:
 
 
 def expression_of(value: Any, context: Context, variables: Collection[str] = ()) -> Expression:
-    if isinstance(value, bool) or not isinstance(value, str | int | float | complex | np.number):
+    """From what the user wrote, or from a tree that was made of it."""
+    if isinstance(value, bool) or not isinstance(value, str | Node | Number):
         found = {"list": "a list", "dict": "a block"}.get(type(value).__name__, repr(value))
         raise ValueError(f"expected a number or an expression, not {found}")
-    expression = Expression(str(value).strip(), context.constants, variables, context.data)
+    source = value if isinstance(value, Node) else str(value).strip()
+    expression = Expression(source, context.constants, variables, context.data)
     if not expression.variables and not np.isfinite(expression()):
         try:
             require_covered(expression, "", np.array(True))
@@ -170,10 +172,14 @@ def choice(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def entry_of(block: Any, name: str) -> Any:
-    """The value of a key in any letter case, in what should be a block."""
-    entries = block.items() if isinstance(block, dict) else ()
-    return next((value for key, value in entries if choice(key) == name), None)
+def within(block: Any, *names: str) -> Any:
+    """The value under these keys, in what should be blocks but is not yet checked."""
+    for name in names:
+        block = block.get(name) if isinstance(block, dict) else None
+    return block
+
+
+entry_of = within  # TRANSITIONAL
 
 
 def _formula(space: bool, time: bool, others: tuple[str, ...] = ()) -> Any:

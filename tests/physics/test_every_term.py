@@ -9,6 +9,7 @@ import pytest
 
 from dense import random_field
 from ispin_mpi.basics.errors import InputError
+from ispin_mpi.input.with_units.block import ScaleFactors
 from ispin_mpi.input.with_units.conversion import Scales
 from ispin_mpi.input.with_units.declarations import declaration
 from ispin_mpi.physics import term as kinds
@@ -18,7 +19,6 @@ from ispin_mpi.physics.term import Symmetry
 from ispin_mpi.physics.terms import _FILES, KEYS
 from ispin_mpi.solvers.action import add_action
 from ispin_mpi.values.units.dimensions import AS_WRITTEN, powers_of
-from ispin_mpi.values.units.system import SI
 from support import ROOT, advance, distance, run, settings_of, simulation_of, table
 
 GRID = {"points": [5, 6, 4], "length": [5, 6, 4]}
@@ -210,13 +210,20 @@ def test_what_it_does_to_the_vacuum_is_what_it_says(case):
 def with_units(value, declared, block=None):
     """The same numbers, in µm and ms, with the dimensions that the keys declare."""
     if isinstance(value, dict):
-        return {key: with_units(v, declared.of(value, key), value) for key, v in value.items()}
+        return {
+            key: with_units(v, declared.of(value, str(key).lower()), value)
+            for key, v in value.items()
+        }
     if isinstance(value, list):
         return [with_units(entry, declared, block) for entry in value]
     if declared.measure is AS_WRITTEN:
         return value
     text = re.sub(r"\b([xyzr])\b", r"(\1/um)", re.sub(r"\bt\b", "(t/ms)", str(value)))
-    if not (forms := Scales(SI, 1, 1, 3).forms(declared.measure, block)):
+    if not (
+        forms := Scales(ScaleFactors.model_construct(particles_per_number=1), 3).forms(
+            declared.measure, block
+        )
+    ):
         return text
     length, time, mass, *_ = powers_of(forms[0].dimension)
     return f"({text}) * um^({length}) * ms^({time}) * (hbar*ms/um^2)^({mass})"

@@ -1,21 +1,31 @@
 """Turning the values of an input into plain numbers, after checking each one's dimension."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ispin_mpi.basics.errors import Doubt
-from ispin_mpi.input.document import KeyPath, join_key
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import inputs as checks
+from ispin_mpi.input.document import KeyPath, join_key, split_key
+from ispin_mpi.input.mistakes import Report
+from ispin_mpi.input.with_units.block import ScaleFactors
 from ispin_mpi.input.with_units.declarations import Declaration
-from ispin_mpi.values.expressions.tree import Node, apply, combination, number
-from ispin_mpi.values.kinds import choice, entry_of
+from ispin_mpi.physics.key import OFF
+from ispin_mpi.values.expressions.tree import Node, apply, number
+from ispin_mpi.values.kinds import choice
 from ispin_mpi.values.units import dimensions
 from ispin_mpi.values.units.cycles import angular_factor, require_plain
 from ispin_mpi.values.units.dimensions import LENGTH, MASS, TIME, Dimension, Measure, same, spelled
 from ispin_mpi.values.units.quantity import COORDINATES, WAVE_NUMBERS, Quantity, read_quantity
-from ispin_mpi.values.units.system import System, constant
+from ispin_mpi.values.units.system import SI, System, constant
+
+#: In kg. It is about an electron. Anything lighter is by default dark matter.
+LIGHTEST_ATOM = 1e-30
 
 
 class Form(NamedTuple):
@@ -28,117 +38,136 @@ class Form(NamedTuple):
     is_a_frequency: bool = False
 
 
+class Habits(NamedTuple):
+    """The units that a field of physics is used to."""
+
+    length: str
+    time: str
+    mass: str
+    speed: str
+    #: For an energy. Without one it is given as a rate.
+    energy: str = ""
+
+
+def habits_of(counts_suns: bool, kilograms: float) -> Habits:
+    if counts_suns:
+        return Habits("kpc", "Myr", "Msun", "km/s")
+    if kilograms < LIGHTEST_ATOM:  # Polaritons, photons and the like.
+        return Habits("um", "ps", "m_e", "um/ps", "meV")
+    return Habits("um", "ms", "amu", "mm/s", "Hz")
+
+
 @dataclass(frozen=True)
 class Scales:
-    system: System
-    #: That of one particle, in the program's units.
-    mass: float
-    #: How many particles make N = 1.
-    particles: float
+    factors: ScaleFactors
     ndim: int
+    #: That of one particle of each species, in the program's units.
+    masses: Mapping[str, float] = field(default_factory=dict)
     densities: tuple[str, ...] = ()
 
-    @property
-    def is_dark(self) -> bool:
-        return self.particles != 1
+    @cached_property
+    def system(self) -> System:
+        return System(self.factors.length_in_m, self.factors.time_in_s)
 
-    def forms(self, measure: Measure, block: Mapping[str, Any]) -> list[Form]:
+    @property
+    def habits(self) -> Habits:
+        return habits_of(self.factors.counts_suns, self.factors.particle_mass_in_kg)
+
+    def _mass_at(self, path: KeyPath) -> float:
+        """In the keys of a species that of its particle, and elsewhere the first one's."""
+        name = dict(pairwise(path[:3])).get("species")
+        return self.masses.get(str(name), self.factors.particle_mass_in_kg / self.system.mass)
+
+    def forms(self, measure: Measure, block: Mapping[str, Any], path: KeyPath = ()) -> list[Form]:
         """For a key that lies in `block`, with the usual one first. None, if any will do."""
-        if measure.dimension is None or entry_of(block, measure.free_with) is not None:
+        if measure.dimension is None or block.get(measure.free_with) is not None:
             return []
         volume = LENGTH ** (3 if measure.is_of_the_3d_gas else self.ndim)
         power = measure.per_density - measure.amount * measure.is_a_density
         dimension = measure.dimension * volume**power
-        factor = self.particles ** (measure.per_density + measure.per_number)
+        particles = self.factors.particles_per_number
+        factor = particles ** (measure.per_density + measure.per_number)
         if measure.is_an_energy:  # As hf in Hz or ħω in rad/s, as such, or as k_B T.
             others = (dimensions.ENERGY, dimensions.TEMPERATURE)
             return [Form(dimension / TIME, factor, True)] + [
                 Form(dimension * o, factor) for o in others
             ]
         if amount := measure.amount:
-            by_mass = Form(dimension * MASS**amount, (self.particles * self.mass) ** -amount)
+            by_mass = Form(dimension * MASS**amount, (particles * self._mass_at(path)) ** -amount)
             # For dark matter a bare number is more likely a forgotten Msun than a count.
-            return [by_mass] if self.is_dark else [Form(dimension), by_mass]
+            return [by_mass] if self.factors.counts_suns else [Form(dimension), by_mass]
         return [Form(dimension, factor)]
 
     def usual_unit(self, form: Form) -> tuple[str, float]:
         """Its name in the habits of the field, and its size in SI, with ω for a frequency."""
+        habits = self.habits
         if same(form.dimension, dimensions.SPEED):
-            return ("km/s", 1e3) if self.is_dark else ("mm/s", 1e-3)
-        names = ("kpc", "Myr", "Msun") if self.is_dark else ("um", "ms", "amu")
-        powers = dict(zip(names, dimensions.powers_of(form.dimension), strict=False))
-        cycles = form.is_a_frequency and not self.is_dark
-        powers |= {names[1]: powers[names[1]] + cycles, "Hz": cycles}
+            return habits.speed, read_quantity(habits.speed, SI, {}).value()
+        powers = dict(zip(habits[:3], dimensions.powers_of(form.dimension), strict=False))
+        to_omega = 1.0
+        if form.is_a_frequency and habits.energy:
+            powers |= {habits.time: powers[habits.time] + 1, habits.energy: 1}
+            to_omega = 2 * math.pi if habits.energy == "Hz" else 1 / constant("hbar")
         used = [(name, power) for name, power in reversed(powers.items()) if power]
-        size = math.prod(constant(name) ** power for name, power in used) * (2 * math.pi) ** cycles
+        size = math.prod(constant(name) ** power for name, power in used) * to_omega
         return " ".join(name if power == 1 else f"{name}^{power:g}" for name, power in used), size
 
 
+@dataclass(frozen=True)
 class Converter:
-    """Mistakes go to `report`, and what is ambiguous to `doubt`."""
+    """After a mistake, which goes to `report`, it gives 1."""
 
-    def __init__(
-        self, scales: Scales, constants: dict[str, Quantity], report: Doubt, doubt: Doubt
-    ) -> None:
-        self.constants, self._scales, self._report, self._doubt = constants, scales, report, doubt
+    scales: Scales
+    constants: Mapping[str, Quantity]
+    report: Report
+    warn: Warn
 
     def read(self, value: Any, key: str, measure: Measure = dimensions.ANY) -> Quantity:
-        variables, system = WAVE_NUMBERS if measure.holds_k else COORDINATES, self._scales.system
+        variables, system = WAVE_NUMBERS if measure.holds_k else COORDINATES, self.scales.system
         if measure.holds_densities:
-            variables = variables | dict.fromkeys(
-                self._scales.densities, LENGTH**-self._scales.ndim
-            )
-        return read_quantity(value, system, self.constants, variables, partial(self._doubt, key))
+            variables = variables | dict.fromkeys(self.scales.densities, LENGTH**-self.scales.ndim)
+        return read_quantity(value, system, self.constants, variables, key, self.warn)
 
     def number(self, measure: Measure, value: Any, key: str) -> float:
-        """A single quantity. After a mistake, which is reported, it gives 1."""
-        try:
+        with self._reporting(value, key):
             quantity = self.read(value, key)
-            return self._factor(quantity, self._scales.forms(measure, {}), key) * quantity.value()
-        except ValueError as error:
-            self._report(key, f"'{value}': {error}")
-            return 1.0
+            return self._factor(quantity, self.scales.forms(measure, {}), key) * quantity.value()
+        return 1.0
 
-    def formula(self, measure: Measure, value: Any, key: str) -> Node:
-        """Likewise, for one that may vary."""
-        try:
-            quantity = self.read(value, key)
-            factor = self._factor(quantity, self._scales.forms(measure, {}), key)
-            return combination([factor], [quantity.tree])
-        except ValueError as error:
-            self._report(key, f"'{value}': {error}")
-            return number(1.0)
+    def formula(self, measure: Measure, value: Any, key: str, block: Any = None) -> Node:
+        """For a value that may vary. `block` is the mapping that holds it."""
+        with self._reporting(value, key):
+            if measure.refusal:
+                raise ValueError(measure.refusal)
+            quantity = whole = self.read(value, key, measure)
+            if measure.times:
+                whole = self.read(block.get(measure.times) or 1, key).times(quantity)
+            forms = self.scales.forms(measure, block or {}, split_key(key))
+            factor = self._factor(whole, forms, key) if forms else 1.0
+            return (quantity.tree if factor == 1 else apply("*", factor, quantity.tree)).folded()
+        return number(1.0)
 
     def tree(self, node: Any, declared: Declaration, path: KeyPath = (), block: Any = None) -> Any:
-        """`node` with each quantity replaced. `block` is the mapping that holds it."""
+        """`node` with each quantity replaced."""
         if isinstance(node, dict):
             return {
-                key: self.tree(value, declared.of(node, key), (*path, str(key)), node)
+                key: self.tree(value, declared.of(node, key), (*path, key), node)
                 for key, value in node.items()
             }
-        if isinstance(node, list | tuple):
+        if isinstance(node, list):
             return [self.tree(value, declared, (*path, i), block) for i, value in enumerate(node)]
         is_a_name = isinstance(node, str) and declared.blocks and isinstance(path[-1], str)
-        if node is None or is_a_name or choice(node) == "auto":
+        is_a_word = is_a_name or declared.measure is dimensions.AS_WRITTEN or choice(node) == "auto"
+        if node is None or node is OFF or is_a_word:
             return node
-        try:
-            return self._converted(node, declared.measure, join_key(path), block)
-        except ValueError as error:
-            self._report(join_key(path), f"'{node}': {error}")
-            return "1"
+        return self.formula(declared.measure, node, join_key(path), block)
 
-    def _converted(self, value: Any, measure: Measure, key: str, block: Mapping[str, Any]) -> Any:
-        if measure is dimensions.AS_WRITTEN:
-            return value
-        if measure.refusal:
-            raise ValueError(measure.refusal)
-        quantity = whole = self.read(value, key, measure)
-        if measure.times:
-            whole = self.read(entry_of(block, measure.times) or 1, key).times(quantity)
-        forms = self._scales.forms(measure, block)
-        factor = self._factor(whole, forms, key) if forms else 1.0
-        tree = quantity.tree if factor == 1 else apply("*", factor, quantity.tree)
-        return tree.folded().text()
+    @contextmanager
+    def _reporting(self, value: Any, key: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            self.report(BadValueError(key, f"'{value}': {error}"))
 
     def _factor(self, quantity: Quantity, forms: list[Form], key: str) -> float:
         """What brings it to the program's units."""
@@ -149,18 +178,18 @@ class Converter:
             wanted = "an energy or its frequency" if forms[0].is_a_frequency else ""
             if not wanted or not same(forms[0].dimension, TIME**-1):
                 wanted = " or ".join(spelled(form.dimension) for form in forms[:2])
-            unit, _ = self._scales.usual_unit(forms[0])
+            unit, _ = self.scales.usual_unit(forms[0])
             raise ValueError(
                 f"wrong dimension: expected {wanted}, not {spelled(dimension)}"
                 + (unit and f". Write it as in 2 {unit}")
             )
         marks = quantity.marks
         if form.is_a_frequency:
-            factor, doubt = angular_factor(marks)
-        else:
-            require_plain(marks, same(dimension, TIME))
-            is_clear = marks.unmet <= 0 or marks.pi > 0 or same(dimension, LENGTH)
-            factor, doubt = 1.0, "" if is_clear else "Hz is read as 1/s here, with no 2π"
-        if doubt:
-            self._doubt(key, doubt)
-        return factor * form.factor
+            factor, reading = angular_factor(marks)
+            if reading:
+                self.warn(checks.HZ_OR_RADIANS(key, reading=reading))
+            return factor * form.factor
+        require_plain(marks, same(dimension, TIME))
+        if marks.unmet > 0 >= marks.pi and not same(dimension, LENGTH):
+            self.warn(checks.HZ_AS_A_RATE(key))
+        return form.factor

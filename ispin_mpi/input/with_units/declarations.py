@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args, get_origin
 
-from ispin_mpi.values.kinds import Block, choice, entry_of
+from ispin_mpi.values.kinds import Block, choice
 from ispin_mpi.values.units.dimensions import AS_WRITTEN, Dimension, Measure
 
 
@@ -13,13 +13,17 @@ class Declaration(NamedTuple):
     measure: Measure = AS_WRITTEN
     #: The kinds of block that may stand there.
     blocks: tuple[type[Block], ...] = ()
+    #: Whether there are several of these, by name.
+    is_by_name: bool = False
 
     def of(self, block: dict[str, Any], key: Any) -> "Declaration":
         """That of a key in such a block. Where there are several kinds, `type` picks one."""
+        if self.is_by_name:
+            return self._replace(is_by_name=False)
         for kind in self.blocks:
             types = get_args(getattr(kind.model_fields.get("type"), "annotation", None))
-            if len(self.blocks) == 1 or choice(entry_of(block, "type")) in types:
-                return _keys_of(kind).get(choice(key), Declaration())
+            if len(self.blocks) == 1 or choice(block.get("type")) in types:
+                return _keys_of(kind).get(key, Declaration())
         return Declaration() if self.blocks else self
 
 
@@ -37,7 +41,9 @@ def declaration(*annotation: Any) -> Declaration:
     measure = next(measures, AS_WRITTEN)
     blocks = (part for part in found if type(part) is type(Block) and issubclass(part, Block))
     return Declaration(
-        measure if isinstance(measure, Measure) else Measure(measure), tuple(dict.fromkeys(blocks))
+        measure if isinstance(measure, Measure) else Measure(measure),
+        tuple(dict.fromkeys(blocks)),
+        any(get_origin(part) is dict for part in found),
     )
 
 

@@ -1,41 +1,31 @@
 """The resolved values of an input, back in units that a person can recognise."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ispin_mpi.input.document import KeyPath, join_key
-from ispin_mpi.input.settings import Settings, SpeciesInSearch, SpeciesSettings
+from ispin_mpi.input.settings import Settings
 from ispin_mpi.input.with_units.conversion import Scales
 from ispin_mpi.input.with_units.declarations import Declaration, declaration
 from ispin_mpi.values.expressions.expression import Expression
 from ispin_mpi.values.kinds import plain
 from ispin_mpi.values.units.dimensions import LENGTH, MASS, Measure
 from ispin_mpi.values.units.quantity import read_quantity
-from ispin_mpi.values.units.system import SI, System, constant
+from ispin_mpi.values.units.system import SI, constant
 
 
 def physical_values(settings: Settings) -> list[str]:
     """A line for each value that has a dimension. Of a quench, only what it changes."""
-    factors = settings.scale_factors
-    assert factors
-    system, ndim = System(factors.length_in_m, factors.time_in_s), len(settings.grid.points)
-    mass = factors.particle_mass_in_kg / system.mass
-    scales = Scales(system, mass, factors.particles_per_number, ndim)
+    assert settings.scale_factors
+    masses = {one.name: one.mass for one in settings.mixture.kinds}
+    scales = Scales(settings.scale_factors, len(settings.grid.points), masses)
     tree = plain(settings, lambda value: value)
     blocks = {key: tree[key] for key in tree if key not in ("constants", "data", "scale_factors")}
     lines = dict(_Display(settings, scales).lines(blocks, declaration(Settings), (), {}))
-    for name, gas in tree.get("species", {}).items():
-        display, path = _Display(settings, replace(scales, mass=gas["mass"])), ("species", name)
-        lines.pop("model.mass", None)
-        lines |= display.lines(gas, declaration(SpeciesSettings), path, {})
-        if in_search := tree.get("ground_state", {}).get("species", {}).get(name):
-            lines.pop("ground_state.model.mass", None)
-            lines |= display.lines(
-                in_search, declaration(SpeciesInSearch), ("ground_state", *path), {}
-            )
+    for key in ("model.mass", "ground_state.model.mass") if settings.species else ():
+        lines.pop(key, None)
     return [
         f"{key} = {text}"
         for key, text in lines.items()
@@ -57,25 +47,26 @@ class _Display:
     ) -> Iterator[tuple[str, str]]:
         if isinstance(node, dict):
             for key, value in node.items():
-                yield from self.lines(value, declared.of(node, key), (*path, key), node)
+                yield from self.lines(value, declared.of(node, key.lower()), (*path, key), node)
         elif isinstance(node, list) and any(isinstance(entry, dict | list) for entry in node):
             for index, entry in enumerate(node):
                 yield from self.lines(entry, declared, (*path, index), block)
         elif node and not declared.measure.holds_k:
-            unit, factor = self._unit(declared.measure, block)
+            unit, factor = self._unit(declared.measure, block, path)
             if unit:
                 entries = node if isinstance(node, list) else [node]
                 shown = ", ".join(self._number(entry, factor) for entry in entries)
                 yield join_key(path), f"[{shown}] {unit}" if entries[1:] else f"{shown} {unit}"
 
-    def _unit(self, measure: Measure, block: Mapping[str, Any]) -> tuple[str, float]:
+    def _unit(self, measure: Measure, block: Mapping[str, Any], path: KeyPath) -> tuple[str, float]:
         """The unit to show a key in, and what turns the program's number into that."""
         scales = self._scales
         if measure == Measure(MASS, refusal=measure.refusal):
             in_kg = scales.system.mass
             in_ev = in_kg * constant("speed_of_light") ** 2 / constant("eV")
-            return ("eV", in_ev) if scales.is_dark else ("amu", in_kg / constant("amu"))
-        if not (forms := scales.forms(measure, block)):
+            name = scales.habits.mass
+            return ("eV", in_ev) if scales.factors.counts_suns else (name, in_kg / constant(name))
+        if not (forms := scales.forms(measure, block, path)):
             return "", 1.0
         form, unit = forms[0], measure.shown_in
         if measure.is_of_the_3d_gas:  # It has been reduced for any tight axes.

@@ -221,18 +221,12 @@ class ParticleMotion(Motion):
         self.softening, dx = setup.particles.softening, max(self.grid.spacing)
         self.is_periodic = not well.green.is_isolated
         if self.softening < 0.7 * dx:
-            setup.warn(
-                "particles.softening",
-                f"the grid's points are {dx:.3g} apart, so a particle's pull on the field "
-                "jitters as it passes them. Use a softening of at least that, or more points",
-            )
+            setup.warn(checks.SMALL_SOFTENING("particles.softening", dx=dx))
         for index, body in enumerate(setup.particles.bodies if self.is_periodic else ()):
             if any(
                 abs(x) > box / 2 for x, box in zip(body.position, self.grid.lengths, strict=True)
             ):
-                setup.warn(
-                    f"particles.bodies[{index}].position", "it is outside the box, and wraps round"
-                )
+                setup.warn(checks.BODY_OUTSIDE(f"particles.bodies[{index}].position"))
 
     def push(self, tau: float) -> None:
         self._well.push(tau)

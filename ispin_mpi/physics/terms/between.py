@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ispin_mpi.basics.arrays import Array, largest
 from ispin_mpi.basics.errors import BadValueError, did_you_mean
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS, STANDS_FOR_THE_VACUUM
-from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.key import Draft, Key, UnitsContext, may_act
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.term import (
@@ -25,9 +26,8 @@ from ispin_mpi.physics.term import (
     Term,
 )
 from ispin_mpi.values.expressions.expression import Value, tree_of, value_of
-from ispin_mpi.values.expressions.tree import combination
-from ispin_mpi.values.kinds import LISTED, Block, Coupling, listed
-from ispin_mpi.values.units.atoms import UnitsContext
+from ispin_mpi.values.expressions.tree import Node, apply, combination
+from ispin_mpi.values.kinds import LISTED, Block, Coupling, listed, within
 from ispin_mpi.values.units.dimensions import LENGTH, energy
 
 
@@ -131,16 +131,14 @@ class DropletFluctuations(_Between, ScalarTerm):
         own, key = self.species, setup.key + key
         is_alike = math.isclose(own.mass, partner.mass, rel_tol=1e-9)
         if own.spin.s or partner.spin.s or not is_alike or self.grid.ndim < 3:
-            raise BadValueError(key, "this holds for two species of spin 0 and one mass, in 3D")
+            raise checks.DROPLET_OF_UNLIKE_SPECIES(key)
         self._factor = self.coefficient(4 * own.mass**1.5 / (3 * math.pi**2))
         self._g = {}
         for species in (own, partner):
             model = setup.models[species]
             c0 = model.interaction.couplings(species.mass)[0]
             if model.lhy or (isinstance(c0, float) and c0 <= 0):
-                raise BadValueError(
-                    key, f"{species.name} needs a positive c0, and no lhy of its own"
-                )
+                raise checks.DROPLET_COUPLINGS(key, species=species.name)
             self._g[species] = Coefficient(c0, f"species.{species.name}.interaction", signed=False)
 
     def potential(self, at: Sample) -> Array:
@@ -164,8 +162,7 @@ def _build(pairs: tuple[Pair, ...], setup: Setup) -> Iterator[Term]:
             yield CrossInteraction(pair.g, f"{place}.g", partner, setup)
         if pair.scattering_length:
             if setup.grid.ndim < 3:
-                problem = "in 1D and 2D this needs units, with their trap. Without them, give g"
-                raise BadValueError(f"{setup.key}{place}.scattering_length", problem)
+                raise checks.LENGTH_WITHOUT_TRAP(f"{setup.key}{place}.scattering_length")
             g = combination(
                 [_per_length(own.mass, partner.mass)], [tree_of(pair.scattering_length)]
             )
@@ -188,32 +185,32 @@ def _require_sound(
         raise BadValueError(f"{key}.species", f"there is no species '{name}'.{hint}")
     first, second = (named[name] for name in pair.species)
     if pair.rabi and first.spin.s != second.spin.s:
-        raise BadValueError(f"{key}.rabi", "this joins species of one spin, and theirs differ")
+        raise checks.RABI_WITH_TWO_SPINS(f"{key}.rabi")
     for other in earlier:
         both = [(o.g or o.scattering_length, o.rabi) for o in (pair, other)]
         if set(other.species) == set(pair.species) and any(map(all, zip(*both, strict=True))):
-            raise BadValueError(key, "an earlier entry joins these two in the same way. Keep one")
+            raise checks.JOINED_TWICE(key)
         if pair.lhy and other.lhy and set(other.species) & set(pair.species):
-            raise BadValueError(f"{key}.lhy", "a species can be in only one such pair")
+            raise checks.TWO_DROPLETS(f"{key}.lhy")
 
 
-def _derive(model: dict[str, Any], units: UnitsContext) -> None:
+def _derive(model: Draft, units: UnitsContext) -> None:
     """g from the scattering length, with the overlap of the two species along any tight axes."""
     for index, pair in enumerate(listed(model.get("between"))):
-        names = listed(pair.get("species")) if isinstance(pair, dict) else []
-        if len(names) != 2 or not all(str(name) in units.others for name in names):
+        names = list(map(str, listed(within(pair, "species"))))
+        if len(names) != 2 or not set(names) <= set(units.others):
             continue  # The check of the key says what is wrong.
-        if any(units.may_act(pair.get(name)) for name in ("g", "scattering_length")):
-            for name in names:
-                units.others[str(name)].require_no_such_assumption()
-        if pair.get("lhy") and units.particles != 1:
-            raise BadValueError(f"{units.key}.between[{index}].lhy", "this is for atoms")
-        if pair.get("scattering_length") is not None and pair.get("g") is None:
-            first, second = (units.others[str(name)] for name in names)
+        first, second = (units.others[name] for name in names)
+        if may_act(pair.get("g")) or may_act(pair.get("scattering_length")):
+            first.meets_another()
+            second.meets_another()
+        if pair.get("lhy") and units.counts_suns:
+            raise checks.DROPLET_IN_SUNS(f"{units.key}.between[{index}].lhy")
+        if isinstance(pair.get("scattering_length"), Node) and pair.get("g") is None:
             widths = map(math.hypot, first.tight_lengths(), second.tight_lengths())
             factor = units.particles / math.prod(math.sqrt(math.pi) * width for width in widths)
             factor *= _per_length(first.mass, second.mass)
-            pair["g"] = f"{factor!r} * ({pair.pop('scattering_length')})"
+            pair["g"] = apply("*", factor, pair.pop("scattering_length")).folded()
 
 
 KEY = Key(

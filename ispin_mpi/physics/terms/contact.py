@@ -6,6 +6,7 @@ Given as the g_F of each scattering channel, they span all of those up to spin 2
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,27 +14,28 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from ispin_mpi.basics.arrays import Array, Vector
 from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics import term
 from ispin_mpi.physics.coefficient import Drive
 from ispin_mpi.physics.effects import PUSHES_THE_GAS
-from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.key import OFF, Draft, Key, UnitsContext, lay_under
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.spin.channels import Pairs, as_couplings, left_over, total_spins
 from ispin_mpi.physics.term import GROWTH, Gas, Setup, Symmetry, Term
 from ispin_mpi.values.expressions.expression import Value, may_be_negative, tree_of, value_of
-from ispin_mpi.values.expressions.tree import apply, combination
+from ispin_mpi.values.expressions.syntax import ExpressionError, parse
+from ispin_mpi.values.expressions.tree import Node, apply, combination, number
 from ispin_mpi.values.kinds import (
     NEEDS_SPIN,
     Block,
     Coupling,
-    choice,
     context_of,
-    entry_of,
     parsed_by,
     whole_number,
+    within,
 )
-from ispin_mpi.values.units.atoms import UnitsContext, is_removed, lay_under
 from ispin_mpi.values.units.dimensions import Measure, energy
+from ispin_mpi.values.units.system import constant
 
 _PAPERS, _COLD_ATOMS = ("lambda", "alpha", "xi"), ("c0", "c1", "c2")
 
@@ -218,79 +220,75 @@ def _build(given: Interaction, setup: Setup) -> Iterator[Term]:
     s, key = setup.species.spin.s, setup.key
     c0, c1, c2 = given.couplings(setup.species.mass)
     if s == 0.5 and c1:
-        setup.warn(
-            f"{key}.{'c1' if given.c1 else 'alpha'}",
-            "at spin 1/2, S² is ρ²/4, so this only adds c1/4 to c0. It neither mixes the "
-            "components nor separates them",
-        )
+        setup.warn(checks.C1_AT_SPIN_HALF(f"{key}.{'c1' if given.c1 else 'alpha'}"))
     if s == 0 and c2:
-        setup.warn(f"{key}.{'c2' if given.c2 else 'xi'}", "at spin 0 this only adds to c0")
+        setup.warn(checks.C2_AT_SPIN_ZERO(f"{key}.{'c2' if given.c2 else 'xi'}"))
     if s == 1 and given.c2 and given.c1 is None:
-        setup.warn(
-            f"{key}.c2",
-            "this is the singlet coupling. The spin-spin coupling, which many papers on spin 1 "
-            "call c2, is c1 here. If you mean the singlet, add c1: 0",
-        )
+        setup.warn(checks.C2_WITHOUT_C1(f"{key}.c2"))
     kinds: tuple[Any, ...] = (DensityInteraction, SpinInteraction, SingletInteraction)
     yield from (kind(c, setup) for kind, c in zip(kinds, (c0, c1, c2), strict=True) if c)
     if any(rest := given.rest()):
         yield FurtherChannels(rest, setup)
 
 
-def _merge(base: dict[str, Any], changes: dict[str, Any], mass: Any) -> dict[str, Any]:
+def _merge(base: Draft, changes: Draft, mass: Any) -> Draft:
     """The couplings that a quench leaves alone are restated in the set that it uses."""
-    twins = dict(zip(_PAPERS + _COLD_ATOMS, _COLD_ATOMS + _PAPERS, strict=True))
-    merged, replaced = dict(changes), {choice(key) for key in changes}
-    given = {choice(key) for key, value in changes.items() if value is not None}
-    if given and ("channels" in given) != (entry_of(base, "channels") is not None):
-        return merged  # Channels and couplings are whole sets, and one replaces the other.
-    for key, value in base.items():
-        if (name := choice(key)) == "channels" and isinstance(new := entry_of(changes, name), dict):
-            merged = {name: {str(f): g for part in (value, new) for f, g in dict(part).items()}}
-        if name in replaced or twins.get(name) in replaced:
-            continue
-        others, power = (_COLD_ATOMS, -2) if name in _PAPERS else (_PAPERS, 2)
-        if value is not None and name in twins and given & set(others):
-            factor = "" if name in ("xi", "c2") else f"-({mass})**{power} * "
-            key, value = twins[name], f"{factor}({value})"
-        merged[key] = value
-    return merged
+    given = {name for name, value in changes.items() if value is not None}
+    old, new = base.get("channels"), changes.get("channels")
+    if given and (old is None) != (new is None):
+        return changes  # Channels and couplings are whole sets, and one replaces the other.
+    if isinstance(old, dict) and isinstance(new, dict):
+        return base | changes | {"channels": old | new}
+    kept = dict(base)
+    for own, other, power in ((_PAPERS, _COLD_ATOMS, -2), (_COLD_ATOMS, _PAPERS, 2)):
+        for name, twin in zip(own, other, strict=True):
+            if twin in changes:
+                kept.pop(name, None)
+            elif base.get(name) is not None and name not in changes and given & set(other):
+                value = kept.pop(name)
+                with suppress(ExpressionError):  # The check of `model` reports it.
+                    factor = apply("negative", apply("**", parse(mass), power))
+                    kept[twin] = value if name in ("xi", "c2") else apply("*", factor, parse(value))
+    return kept | changes
 
 
-def _derive(model: dict[str, Any], units: UnitsContext) -> None:
-    """From the scattering lengths, with g_F = 4π a_F/μ."""
-    own, spin = model.pop("scattering_lengths", None) or {}, units.spin
-    key = f"{units.key}.scattering_lengths" if own else f"{units.block}.scattering_lengths"
-    given = units.given.get("scattering_lengths", {})
-    table = units.atom.lengths_at(spin) if units.atom else ()
-    is_given = is_removed(model, "interaction") or model.get("interaction")
-    if not (own or given or table or (units.atom and not is_given)):
-        return
+def _scattering_lengths(model: Draft, units: UnitsContext) -> list[Node]:
+    """One for each channel, or none. The model's own come first, and the atom's last."""
+    own = model.pop("scattering_lengths", None) or {}
+    key = f"{units.key if own else units.block}.scattering_lengths"
     if not isinstance(own, dict):
         raise BadValueError(key, "expected a block, as in {a0: 100 bohr}")
-    names = [f"a{channel}" for channel in total_spins(spin)]
-    texts = {name: f"{a} bohr" for name, a in zip(names, table, strict=False)} | given
-    texts |= {name: text for name, text in own.items() if text is not None}
-    if set(texts) != set(names):
-        unknown = " The table has none for this atom, so give them" * (not texts)
-        raise BadValueError(
-            key, f"model.spin {spin:g} takes {', '.join(names)}.{unknown}".strip(".")
-        )
-    lengths = [units.length(texts[name], f"{key}.{name}") for name in names]
-    g = [apply("/", apply("*", 4 * math.pi, a), units.mass) for a in lengths]
-    if is_removed(model, "interaction") or entry_of(model.get("interaction"), "channels"):
+    names = [f"a{channel}" for channel in total_spins(units.spin)]
+    table = dict(zip(names, units.atom.lengths_at(units.spin) if units.atom else (), strict=False))
+    given = {**units.scattering_lengths, **{n: a for n, a in own.items() if a is not None}}
+    is_settled = model.get("interaction") is OFF or model.get("interaction")
+    if not (own or given or table or (units.atom and not is_settled)):
+        return []
+    if set(table | given) != set(names):
+        hint = "" if table or given else ". The table has none for this atom, so give them"
+        raise BadValueError(key, f"model.spin {units.spin:g} takes {', '.join(names)}{hint}")
+    bohr = constant("bohr") / units.system.length
+    return [
+        units.length(given[name], f"{key}.{name}") if name in given else number(table[name] * bohr)
+        for name in names
+    ]
+
+
+def _derive(model: Draft, units: UnitsContext) -> None:
+    """From the scattering lengths, with g_F = 4π a_F/μ."""
+    lengths, spin = _scattering_lengths(model, units), units.spin
+    if not lengths or model.get("interaction") is OFF or within(model, "interaction", "channels"):
         return
+    g = [apply("/", apply("*", 4 * math.pi, a), units.mass) for a in lengths]
     reduction = units.overlap(2) * units.particles
     model["tight_trap"] = units.trap[units.ndim :] or None
     if spin in (0, 1, 2):
-        trees = (apply("*", combination(row, g), reduction) for row in as_couplings(spin))
-        couplings = zip(_COLD_ATOMS[: len(g)], trees, strict=False)
-        lay_under(model, "interaction", {name: c.folded().text() for name, c in couplings})
+        trees = (apply("*", combination(row, g), reduction).folded() for row in as_couplings(spin))
+        lay_under(model, "interaction", dict(zip(_COLD_ATOMS[: len(g)], trees, strict=False)))
     elif model.get("interaction"):
-        problem = "at this spin the scattering lengths give every coupling. Keep them or this key"
-        raise BadValueError(f"{units.key}.interaction", problem)
+        raise checks.LENGTHS_AND_COUPLINGS(f"{units.key}.interaction")
     else:
-        reduced = (combination([reduction], [each]).text() for each in g)
+        reduced = (combination([reduction], [each]) for each in g)
         model["interaction"] = {"channels": dict(zip(total_spins(spin), reduced, strict=True))}
 
 

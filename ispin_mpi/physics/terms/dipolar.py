@@ -15,6 +15,7 @@ from pydantic import ConfigDict, ValidationInfo, field_validator, model_validato
 from ispin_mpi.basics.arrays import Array, Vector, largest_norm, weighted
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.basics.grid import Grid
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.kernels.linear import project_modes
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk, Layout
@@ -23,7 +24,7 @@ from ispin_mpi.parallel.transforms import Multiplier
 from ispin_mpi.physics.coefficient import Coefficient, Drive, turning_twice
 from ispin_mpi.physics.effects import PUSHES_THE_GAS
 from ispin_mpi.physics.green import Boundary, green_function, holds_zero_mode
-from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.key import OFF, Draft, Key, UnitsContext, lay_under, may_act
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, ScalarTerm, Setup, Symmetry, Term, VectorTerm
@@ -37,9 +38,8 @@ from ispin_mpi.values.kinds import (
     Positive,
     Ramp,
     context_of,
-    entry_of,
+    within,
 )
-from ispin_mpi.values.units.atoms import UnitsContext, is_removed, lay_under
 from ispin_mpi.values.units.dimensions import LENGTH, Measure
 from ispin_mpi.values.units.system import constant
 
@@ -215,16 +215,10 @@ class _Dipoles(Term):
             return len({repr([getattr(one, k) for k in keys]) for one in everyone.values()}) > 1
 
         if differ("kernel", "cutoff", "boundary", "tight_length"):
-            raise BadValueError(
-                setup.key,
-                "all species share one dipolar field, so they need one kernel, cutoff, boundary "
-                "and tight_length. Give these under model.dipolar",
-            )
+            raise checks.TWO_DIPOLAR_FIELDS(setup.key)
         self._has_own_moment = differ("c_dd")
         if self._has_own_moment and isinstance(settings.c_dd, float) and settings.c_dd < 0:
-            raise BadValueError(
-                f"{setup.key}.c_dd", "where it differs by species, it must be positive"
-            )
+            raise checks.NEGATIVE_MOMENT(f"{setup.key}.c_dd")
         self._c_dd = self.coefficient(settings.c_dd, ".c_dd", signed=not self._has_own_moment)
         given = enumerate(settings.polarization or (0.0, 0.0, 1.0))
         self._e = [Coefficient(e, f"{setup.key}.polarization[{i}]") for i, e in given]
@@ -332,34 +326,30 @@ def _build(settings: DipolarSettings, setup: Setup) -> list[Term]:
     return [kind(settings, setup)] if settings.c_dd else []
 
 
-def derive(model: dict[str, Any], units: UnitsContext) -> None:
+def derive(model: Draft, units: UnitsContext) -> None:
     """c_dd = 3 a_dd/μs², from the dipolar length of the stretched state."""
     key, magnet = f"{units.block}.dipolar_length", units.atom and units.atom.magnet
-    given = units.given.get("dipolar_length")
+    given = units.dipolar_length
     length = units.length(given or 0, key)
     if given is None and magnet:
         if units.spin not in (0, magnet[0]):
-            problem = f"it has spin {magnet[0]:g}. Give that, or 0 for a polarised gas"
-            raise BadValueError(f"{units.block}.atom", problem)
+            raise checks.SPIN_OF_A_MAGNET(f"{units.block}.atom", spin=magnet[0])
         # a_dd = μ0 m² μ/12πħ², for the moment m.
         squared = constant("mu_0") * (magnet[1] * constant("bohr_magneton")) ** 2
         in_metres = (
             squared * units.mass * units.system.mass / (12 * math.pi * constant("hbar") ** 2)
         )
         length = number(in_metres / units.system.length)
-    if length.variables or length.on():
-        if given and all(is_removed(each, "dipolar") for each in units.models):
-            units.doubt(
-                key,
-                f"it does nothing, as {units.key.removeprefix('ground_state.')}.dipolar is null",
-            )
+    if may_act(length):
+        if given and all(each.get("dipolar") is OFF for each in units.models):
+            name = units.key.removeprefix("ground_state.")
+            units.warn(checks.UNUSED_DIPOLAR_LENGTH(key, model=name))
         factor = 3 / units.mass / (units.spin or 1) ** 2 * units.particles
-        lay_under(model, "dipolar", {"c_dd": combination([factor], [length]).text()})
-    if units.may_act(entry_of(model.get("dipolar"), "c_dd")):
-        units.fields.add("dipolar")
-        magnets = [gas for gas in units.others.values() if "dipolar" in gas.fields]
-        for gas in magnets if magnets[1:] else ():
-            gas.require_no_such_assumption()
+        lay_under(model, "dipolar", {"c_dd": combination([factor], [length])})
+    units.has_dipoles = may_act(within(model, "dipolar", "c_dd"))
+    magnets = [gas for gas in units.others.values() if gas.has_dipoles]
+    for gas in magnets if magnets[1:] else ():
+        gas.meets_another()
     if units.ndim < 3 and isinstance(block := model.get("dipolar"), dict):
         block["tight_length"] = block.get("tight_length") or units.tight_lengths()
 

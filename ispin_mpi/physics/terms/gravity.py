@@ -2,25 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import ConfigDict
 
 from ispin_mpi.basics.arrays import Array, weighted
-from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.green import Boundary
-from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.key import Draft, Key, UnitsContext
 from ispin_mpi.physics.newton import NewtonianPotential
 from ispin_mpi.physics.particles.well import ParticleMotion, SharedPotential
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.state import State
 from ispin_mpi.physics.term import Gas, ScalarTerm, Setup, Symmetry, Term
 from ispin_mpi.values.kinds import Block, Positive
-from ispin_mpi.values.units.atoms import UnitsContext
 from ispin_mpi.values.units.dimensions import LENGTH, MASS, TIME, Measure
 from ispin_mpi.values.units.system import constant
 
@@ -111,16 +109,12 @@ def _build(settings: GravitySettings, setup: Setup) -> Iterator[Term]:
         yield ParticleMotion(gravity.well, setup)
 
 
-def _derive(model: dict[str, Any], units: UnitsContext) -> None:
+def _derive(model: Draft, units: UnitsContext) -> None:
     if isinstance(gravity := model.get("gravity"), dict):
         if units.ndim < 3:
-            raise BadValueError(f"{units.key}.gravity", "with units, gravity needs a 3D grid")
-        if units.particles == 1 and not gravity.get("g"):
-            units.doubt(
-                f"{units.key}.gravity",
-                "this is the atoms' pull on one another, which is far too weak to matter. For the "
-                "Earth's pull, add m g z to model.potential, as in 87 amu * 9.81 m/s^2 * z",
-            )
+            raise checks.GRAVITY_BELOW_3D(f"{units.key}.gravity")
+        if not units.counts_suns and not gravity.get("g"):
+            units.warn(checks.GRAVITY_OF_ATOMS(f"{units.key}.gravity"))
         newton = constant("gravitational_constant") / units.system.size(_NEWTONS)
         gravity["g"] = gravity.get("g") or newton * units.particles
 

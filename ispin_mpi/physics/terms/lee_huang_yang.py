@@ -1,21 +1,20 @@
 """The Lee-Huang-Yang term, lhy × ρ^(3/2): the leading effect of quantum fluctuations."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import STANDS_FOR_THE_VACUUM
-from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.key import Draft, Key, UnitsContext, may_act
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import GROWTH, Gas, ScalarTerm, Setup, Symmetry
 from ispin_mpi.physics.terms import dipolar
 from ispin_mpi.values.expressions.expression import Value, may_be_negative
-from ispin_mpi.values.expressions.tree import apply
-from ispin_mpi.values.kinds import Coupling, choice, entry_of
-from ispin_mpi.values.units.atoms import UnitsContext
+from ispin_mpi.values.expressions.tree import Node, apply, number
+from ispin_mpi.values.kinds import Coupling, choice, within
 from ispin_mpi.values.units.dimensions import energy
 
 
@@ -43,33 +42,25 @@ class LeeHuangYang(ScalarTerm):
         return GROWTH * 1.5 * self._strength.deepest(self.grid, gas.t) * gas.density**1.5
 
 
-def _derive(model: dict[str, Any], units: UnitsContext) -> None:
+def _derive(model: Draft, units: UnitsContext) -> None:
     """`auto` is (32/3) g √(a³/π) Re Q5(a_dd/a), after Lima and Pelster (2011)."""
     if choice(model.get("lhy")) != "auto":
         return
-    units.assume_one_gas["lhy"] = (
-        "For two species without dipoles, give lhy: true under model.between. Otherwise give the "
-        "coefficient as a number"
-    )
+    units.has_auto_lhy, model["lhy"] = True, 0.0
     dipolar.derive(model, units)
-    model["lhy"] = 0.0
-    try:  # The couplings that are in force in this model, whether derived or given.
-        g, c_dd = (
-            units.formula(entry_of(model.get(block), name) or 0)
-            for block, name in (("interaction", "c0"), ("dipolar", "c_dd"))
-        )
-    except ValueError:
+    # The couplings that are in force in this model, whether derived or given.
+    g, c_dd = within(model, "interaction", "c0") or number(0), within(model, "dipolar", "c_dd")
+    if not isinstance(g, Node):
         return  # The check of that key says what is wrong.
     if units.spin or units.ndim < 3 or not (g.variables or g.on() > 0):
-        problem = "auto needs spin 0, a 3D grid and a positive a0 or c0"
-        raise BadValueError(f"{units.key}.lhy", problem)
+        raise checks.AUTO_LHY_UNFIT(f"{units.key}.lhy")
     # With a = gμ/4π, and a_dd/a = 4π c_dd/3g.
     factor = 32 / 3 * math.sqrt((units.mass / (4 * math.pi)) ** 3 / math.pi) / units.particles
     strength = apply("*", factor, apply("**", g, 2.5))
-    if c_dd.variables or c_dd.on():
+    if may_act(c_dd):
         ratio = apply("/", apply("*", 4 * math.pi, c_dd), apply("*", 3, g))
         strength = apply("*", strength, apply("lhy_q5", ratio))
-    model["lhy"] = strength.folded().text()
+    model["lhy"] = strength.folded()
 
 
 KEY = Key(

@@ -1,18 +1,20 @@
 """The external potential U(x, t), an energy."""
 
 from contextlib import suppress
+from functools import partial, reduce
 from typing import Annotated, Any
 
 import numpy as np
 
 from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import INCLUDED, MOVES_NOTHING, NO_EFFECT, Effects, LeftOut
-from ispin_mpi.physics.key import Key
+from ispin_mpi.physics.key import OFF, Draft, Key, UnitsContext
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.term import ScalarTerm, Setup, Symmetry
 from ispin_mpi.values.expressions.expression import Expression
+from ispin_mpi.values.expressions.tree import Node, apply, variable
 from ispin_mpi.values.kinds import OfSpaceTime
-from ispin_mpi.values.units.atoms import UnitsContext, is_removed
 from ispin_mpi.values.units.dimensions import energy
 
 
@@ -50,15 +52,14 @@ class Potential(ScalarTerm):
         return False
 
 
-def _add_the_trap(model: dict[str, Any], units: UnitsContext) -> None:
+def _add_the_trap(model: Draft, units: UnitsContext) -> None:
     axes = zip("xyz"[: units.ndim], units.trap, strict=False)
-    trap = [f"{units.mass * omega * omega / 2!r}*{x}**2" for x, omega in axes if omega]
-    if trap and is_removed(model, "potential"):
-        key = units.key
-        units.doubt(f"{key}.potential", f"null leaves the trap on. To remove it, set {key}.trap")
-    model["potential"] = (
-        " + ".join(filter(None, [*trap, str(model.get("potential") or "")])) or None
-    )
+    trap = [apply("*", units.mass * w * w / 2, apply("**", variable(x), 2)) for x, w in axes if w]
+    given = model.get("potential")
+    if trap and given is OFF:
+        units.warn(checks.NULL_LEAVES_THE_TRAP(f"{units.key}.potential", model=units.key))
+    if trap and (isinstance(given, Node) or not given):
+        model["potential"] = reduce(partial(apply, "+"), [*trap, given] if given else trap)
 
 
 KEY = Key(

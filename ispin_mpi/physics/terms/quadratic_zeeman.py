@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ispin_mpi.basics.arrays import Array, Vector
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.coefficient import Drive, turning_twice
 from ispin_mpi.physics.effects import MOVES_NOTHING, PUSHES_THE_GAS
 from ispin_mpi.physics.key import Key
@@ -40,7 +41,7 @@ class QuadraticZeeman(OwnFlow, MatrixTerm):
         self.is_obstacle = not all(each.is_uniform for each in self.coefficients)
         self.effects = PUSHES_THE_GAS if self.is_obstacle else MOVES_NOTHING
         if self.species.spin.s == 0.5:
-            setup.warn(setup.key, "at spin 1/2 this is the potential q/4, and does not act on spin")
+            setup.warn(checks.Q_AT_SPIN_HALF(setup.key))
 
     def apply(self, at: Sample, psi: Array) -> Array:
         n = self._axis(at)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from pydantic import model_validator
 
-from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.effects import NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.key import Key
@@ -71,15 +71,14 @@ class Reservoir(Bath):
         )
         model = setup.models[self.species]
         if model.expansion:
-            raise BadValueError(setup.key, "a reservoir at rest has no meaning in an expanding box")
+            raise checks.RESERVOIR_WITH_EXPANSION(setup.key)
         if settings.cutoff:
             self._require_room_above_the_cutoff()
         for pair in model.between or ():
             joined = (m for species, m in setup.models.items() if species.name in pair.species)
             levels = {repr(m.reservoir and m.reservoir.chemical_potential) for m in joined}
             if pair.rabi and self.species.name in pair.species and len(levels) > 1:
-                problem = "species that rabi joins need a reservoir of one chemical_potential"
-                raise BadValueError(setup.key, problem)
+                raise checks.RABI_WITH_TWO_RESERVOIRS(setup.key)
 
     def rate(self, at: Sample) -> float:
         return self.chemical_potential.peak(at)
@@ -90,15 +89,10 @@ class Reservoir(Bath):
             (dx for dx, n in zip(grid.spacing, grid.shape, strict=True) if n > 1), default=0
         )
         share = math.sqrt(2 * self.species.mass * self.cutoff) * coarsest / math.pi
-        remedy = f"Use {2 * share:.3g} times as many points along the coarsest axis, or lower it"
         if share >= 1:
-            raise BadValueError(key, f"it lies beyond the waves that the grid carries. {remedy}")
+            raise checks.CUTOFF_BEYOND_THE_GRID(key, factor=2 * share)
         if share > 0.5 + 1e-9:
-            self.setup.warn(
-                key,
-                f"it keeps waves up to {share:.2g} of the grid's highest k. Above a half, their "
-                f"collisions alias. {remedy}",
-            )
+            self.setup.warn(checks.CUTOFF_ALIASES(key, share=share, factor=2 * share))
 
 
 KEY = Key(

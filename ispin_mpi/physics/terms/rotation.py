@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, ValidationInfo
 
 from ispin_mpi.basics.arrays import Array, largest
-from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects
 from ispin_mpi.physics.key import Key
@@ -32,11 +32,7 @@ class Rotation(ScalarTerm):
         self._largest_lz = y * kx + x * ky
         frames = {repr(plain(model.rotation)) for model in setup.models.values()}
         if len(frames) > 1 and setup.models[self.species].gravity:
-            raise BadValueError(
-                setup.key,
-                "gravity joins all species and particles, so they must be in one frame. Give this "
-                "as model.rotation",
-            )
+            raise checks.TWO_FRAMES(setup.key)
 
     def carry(self, particles: Particles, start: float, end: float) -> None:
         particles.turn(-(end - start) * self._omega.over(start, end))

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from ispin_mpi.basics.arrays import Array, Vector, largest_norm
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import PUSHES_THE_GAS
 from ispin_mpi.physics.key import Key
@@ -76,8 +77,7 @@ class SpinOrbit(VectorTerm):
         self.is_diagonal = not in_use[:2].any()
         self.symmetry = Symmetry.POPULATIONS if self.is_diagonal else Symmetry.NONE
         if not in_use.any():
-            doubt = "it acts only along axes that the grid lacks. Columns are x, y and z"
-            setup.warn(setup.key, doubt)
+            setup.warn(checks.SPIN_ORBIT_OFF_THE_GRID(setup.key))
 
     def field(self, at: Sample, start: float, end: float) -> Vector:
         rows = self._g * self._strength.mean(at, start, end)

@@ -12,6 +12,7 @@ import numpy as np
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.basics.grid import AXES
+from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, PUSHES_THE_GAS, Effects, LeftOut
 from ispin_mpi.physics.key import Key
 from ispin_mpi.physics.sample import Sample
@@ -41,7 +42,7 @@ class _Walls(Term):
         self._heights = [self._height(axis) for axis in range(self.grid.ndim)]
         self._tops = [float(height.max()) for height in self._heights]
         if settings.width and not any(settings.width):
-            setup.warn(f"{setup.key}.width", "it is 0 along every axis, so there are no walls")
+            setup.warn(checks.NO_WALLS(f"{setup.key}.width"))
 
     def closes(self, axis: int) -> bool:
         return not self._settings.width or self._settings.width[axis] > 0

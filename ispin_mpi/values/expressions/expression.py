@@ -37,17 +37,17 @@ class Expression:
 
     def __init__(
         self,
-        text: str,
+        source: str | Node,
         constants: Mapping[str, complex] | None = None,
         variables: Collection[str] = VARIABLES,
         data: Mapping[str, Data] | None = None,
     ) -> None:
-        self.text, self._data = text, data or {}
+        self.text, self._data = str(source), data or {}
         self._constants = {"pi": np.pi} | {spelling(n): c for n, c in (constants or {}).items()}
         self._allowed = variables
         #: Each name as it is written, and the name that it stands for.
         self.names: dict[str, str] = {}
-        self.tree = self.written = self._build(parse(text))
+        self.tree = self.written = self._build(parse(source))
         #: The variables that the expression holds.
         self.variables = self.tree.variables
 
@@ -86,11 +86,13 @@ class Expression:
         return f"Expression({self.text!r})"
 
     def _build(self, node: Node) -> Node:
-        if node.operation == "name":
+        if node.operation in ("name", "variable"):
             return self._look_up(node.value)
         if not node.operands and node.operation != "call":
             return node
         operands = tuple(map(self._build, node.operands))
+        if node.operation == "data":
+            return table_call(node.value, operands)
         if node.operation == "call" and node.value in self._data:
             return table_call(self._data[node.value], operands)
         is_a_call = node.operation == "call"

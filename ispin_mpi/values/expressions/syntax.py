@@ -34,8 +34,11 @@ class _Token(NamedTuple):
     text: str
 
 
-def parse(text: str, with_units: bool = False) -> Node:
+def parse(value: object, with_units: bool = False) -> Node:
     """Its names are not yet looked up: they are nodes `name`, `call`, and after a number `unit`."""
+    if isinstance(value, Node):
+        return value
+    text = str(value)
     too_deep = ExpressionError(f"the expression is nested more than {MAX_DEPTH} deep")
     try:
         level = [tree := _Parser(text, with_units).whole()]

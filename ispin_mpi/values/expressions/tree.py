@@ -94,7 +94,10 @@ POWER = 8
 
 @dataclass(frozen=True)
 class Node:
-    """One of the OPERATIONS and its operands; or a `number`, `variable` or `data` and its value."""
+    """One of the OPERATIONS and its operands; or a `number`, `variable` or `data` and its value.
+
+    Fresh from the parser, it may also be a `name`, `unit` or `call` that is yet to be looked up.
+    """
 
     operation: str
     operands: tuple["Node", ...] = ()
@@ -168,7 +171,7 @@ class Node:
         """Text that gives this tree again, in brackets unless it binds tighter than `floor`."""
         operation, operands = self.operation, self.operands
         rank = PRECEDENCE.get(operation, POWER + 1)
-        if operation == "variable":
+        if operation in ("variable", "name", "unit"):
             text = self.value
         elif operation == "number":
             text = repr(self.value.item()).replace("inf", "1e999")
@@ -185,9 +188,12 @@ class Node:
             first = operands[0].text(rank - (rank > PRECEDENCE["<"]))
             text = f" {operation} ".join([first, *(operand.text(rank) for operand in operands[1:])])
         else:
-            name = self.value.name if operation == "data" else operation
+            name = self.value.name if operation == "data" else self.value or operation
             text = f"{name}({', '.join(operand.text() for operand in operands)})"
         return text if rank > floor else f"({text})"
+
+    def __str__(self) -> str:
+        return self.text()
 
 
 def number(value: complex) -> Node:

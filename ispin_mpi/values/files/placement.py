@@ -9,6 +9,8 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.values.files.foreign import Contents, Picture, Stored
 
 
@@ -78,21 +80,22 @@ def place(contents: Contents, hints: Hints, grid: Grid, count: int) -> Placement
     return Placement(name, axes, reason, indices, offsets, f"[{', '.join(letters)}]")
 
 
-def doubts_about(placement: Placement, writer: str, grid: Grid) -> list[str]:
-    """As to the order of its axes."""
+def order_warnings(key: str, placement: Placement, writer: str, grid: Grid) -> list[Finding]:
     points = placement.points
     is_turned = points != grid.shape and sorted(points) == sorted(grid.shape)
     if placement.reason != BY_DEFAULT or grid.ndim == 1 or not (writer or is_turned):
         return []
-    return [unknown_order(placement.order, writer, grid.ndim)]
+    return [unknown_order(key, placement.order, writer, grid.ndim)]
 
 
-def unknown_order(order: str, writer: str, ndim: int) -> str:
-    names = ", ".join(AXES[:ndim])
-    return (
-        f"the file does not say which axis is which, so it is read as {order}, as "
-        f"{writer or 'numpy'} indexes it. An array from meshgrid has y first. Say which with "
-        f"axes: [{names}] or [{names.replace('x, y', 'y, x')}]"
+def doubts_about(placement: Placement, writer: str, grid: Grid) -> list[str]:  # TRANSITIONAL
+    return [one.text for one in order_warnings("", placement, writer, grid)]
+
+
+def unknown_order(key: str, order: str, writer: str, ndim: int) -> Finding:
+    axes = ", ".join(AXES[:ndim])
+    return checks.UNKNOWN_AXIS_ORDER(
+        key, order=order, writer=writer or "numpy", axes=axes, turned=axes.replace("x, y", "y, x")
     )
 
 

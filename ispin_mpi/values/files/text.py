@@ -208,20 +208,20 @@ class TextTable:
     def read(self, columns: Sequence[int]) -> Array:
         """The numbers in the columns at these places, indexed by row and column."""
         values, count = np.empty((self._length, len(columns))), 0
-        lines, doubtful = enumerate(self._lines(), start=1), []
+        lines, unclear = enumerate(self._lines(), start=1), []
         above, first = self._start(lines, columns)
         shape, batch = self._shape(self._cells(first[1]), columns), [first]
         while batch:
             if (block := self._plain_block(batch, shape[0], columns)) is None:
                 rows = list(self._rows(batch, above, shape, columns))
                 commas = [cell for row in rows for cell in row if "," in cell]
-                doubtful += [c for c in commas if not _THOUSANDS.fullmatch(c)][:1] or commas[:1]
+                unclear += [c for c in commas if not _THOUSANDS.fullmatch(c)][:1] or commas[:1]
                 block = np.array([[float(c.translate(_PLAIN)) for c in row] for row in rows])
             values[count : count + len(block)] = block.reshape(-1, len(columns))
             count, batch = count + len(block), list(islice(lines, _BATCH))
-        if doubtful and not self._decimal and all(map(_THOUSANDS.fullmatch, doubtful)):
+        if unclear and not self._decimal and all(map(_THOUSANDS.fullmatch, unclear)):
             raise ValueError(
-                f"the comma in {doubtful[0]} may be a decimal sign or may mark thousands. If it is "
+                f"the comma in {unclear[0]} may be a decimal sign or may mark thousands. If it is "
                 'the first, add decimal: ",". If not, save the table without it'
             )
         return values[:count]

@@ -48,7 +48,10 @@ def marks_of(unit: Unit) -> Marks:
 
 
 def angular_factor(marks: Marks) -> tuple[float, str]:
-    """What turns a frequency into the ω of its energy ħω: 2π or 1. And any doubt about that."""
+    """What turns a frequency into the ω of its energy ħω: 2π or 1.
+
+    If that is unclear, also how it was read.
+    """
     if marks.radians * marks.pi < 0 and (marks.cycles or marks.is_mixed):  # 2π rad is a cycle.
         turns = math.copysign(min(abs(marks.radians), abs(marks.pi)), marks.radians)
         marks = marks.times(Marks(cycles=1, pi=1, radians=-1), turns)
@@ -62,8 +65,7 @@ def angular_factor(marks: Marks) -> tuple[float, str]:
     if not marks.cycles and not marks.unmet and (marks.radians or not marks.is_mixed):
         return 1.0, ""
     is_in_hertz = marks.unmet > 0 and (marks.cycles or not marks.radians)
-    factor, reading = (2 * math.pi, "h f, in Hz") if is_in_hertz else (1.0, "ħω, in rad/s")
-    return factor, f"it is unclear whether this is in Hz or in rad/s. It is read as {reading}"
+    return (2 * math.pi, "h f, in Hz") if is_in_hertz else (1.0, "ħω, in rad/s")
 
 
 def require_plain(marks: Marks, is_a_time: bool = False) -> None:

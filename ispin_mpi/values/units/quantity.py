@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ispin_mpi.basics.errors import did_you_mean
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.values.expressions.data import Data
 from ispin_mpi.values.expressions.expression import function_of, table_call
 from ispin_mpi.values.expressions.syntax import ExpressionError, parse
@@ -83,30 +85,28 @@ def read_quantity(
     system: System,
     constants: Mapping[str, Quantity],
     variables: Mapping[str, Dimension] = COORDINATES,
-    doubt: Callable[[str], object] = str,
+    key: str = "",
+    warn: Warn = lambda _: None,
 ) -> Quantity:
-    """`doubt` hears of what can be read, but may not be what was meant."""
-    tree = parse(str(value), with_units=True)
+    tree = parse(value, with_units=True)
     meanings = _h_is_an_hour(tree, constants), _is_of_the_sky(tree)
-    return _QuantityReader(system, constants, variables, doubt, *meanings).read(tree)
+    return _QuantityReader(system, constants, variables, key, warn, *meanings).read(tree)
 
 
-def leaves(tree: Node) -> Iterator[Node]:
-    yield from (
-        (leaf for part in tree.operands for leaf in leaves(part)) if tree.operands else [tree]
-    )
+def names_in(tree: Node) -> set[str]:
+    return {node.value for node in tree.walk() if node.operation in ("name", "unit")}
 
 
 def _h_is_an_hour(tree: Node, constants: Mapping[str, Quantity]) -> bool:
     """As in 2*h and km/h. Beside anything but a length, it is Planck's constant."""
-    names = {leaf.value for leaf in leaves(tree) if leaf.operation != "number"} - {"h", "pi"}
+    names = names_in(tree) - {"h", "pi"}
     others = (constants.get(name) or unit_named(name) for name in names)
     return all(o and (o.dimension is None or not any(powers_of(o.dimension)[1:])) for o in others)
 
 
 def _is_of_the_sky(tree: Node) -> bool:
     """Beside parsecs or solar masses, h is never an hour."""
-    names = (leaf.value for leaf in leaves(tree) if leaf.operation != "number")
+    names = names_in(tree)
     return any(re.fullmatch(r"[kMG]?pc|\w*parsecs?|M_?sun|Msol|solar_mass", name) for name in names)
 
 
@@ -115,7 +115,8 @@ class _QuantityReader:
     system: System
     constants: Mapping[str, Quantity]
     variables: Mapping[str, Dimension]
-    doubt: Callable[[str], object]
+    key: str
+    warn: Warn
     h_is_an_hour: bool
     is_of_the_sky: bool
 
@@ -162,10 +163,10 @@ class _QuantityReader:
             return term
         _, time, mass, temperature, _ = powers_of(term.dimension)
         if (time, mass, temperature) == (-1, 0, 0):
-            (factor, doubt), link = angular_factor(term.marks), ENERGY * TIME
+            (factor, reading), link = angular_factor(term.marks), ENERGY * TIME
             factor *= constant("hbar")
-            if doubt:
-                self.doubt(doubt)
+            if reading:
+                self.warn(checks.HZ_OR_RADIANS(self.key, reading=reading))
         elif (time, mass, temperature) == (0, 0, 1):
             factor, link = constant("boltzmann_constant"), ENERGY / TEMPERATURE
         else:
@@ -187,10 +188,7 @@ class _QuantityReader:
 
     def _check_phase(self, function: str, argument: Quantity) -> None:
         if function in ("sin", "cos") and argument.marks.cycles == 1 and not argument.marks.pi:
-            self.doubt(
-                f"Hz counts cycles, and inside {function} no 2π is applied. For an oscillation at "
-                f"50 Hz, write {function}(2*pi * 50 Hz * t)"
-            )
+            self.warn(checks.HZ_IN_A_PHASE(self.key, function=function))
 
     def _named(self, name: str, follows_a_number: bool) -> Quantity:
         if name == "h" and self.is_of_the_sky:
