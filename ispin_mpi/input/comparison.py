@@ -50,12 +50,12 @@ def _meaning(value: Expression | Path) -> Node | Path:
 
 
 def _terms(tree: Node, sign: int = 1) -> list[Any]:
-    """Those of a sum, however it is bracketed, each with its sign. Zero times one is none."""
+    """Those of a sum, however it is bracketed, each with its sign. Factors 0 and 1 are applied."""
     if tree.operation in ("+", "-"):
         first, second = tree.operands
         return _terms(first, sign) + _terms(second, sign if tree.operation == "+" else -sign)
-    if tree.operation == "*" and tree.operands[0] == number(0):
-        return []
+    if tree.operation == "*" and tree.operands[0] in (number(0), number(1)):
+        return _terms(tree.operands[1], sign) if tree.operands[0].value else []
     return [[sign, tree.operation, tree.value, list(tree.operands)]]
 
 

@@ -47,7 +47,7 @@ class _Display:
     ) -> Iterator[tuple[str, str]]:
         if isinstance(node, dict):
             for key, value in node.items():
-                yield from self.lines(value, declared.of(node, key.lower()), (*path, key), node)
+                yield from self.lines(value, declared.of(node, str(key).lower()), (*path, key), node)
         elif isinstance(node, list) and any(isinstance(entry, dict | list) for entry in node):
             for index, entry in enumerate(node):
                 yield from self.lines(entry, declared, (*path, index), block)
