@@ -5,8 +5,7 @@ from typing import Any
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.data import DataFile, checked, in_numbers, load
-from ispin_mpi.input.document import Document
-from ispin_mpi.input.mistakes import Mistakes, Report
+from ispin_mpi.input.document import Document, Report
 from ispin_mpi.input.settings import GridSettings, spin_of
 from ispin_mpi.input.with_units.block import UnitsBlock
 from ispin_mpi.input.with_units.resolution import Units
@@ -31,31 +30,35 @@ class _Ahead(Block):
 
 
 class ReadAhead:
-    def __init__(self, document: Document, mistakes: Mistakes) -> None:
+    def __init__(self, document: Document) -> None:
         tree, constants = document.tree, document.tree.get("constants")
         self.context, self.units = plain_context(document), None
         self._files = self._data_files(tree.get("data") or {})
         if document.has_units:
             block = self._block("units", tree["units"])
-            self.units = Units(block, tree, self.context, mistakes.add, document.warn)
+            self.units = Units(block, document, self.context)
             constants = self.units.read_constants(constants)
             self._files = {n: self.units.read_data(n, file) for n, file in self._files.items()}
-        self.context = _context(document, constants, mistakes.add)
+        self.context = _context(document, constants, document.report)
         for name, file in self._files.items():
             if file.units:
                 raise checks.DATA_UNITS_WITHOUT_UNITS(f"data.{name}.units")
-            grid = {"grid": tree.get("grid") or {}}
-            grid = self._block("grid", self.resolved(grid, mistakes)["grid"]).build()
+            given = self.converted("grid", tree.get("grid") or {})
+            grid = self._block("grid", given).build()
             file = in_numbers(name, file, lambda text, _: real_number(text, self.context))
             self._files[name] = file
             if data := load(name, file, grid, document.warn):
                 self.context.data[name] = data
 
-    def resolved(self, tree: dict[str, Any], mistakes: Mistakes) -> dict[str, Any]:
+    def converted(self, name: str, block: Any) -> Any:
+        """Without units. It is for a block that holds no gas."""
+        return self.units.converted({name: block})[name] if self.units else block
+
+    def resolved(self, tree: dict[str, Any]) -> dict[str, Any]:
         """These blocks without units, and with what was read here."""
         tree = {key: tree[key] for key in tree if key not in ("constants", "data", "units")}
         if self.units:
-            tree = self.units.removed_from(tree, mistakes.add)
+            tree = self.units.removed_from(tree)
         return tree | {"constants": self.context.constants, "data": self._files or None}
 
     def _block(self, name: str, given: Any) -> Any:

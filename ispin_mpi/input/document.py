@@ -6,7 +6,7 @@ names that the user chose, so nothing later has to mind their case.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +23,8 @@ MAX_DEPTH = 30
 MAX_VALUES = 100_000
 
 KeyPath = tuple[str | int, ...]
+#: Hears of a mistake that does not keep the rest from being read.
+Report = Callable[[BadValueError], object]
 
 #: The blocks whose keys are names of the user's choice.
 _OF_NAMES = ("constants", "data", "species", "ground_state.species", "output.columns")
@@ -56,12 +58,12 @@ class Document:
     validated: Any = None
 
     def __post_init__(self) -> None:
-        self.tree = self.normalised(self.tree, (), self.problems)
+        self.tree = self.normalised(self.tree, ())
 
-    def normalised(self, node: Any, path: KeyPath, problems: list[str]) -> Any:
+    def normalised(self, node: Any, path: KeyPath) -> Any:
         """A copy of what is to stand at `path`, with its keys in lower case."""
         if isinstance(node, list | tuple):
-            return [self.normalised(one, (*path, i), problems) for i, one in enumerate(node)]
+            return [self.normalised(one, (*path, i)) for i, one in enumerate(node)]
         if not isinstance(node, dict):
             return node
         block: dict[str, Any] = {}
@@ -69,9 +71,9 @@ class Document:
             key = _spelled(written, path)
             if block.get(key) is not None:
                 problem = "duplicate key, in another letter case. Keep one"
-                problems.append(self.located(BadValueError(join_key((*path, written)), problem)))
+                self.report(BadValueError(join_key((*path, written)), problem))
             else:
-                block[key] = self.normalised(value, (*path, key), problems)
+                block[key] = self.normalised(value, (*path, key))
         return block
 
     @property
@@ -93,6 +95,9 @@ class Document:
         while path and path not in self.origins:
             path = path[:-1]
         return self.origins.get(path, self.name)
+
+    def report(self, error: BadValueError) -> None:
+        self.problems.append(self.located(error))
 
     def warn(self, given: Finding | str, text: str = "") -> None:
         finding = as_finding(given, text)
@@ -130,7 +135,7 @@ class Document:
         for depth, part in enumerate(path):
             slot = _slot(node, part, origin, join_key(path[:depth]))
             if depth == len(path) - 1:
-                node[slot] = self.normalised(value, path, self.problems)
+                node[slot] = self.normalised(value, path)
             else:
                 if node[slot] is None:
                     node[slot] = {}
@@ -208,7 +213,7 @@ def parse_document(text: str, name: str = "input", folder: Path = Path()) -> Doc
     tree = _Reader(document, name, numbered=True).read(text, ())
     if not isinstance(tree, dict):
         raise InputError(f"{name}: expected the blocks grid, initial and evolve, as 'key: value'")
-    document.tree = document.normalised(tree, (), document.problems)
+    document.tree = document.normalised(tree, ())
     return document
 
 

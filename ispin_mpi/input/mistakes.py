@@ -1,6 +1,7 @@
 """Gathering the mistakes of an input, each with its key and its line, into one message."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,39 +13,33 @@ from ispin_mpi.values.kinds import Misplaced
 
 MAX_REPORTED = 20
 
-#: Hears of a mistake that does not keep the rest from being read.
-Report = Callable[[BadValueError], object]
+
+@contextmanager
+def refusing(document: Document, *block: str) -> Iterator[None]:
+    """Ends by refusing all that was reported or raised, and leaves the document as it was.
+
+    `block` is where the keys lie, if less than the whole input is checked.
+    """
+    before = list(document.problems)
+    try:
+        yield
+    except BadValueError as error:
+        document.report(error)
+    except ValidationError as failure:
+        for path, problem in _problems(failure):
+            document.report(BadValueError(join_key((*block, *path)), problem))
+    finally:
+        problems, document.problems = document.problems, before
+    if problems:
+        raise refusal(problems)
 
 
-class Mistakes:
-    """As a context, it adds any mistake that is raised, and ends by refusing all that it has."""
-
-    def __init__(self, document: Document, *block: str) -> None:
-        """`block` is where the keys lie, if less than the whole input is checked."""
-        self._document, self._block = document, block
-        self.found = list(document.problems)
-
-    def add(self, error: BadValueError) -> None:
-        self.found.append(self._document.located(error))
-
-    def refuse(self) -> None:
-        if problems := list(dict.fromkeys(self.found)):
-            shown = "\n  ".join(problems[:MAX_REPORTED])
-            many = f"{len(problems)} mistakes in the input:\n  {shown}"
-            raise InputError(many if problems[1:] else shown) from None
-
-    def __enter__(self) -> "Mistakes":
-        return self
-
-    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        if isinstance(error, ValidationError):
-            for path, problem in _problems(error):
-                self.add(BadValueError(join_key((*self._block, *path)), problem))
-        elif isinstance(error, BadValueError):
-            self.add(error)
-        elif error:
-            return
-        self.refuse()
+def refusal(problems: list[str]) -> InputError:
+    problems = list(dict.fromkeys(problems))
+    shown = "\n  ".join(problems[:MAX_REPORTED])
+    return InputError(
+        f"{len(problems)} mistakes in the input:\n  {shown}" if problems[1:] else shown
+    )
 
 
 def _problems(failure: ValidationError) -> Iterator[tuple[KeyPath, str]]:

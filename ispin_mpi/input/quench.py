@@ -37,7 +37,8 @@ def lay_over_model(tree: dict[str, Any], document: Document) -> None:
 def _settle_nulls(block: Any, base: Any, path: KeyPath, document: Document) -> None:
     """Null means "not given", so with units the derived value holds. These become OFF instead:
 
-    a null of a quench where `model` has no value to take away, and any `dipolar: null`.
+    a null of a quench where `model` has no value to take away, and the null of a term whose key
+    `is_removed_by_null`.
     """
     for name, value in list(block.items()) if isinstance(block, dict) else ():
         here, below, always = (*path, name), within(base, name), name in _REMOVED_BY_NULL

@@ -6,7 +6,6 @@ from typing import Any, get_args
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.document import Document, copy_of
-from ispin_mpi.input.mistakes import Report
 from ispin_mpi.input.settings import Held, spin_of
 from ispin_mpi.physics.key import OFF, Draft
 from ispin_mpi.physics.terms import KEYS
@@ -55,7 +54,7 @@ def misplaced_keys(tree: dict[str, Any]) -> Iterator[BadValueError]:
             yield checks.SPIN_IN_SEARCH(f"{key}.spin")
 
 
-def hand_down(tree: dict[str, Any], document: Document, context: Context, report: Report) -> None:
+def hand_down(tree: dict[str, Any], document: Document, context: Context) -> None:
     """Afterwards `model` holds only what all species share, such as gravity."""
 
     def lay_beside(gas: Draft, name: str, value: Any, place: str, shared: str) -> None:
@@ -81,10 +80,10 @@ def hand_down(tree: dict[str, Any], document: Document, context: Context, report
                 try:
                     parts.append(parse(part, document.has_units))
                 except ExpressionError as error:
-                    report(BadValueError(origin, str(error)))
+                    document.report(BadValueError(origin, str(error)))
             gas[name] = apply("+", *parts) if parts[1:] else None
         else:
-            report(checks.GIVEN_TWICE(place, shared=shared))
+            document.report(checks.GIVEN_TWICE(place, shared=shared))
 
     for prefix, block in (("ground_state.", tree.get("ground_state")), ("", tree)):
         species, model = within(block, "species"), within(block, "model")

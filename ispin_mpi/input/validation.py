@@ -15,7 +15,7 @@ from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.ahead import ReadAhead, plain_context
 from ispin_mpi.input.document import Document, copy_of
-from ispin_mpi.input.mistakes import Mistakes
+from ispin_mpi.input.mistakes import refusal, refusing
 from ispin_mpi.input.quench import lay_over_model
 from ispin_mpi.input.redshifts import without_redshifts
 from ispin_mpi.input.settings import Excitations, GroundState, Settings
@@ -28,12 +28,12 @@ _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
 
 
 def validate(document: Document) -> Settings:
-    with Mistakes(document) as mistakes:
-        _require_use(document, mistakes)
+    with refusing(document):
+        _require_use(document)
         _warn_of_empty_blocks(document)
-        tree = _with_whole_models(document.tree, document, mistakes)
-        ahead = ReadAhead(document, mistakes)
-        settings = Settings.model_validate(ahead.resolved(tree, mistakes), context=ahead.context)
+        tree = _with_whole_models(document.tree, document)
+        ahead = ReadAhead(document)
+        settings = Settings.model_validate(ahead.resolved(tree), context=ahead.context)
         if ahead.units and ahead.units.scale_factors.counts_suns and settings.has_vacuum_noise:
             raise checks.WIGNER_IN_SUNS("units.mass")
         settings = _with_checksum(without_redshifts(settings))
@@ -57,11 +57,11 @@ def fit_for_python(document: Document) -> bool:
 def ground_state_with(document: Document, keys: Mapping[str, Any]) -> GroundState:
     """That of a validated document, with these keys in place of its own."""
     ahead, settings = document.validated
-    with Mistakes(document, "ground_state") as mistakes:
-        given = document.normalised(dict(keys), ("ground_state",), mistakes.found)
+    with refusing(document, "ground_state"):
+        given = document.normalised(dict(keys), ("ground_state",))
         tree = {name: document.tree.get(name) for name in ("model", "species", "initial")}
         tree["ground_state"] = (document.tree.get("ground_state") or {}) | given
-        tree = ahead.resolved(_with_whole_models(tree, document, mistakes), mistakes)
+        tree = ahead.resolved(_with_whole_models(tree, document))
         search = GroundState.model_validate(tree["ground_state"], context=ahead.context)
         settings.require_fit_for_search()
     return search
@@ -70,26 +70,23 @@ def ground_state_with(document: Document, keys: Mapping[str, Any]) -> GroundStat
 def excitations_with(document: Document, keys: Mapping[str, Any]) -> Excitations:
     """These keys alone, as the block of a validated document."""
     ahead, settings = document.validated
-    with Mistakes(document, "excitations") as mistakes:
-        given = document.normalised({"excitations": dict(keys)}, (), mistakes.found)
-        tree = ahead.resolved(given, mistakes)
-        wanted = Excitations.model_validate(tree["excitations"], context=ahead.context)
+    with refusing(document, "excitations"):
+        given = ahead.converted("excitations", document.normalised(dict(keys), ("excitations",)))
+        wanted = Excitations.model_validate(given, context=ahead.context)
         settings.require_fit_for_modes()
         settings.require_fit_for_search()
     return wanted
 
 
-def _with_whole_models(
-    tree: dict[str, Any], document: Document, mistakes: Mistakes
-) -> dict[str, Any]:
+def _with_whole_models(tree: dict[str, Any], document: Document) -> dict[str, Any]:
     """A copy, in which each model and each species holds all that acts on it."""
     tree = copy_of(tree)
     for error in misplaced_keys(tree):
-        mistakes.add(error)
-    if tree.get("species"):
-        mistakes.refuse()  # The rest would only repeat these.
+        document.report(error)
+    if document.problems and tree.get("species"):
+        raise refusal(document.problems)  # The rest would only repeat these.
     lay_over_model(tree, document)
-    hand_down(tree, document, plain_context(document), mistakes.add)
+    hand_down(tree, document, plain_context(document))
     return tree
 
 
@@ -113,7 +110,7 @@ def _warn_of_empty_blocks(document: Document) -> None:
             document.warn(checks.EMPTY_BLOCK(key, name=name))
 
 
-def _require_use(document: Document, mistakes: Mistakes) -> None:
+def _require_use(document: Document) -> None:
     """A misspelled constant in --set would otherwise make every job of a sweep the same."""
 
     def texts(node: Any) -> Iterator[str]:
@@ -130,4 +127,4 @@ def _require_use(document: Document, mistakes: Mistakes) -> None:
         document.warn(checks.UNUSED_DATA(f"data.{name}"))
     for name in document.overridden_constants - used:
         problem = "no expression uses this constant. Is it misspelled?"
-        mistakes.add(BadValueError(f"constants.{name}", problem))
+        document.report(BadValueError(f"constants.{name}", problem))

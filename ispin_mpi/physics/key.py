@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Flag
 from typing import Any, Literal
 
+from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.term import Setup, Term
-from ispin_mpi.values.expressions.tree import Node
+from ispin_mpi.values.expressions.tree import Node, number
 from ispin_mpi.values.units.atoms import Atom
 from ispin_mpi.values.units.system import System
 
@@ -35,8 +36,7 @@ class UnitsContext:
     #: The key that describes its particle: units, or that of a species.
     block: str
     #: What that says, as it is written.
-    scattering_lengths: Mapping[str, str]
-    dipolar_length: str | None
+    given: Mapping[str, Any]
     #: All the models of this gas.
     models: list[Draft]
     atom: Atom | None
@@ -54,13 +54,15 @@ class UnitsContext:
     warn: Warn
     #: The same for each species, by name.
     others: Mapping[str, "UnitsContext"]
-    has_auto_lhy: bool = False
-    has_dipoles: bool = False
+    #: What to raise if it interacts with another species, as a key was derived for a gas alone.
+    if_not_alone: BadValueError | None = None
+    #: The long-range fields that it is a source of.
+    fields: set[str] = field(default_factory=set)
 
     def meets_another(self) -> None:
         """For a species that interacts with another."""
-        if self.has_auto_lhy:
-            raise checks.AUTO_LHY_IN_A_MIXTURE(f"{self.key}.lhy")
+        if self.if_not_alone:
+            raise self.if_not_alone
 
     def overlap(self, power: float) -> float:
         """∫|φ|^(2 power) over the axes that the grid lacks, for their oscillators' lowest φ."""
@@ -76,14 +78,14 @@ class UnitsContext:
 
 def may_act(value: Any) -> bool:
     """Whether it is a tree other than 0. If it is no tree, the check of its key says so."""
-    return isinstance(value, Node) and (value := value.folded()).value != 0
+    return isinstance(value, Node) and value.folded().value != 0
 
 
 def lay_under(model: Draft, name: str, derived: Draft) -> None:
     """Fill in the keys of a block that the input leaves out."""
     if model.get(name) is not OFF and isinstance(given := model.get(name) or {}, dict):
         model[name] = given | {
-            key: 0.0 if given.get(key) is OFF else given.get(key) or value
+            key: number(0) if given.get(key) is OFF else given.get(key) or value
             for key, value in derived.items()
         }
 

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from ispin_mpi.basics.errors import BadValueError
 from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.checks.catalogue import inputs as checks
-from ispin_mpi.input.document import KeyPath, join_key, split_key
-from ispin_mpi.input.mistakes import Report
+from ispin_mpi.input.document import KeyPath, Report, join_key, split_key
 from ispin_mpi.input.with_units.block import ScaleFactors
 from ispin_mpi.input.with_units.declarations import Declaration
 from ispin_mpi.physics.key import OFF

@@ -15,6 +15,8 @@ from ispin_mpi.values.units.dimensions import LENGTH, MASS, Measure
 from ispin_mpi.values.units.quantity import read_quantity
 from ispin_mpi.values.units.system import SI, constant
 
+_MASSES = ("model.mass", "ground_state.model.mass")
+
 
 def physical_values(settings: Settings) -> list[str]:
     """A line for each value that has a dimension. Of a quench, only what it changes."""
@@ -24,8 +26,8 @@ def physical_values(settings: Settings) -> list[str]:
     tree = plain(settings, lambda value: value)
     blocks = {key: tree[key] for key in tree if key not in ("constants", "data", "scale_factors")}
     lines = dict(_Display(settings, scales).lines(blocks, declaration(Settings), (), {}))
-    for key in ("model.mass", "ground_state.model.mass") if settings.species else ():
-        lines.pop(key, None)
+    if settings.species:  # Each has its own.
+        lines = {key: text for key, text in lines.items() if key not in _MASSES}
     return [
         f"{key} = {text}"
         for key, text in lines.items()
@@ -47,7 +49,9 @@ class _Display:
     ) -> Iterator[tuple[str, str]]:
         if isinstance(node, dict):
             for key, value in node.items():
-                yield from self.lines(value, declared.of(node, str(key).lower()), (*path, key), node)
+                yield from self.lines(
+                    value, declared.of(node, str(key).lower()), (*path, key), node
+                )
         elif isinstance(node, list) and any(isinstance(entry, dict | list) for entry in node):
             for index, entry in enumerate(node):
                 yield from self.lines(entry, declared, (*path, index), block)

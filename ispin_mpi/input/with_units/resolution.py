@@ -8,10 +8,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ispin_mpi.basics.errors import BadValueError
-from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.input.data import DataFile, in_numbers, load
-from ispin_mpi.input.mistakes import Report
+from ispin_mpi.input.document import Document
 from ispin_mpi.input.settings import Settings, spin_of
 from ispin_mpi.input.with_units.block import OF_THE_PARTICLE, ScaleFactors, UnitsBlock
 from ispin_mpi.input.with_units.conversion import LIGHTEST_ATOM, Converter, Scales, habits_of
@@ -79,12 +78,11 @@ def _gases(tree: dict[str, Any], units: UnitsBlock, context: Context) -> dict[st
 
 
 class Units:
-    """Mistakes that spoil every other value are raised. The rest go to `report`."""
+    """Mistakes that spoil every other value are raised. The rest are reported."""
 
-    def __init__(
-        self, units: UnitsBlock, tree: dict[str, Any], context: Context, report: Report, warn: Warn
-    ) -> None:
-        self._units, self._warn, self._gases = units, warn, _gases(tree, units, context)
+    def __init__(self, units: UnitsBlock, document: Document, context: Context) -> None:
+        self._units, self._gases = units, _gases(document.tree, units, context)
+        self._report, self._warn = document.report, document.warn
         masses = {name: gas.kilograms for name, gas in self._gases.items()}
         name, first = next(iter(masses.items()))
         if not units.count and min(masses.values()) < LIGHTEST_ATOM <= max(masses.values()):
@@ -108,7 +106,7 @@ class Units:
         masses = {name: mass / system.mass for name, mass in masses.items()}
         self._scales = Scales(self.scale_factors, context.ndim or 3, masses, context.densities)
         self._constants: dict[str, Quantity] = {}
-        self._convert = Converter(self._scales, self._constants, report, warn)
+        self._convert = Converter(self._scales, self._constants, self._report, self._warn)
 
     def read_constants(self, given: Any) -> dict[str, Node]:
         """Each may use those before it. A later one's name would be taken for a unit."""
@@ -161,11 +159,13 @@ class Units:
                 if ratio.is_pure and not unit.is_pure and abs(ratio.value() - 1) > 1e-3:
                     self._warn(checks.OTHER_UNITS_IN_HEADER(key, label=label))
 
-    def removed_from(self, tree: dict[str, Any], report: Report) -> dict[str, Any]:
-        """Any of the input's blocks, with trees for quantities, and with what the terms derive."""
-        self._convert = replace(self._convert, report=report)
-        has_gases = "initial" in tree or "species" in tree or "model" in tree
-        for name, gas in self._gases.items() if has_gases else ():
+    def converted(self, blocks: dict[str, Any]) -> Any:
+        """Any of the input's, with a tree of plain numbers for each quantity."""
+        return self._convert.tree(blocks, declaration(Settings))
+
+    def removed_from(self, tree: dict[str, Any]) -> dict[str, Any]:
+        """Converted, and with all that follows from the particles, their number and the trap."""
+        for name, gas in self._gases.items():
             path = ("species", name) if name else ()
             own, search = within(tree, *path), within(tree, "ground_state", *path)
             for key in _OF_A_SPECIES if name else ():
@@ -175,10 +175,8 @@ class Units:
             start = ".".join((*path, "initial"))
             self._place_atom_number(gas, listed(own.get("initial")), search, start)
             self._warn_of_defaults(listed(own.get("initial")), search, start)
-        tree = self._convert.tree(tree, declaration(Settings))
-        if has_gases:
-            tree["model"] = tree.get("model") or {}
-            self._derive(tree)
+        tree = self.converted(tree | {"model": tree.get("model") or {}})
+        self._derive(tree)
         return _without_switches(tree) | {"scale_factors": plain(self.scale_factors)}
 
     def _warn_of_defaults(self, parts: list[Any], search: Any, key: str) -> None:
@@ -202,11 +200,11 @@ class Units:
         for block in (*parts[:1], search):
             if isinstance(block, dict):
                 if block.get("norm") is not None:
-                    self._convert.report(checks.ATOM_NUMBER_AND_NORM(key))
+                    self._report(checks.ATOM_NUMBER_AND_NORM(key))
                 block["norm"] = number
         for index, part in enumerate(parts[1:], start=1):
             if choice(within(part, "type")) in _NORMED and not part.get("norm"):
-                self._convert.report(checks.ATOM_NUMBER_AND_MORE_PARTS(f"{start}[{index}]"))
+                self._report(checks.ATOM_NUMBER_AND_MORE_PARTS(f"{start}[{index}]"))
 
     def _derive(self, tree: dict[str, Any]) -> None:
         """Let each term fill in what follows from the units, for evolving and for relaxing."""
@@ -237,8 +235,7 @@ class Units:
         return UnitsContext(
             key=key,
             block=gas.block,
-            scattering_lengths=plain(gas.units.scattering_lengths or {}),
-            dipolar_length=gas.units.dipolar_length,
+            given=plain(gas.units),
             models=models,
             atom=gas.atom,
             system=scales.system,

@@ -31,6 +31,7 @@ from ispin_mpi.values.kinds import (
     Coupling,
     context_of,
     parsed_by,
+    plain,
     whole_number,
     within,
 )
@@ -260,7 +261,7 @@ def _scattering_lengths(model: Draft, units: UnitsContext) -> list[Node]:
         raise BadValueError(key, "expected a block, as in {a0: 100 bohr}")
     names = [f"a{channel}" for channel in total_spins(units.spin)]
     table = dict(zip(names, units.atom.lengths_at(units.spin) if units.atom else (), strict=False))
-    given = {**units.scattering_lengths, **{n: a for n, a in own.items() if a is not None}}
+    given = units.given.get("scattering_lengths", {}) | plain(own)
     is_settled = model.get("interaction") is OFF or model.get("interaction")
     if not (own or given or table or (units.atom and not is_settled)):
         return []

@@ -329,7 +329,7 @@ def _build(settings: DipolarSettings, setup: Setup) -> list[Term]:
 def derive(model: Draft, units: UnitsContext) -> None:
     """c_dd = 3 a_dd/μs², from the dipolar length of the stretched state."""
     key, magnet = f"{units.block}.dipolar_length", units.atom and units.atom.magnet
-    given = units.dipolar_length
+    given = units.given.get("dipolar_length")
     length = units.length(given or 0, key)
     if given is None and magnet:
         if units.spin not in (0, magnet[0]):
@@ -346,8 +346,9 @@ def derive(model: Draft, units: UnitsContext) -> None:
             units.warn(checks.UNUSED_DIPOLAR_LENGTH(key, model=name))
         factor = 3 / units.mass / (units.spin or 1) ** 2 * units.particles
         lay_under(model, "dipolar", {"c_dd": combination([factor], [length])})
-    units.has_dipoles = may_act(within(model, "dipolar", "c_dd"))
-    magnets = [gas for gas in units.others.values() if gas.has_dipoles]
+    if may_act(within(model, "dipolar", "c_dd")):
+        units.fields.add("dipolar")
+    magnets = [gas for gas in units.others.values() if "dipolar" in gas.fields]
     for gas in magnets if magnets[1:] else ():
         gas.meets_another()
     if units.ndim < 3 and isinstance(block := model.get("dipolar"), dict):

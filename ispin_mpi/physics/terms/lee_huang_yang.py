@@ -46,7 +46,8 @@ def _derive(model: Draft, units: UnitsContext) -> None:
     """`auto` is (32/3) g √(a³/π) Re Q5(a_dd/a), after Lima and Pelster (2011)."""
     if choice(model.get("lhy")) != "auto":
         return
-    units.has_auto_lhy, model["lhy"] = True, 0.0
+    units.if_not_alone = checks.AUTO_LHY_IN_A_MIXTURE(f"{units.key}.lhy")
+    model["lhy"] = None
     dipolar.derive(model, units)
     # The couplings that are in force in this model, whether derived or given.
     g, c_dd = within(model, "interaction", "c0") or number(0), within(model, "dipolar", "c_dd")
