@@ -118,6 +118,12 @@ def test_a_restart_minds_the_terms_of_a_sum_and_not_its_brackets():
     assert differences(old, potential("x^2 - (t + sin(x))"), "evolve")
 
 
+def test_a_formula_that_a_restart_could_not_read_is_refused_at_once():
+    long = " + ".join(["sin(x / 3 bohr + t / 7 ns) * 1 eV * exp(y / 7 bohr)"] * 140)
+    with pytest.raises(InputError, match=r"model\.potential: the expression is longer"):
+        settings_of(MAGNETS | {"model": {"potential": long}})
+
+
 def test_keywords_give_what_the_whole_input_would_without_reading_its_files():
     Path("ramp.csv").write_text("0,1\n10,3\n")
     tree = MAGNETS | {

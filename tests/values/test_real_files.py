@@ -124,8 +124,8 @@ def test_an_array_of_another_size_is_interpolated():
     assert array(**points) == pytest.approx([1.5, 1.625, 5])
 
 
-@pytest.mark.parametrize(("unit", "is_doubted"), [("ms", False), ("s", True)])
-def test_a_header_with_another_unit_is_doubted(unit, is_doubted):
+@pytest.mark.parametrize(("unit", "warns"), [("ms", False), ("s", True)])
+def test_a_header_with_another_unit_gets_a_warning(unit, warns):
     Path("f.csv").write_text("t (ms),U (Hz)\n0,1\n9,2\n")
     tree = {
         "units": {"atom": "Rb87", "trap": [0, "1 kHz", "1 kHz"]},
@@ -136,7 +136,7 @@ def test_a_header_with_another_unit_is_doubted(unit, is_doubted):
         "evolve": {"until": "1 ms"},
     }
     result = cli("check", write_input(tree)).ok()
-    assert ("the header has 't (ms)'" in result.out + result.err) == is_doubted
+    assert ("the header has 't (ms)'" in result.out + result.err) == warns
 
 
 VARYING = {

@@ -23,7 +23,7 @@ CONSTANTS = {
 
 
 def in_hertz(potential, **units):
-    """The potential at x = 3 µm and t = 4 ms, and the doubts about it."""
+    """The potential at x = 3 µm and t = 4 ms, and the warnings about it."""
     document = Document(
         {
             "units": {"mass": "86.909180531 amu", **units},
@@ -37,9 +37,7 @@ def in_hertz(potential, **units):
     settings = reviewed(document)
     metre, second = 1 / settings.scale_factors.length_in_m, 1 / settings.scale_factors.time_in_s
     omega = settings.model.potential(x=3e-6 * metre, t=4e-3 * second) * second
-    return omega / (2 * np.pi), [
-        text for _, text in [(one.key, one.text) for one in document.findings]
-    ]
+    return omega / (2 * np.pi), [one.text for one in document.findings]
 
 
 @pytest.mark.parametrize(
@@ -103,8 +101,8 @@ def test_a_missing_or_a_second_two_pi_is_refused(text):
     [("rate * (f * t)", 40), ("2*pi * f * t / T", 40), ("f * sin(f * t)", 100 * np.sin(0.4))],
 )
 def test_what_is_ambiguous_is_warned_of(text, hertz):
-    value, (doubt,) = in_hertz(text)
-    assert (value, "Hz" in doubt) == (pytest.approx(hertz), True)
+    value, (warning,) = in_hertz(text)
+    assert (value, "Hz" in warning) == (pytest.approx(hertz), True)
 
 
 #: Equal texts for the numerator and its value in SI, then the same for the denominator.

@@ -15,7 +15,7 @@ def _lobatto(count: int) -> tuple[Array, Array]:
     polynomial = Legendre.basis(count - 1)
     nodes = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     weights = 1 / polynomial(nodes) ** 2
-    # The ends move in by a hair, so that a jump exactly between two steps belongs to neither.
+    # The ends move in slightly, so that a jump exactly between two steps belongs to neither.
     return np.clip((nodes + 1) / 2, 1e-13, 1 - 1e-13), weights / weights.sum()
 
 

@@ -35,13 +35,16 @@ class _Token(NamedTuple):
 
 
 def parse(value: object, with_units: bool = False) -> Node:
-    """Its names are not yet looked up: they are nodes `name`, `call`, and after a number `unit`."""
-    if isinstance(value, Node):
-        return value
+    """Its names are not yet looked up: they are nodes `name`, `call`, and after a number `unit`.
+
+    A tree passes as it is, but within the same limits, since a restart reads its stored text.
+    """
     text = str(value)
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(f"the expression is longer than {MAX_LENGTH} characters")
     too_deep = ExpressionError(f"the expression is nested more than {MAX_DEPTH} deep")
     try:
-        level = [tree := _Parser(text, with_units).whole()]
+        level = [tree := value if isinstance(value, Node) else _Parser(text, with_units).whole()]
     except RecursionError:
         raise too_deep from None
     for _ in range(MAX_DEPTH):
@@ -52,8 +55,6 @@ def parse(value: object, with_units: bool = False) -> Node:
 
 
 def _tokens(text: str) -> list[_Token]:
-    if len(text) > MAX_LENGTH:
-        raise ExpressionError(f"the expression is longer than {MAX_LENGTH} characters")
     if text.count("(") != text.count(")"):
         raise ExpressionError(
             f"the parentheses of '{text}' do not match. Inside [...] or {{...}} a comma ends the "
