@@ -219,11 +219,8 @@ def with_units(value, declared, block=None):
     if declared.measure is AS_WRITTEN:
         return value
     text = re.sub(r"\b([xyzr])\b", r"(\1/um)", re.sub(r"\bt\b", "(t/ms)", str(value)))
-    if not (
-        forms := Scales(ScaleFactors.model_construct(particles_per_number=1), 3).forms(
-            declared.measure, block
-        )
-    ):
+    scales = Scales(ScaleFactors.model_construct(particles_per_number=1), ndim=3)
+    if not (forms := scales.forms(declared.measure, block or {})):
         return text
     length, time, mass, *_ = powers_of(forms[0].dimension)
     return f"({text}) * um^({length}) * ms^({time}) * (hbar*ms/um^2)^({mass})"
