@@ -62,7 +62,8 @@ def test_nothing_outside_physics_names_a_term():
         used = (n.attr for n in ast.walk(ast.parse(text)) if isinstance(n, ast.Attribute))
         # A term's potential is also a method of each ScalarTerm.
         assert not set(used) & set(KEYS) - {"potential"}, name
-    assert len([text for text in SOURCES.values() if re.search("dipol", text, re.I)]) <= 5
+    code = [text for name, text in SOURCES.items() if not name.startswith("checks/catalogue/")]
+    assert len([text for text in code if re.search("dipol", text, re.I)]) <= 5
 
 
 def test_no_two_classes_share_a_name():

@@ -1,6 +1,5 @@
 """The pictures of a run: which are drawn, and under what names."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from operator import or_
@@ -15,6 +14,7 @@ from ispin_mpi.analysis.scene import ColorScales, Scene, read_scene
 from ispin_mpi.basics.errors import InputError, RunError
 from ispin_mpi.basics.grid import AXES
 from ispin_mpi.checks.catalogue import output as checks
+from ispin_mpi.checks.warnings import Warnings
 from ispin_mpi.io.figures import Sheet, UnitLabels
 from ispin_mpi.measurements import MEASUREMENTS
 from ispin_mpi.run.directory import RunDirectory
@@ -22,7 +22,6 @@ from ispin_mpi.run.directory import RunDirectory
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-log = logging.getLogger(__name__)
 
 #: The most snapshots that get a picture, and the most frames of a movie.
 PICTURES = 6
@@ -123,7 +122,7 @@ def _state_figures(scene: Scene, in_detail: bool) -> Iterator[tuple[str, "Figure
     from ispin_mpi.analysis import state_figures
 
     if not scene.layers:
-        log.warning("%s", checks.NOTHING_TO_DRAW(when=scene.title))
+        Warnings()(checks.NOTHING_TO_DRAW(when=scene.title))
         return
     scales = ColorScales.of(scene)
     yield "", state_figures.overview(scene, scales)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from ispin_mpi.checks.catalogue import Caution, Finding, When
+from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.physics.effects import LeftOut
@@ -32,7 +32,7 @@ def of_combinations(
     if particles and (particles.path or not all(body.fixed for body in particles.bodies)):
         for term in hamiltonian.terms:
             if isinstance(effect := term.effects.particles, LeftOut) and effect.warning:
-                yield Caution(When.INPUT, effect.warning)(term.setup.key)  # TRANSITIONAL
+                yield effect.warning(term.setup.key)
     noisy = [
         start.species.name
         for start in settings.starts
@@ -45,7 +45,7 @@ def of_the_vacuum(hamiltonian: Hamiltonian, noisy: Collection[str]) -> Iterator[
     """Given the species that hold it."""
     for term in (term for term in hamiltonian.terms if term.species.name in noisy):
         if isinstance(effect := term.effects.vacuum, LeftOut) and effect.warning:
-            yield Caution(When.INPUT, effect.warning)(term.setup.key)  # TRANSITIONAL
+            yield effect.warning(term.setup.key)
     for family in hamiltonian.families:
         lacking = [species.name for species in family if species.name not in noisy]
         if 0 < len(lacking) < len(family):

@@ -3,7 +3,6 @@
 from itertools import chain
 
 from ispin_mpi.checks.aliasing import aliased_expressions
-from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.combinations import of_combinations
 from ispin_mpi.checks.names import misspelled_names
 from ispin_mpi.checks.schedules import of_the_output
@@ -34,5 +33,5 @@ def reviewed(document: Document) -> Settings:
             of_combinations(settings, hamiltonian, first),
             aliased_expressions(settings),
         ):
-            document.warn(*([finding] if isinstance(finding, Finding) else finding))  # TRANSITIONAL
+            document.warn(finding)
     return settings

@@ -1,6 +1,5 @@
 """What each command does. Each imports only what it needs, as the solver is slow to load."""
 
-import logging
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -11,8 +10,6 @@ from ispin_mpi.cli.logs import start_logging
 from ispin_mpi.input.document import Document, read_document
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.threads import available_cores
-
-log = logging.getLogger(__name__)
 
 #: EX_TEMPFAIL of sysexits.h: try again later.
 STOPPED = 75
@@ -63,12 +60,14 @@ def _run(options: Namespace, comm: Communicator, started: float) -> int:
 def _report(options: Namespace, ranks: int) -> list[str]:
     if options.command == "check":
         from ispin_mpi.checks.review import reviewed
+        from ispin_mpi.checks.warnings import Warnings
         from ispin_mpi.cli.check import check
 
         document = load_input(options)
         settings = reviewed(document)
+        warn = Warnings()
         for finding in document.findings:
-            log.warning("%s", finding)
+            warn(finding)
         p, q = settings.grid.processes or (ranks, 1)
         with document.locating():
             lines = check(settings, options.ranks or p * q)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum
 
+from ispin_mpi.checks.catalogue import Caution, runs
+
 
 class Handled(Enum):
     #: The physics has no such effect.
@@ -18,8 +20,8 @@ NO_EFFECT, INCLUDED = Handled.NO_EFFECT, Handled.INCLUDED
 class LeftOut:
     """An effect that the program does not apply, so that the run must warn of it."""
 
-    #: The cause and the remedy, after the term's key. A halo's warning has words of its own.
-    warning: str = ""
+    #: None for a halo, which measures whether the term matters, and for what is refused outright.
+    warning: Caution | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +44,5 @@ TAKES_ATOMS = Effects(particles=NO_EFFECT, halo=NO_EFFECT, vacuum=INCLUDED)
 STANDS_FOR_THE_VACUUM = Effects(
     particles=NO_EFFECT,
     halo=LeftOut(),
-    vacuum=LeftOut(
-        "it stands for the quantum fluctuations that Wigner noise adds too, so those that the grid "
-        "carries count twice. To seed an instability, use a weak noise in place of wigner"
-    ),
+    vacuum=LeftOut(runs.VACUUM_COUNTED_TWICE),
 )

@@ -14,7 +14,7 @@ class Columns:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         factors = engine.settings.scale_factors
-        self._counts_suns = bool(factors and factors.particles_per_number != 1)
+        self._counts_suns = bool(factors and factors.counts_suns)
         #: Those that Python has added.
         self.added: dict[str, Callable[[], float]] = {}
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from ispin_mpi.basics.arrays import Array, weighted
-from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import Finding, runs
 from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import INCLUDED, NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.green import Boundary
@@ -53,10 +53,7 @@ class Gravity(ScalarTerm):
         self.well = cast(NewtonianPotential, setup.long_range[self.name])
         self._weight = self.species.mass / self.well.mass
         # In a periodic box the vacuum is a part of the mean density, which does not pull.
-        weighs = LeftOut(
-            "the Wigner vacuum fills the box, and in open space its weight pulls on the cloud. "
-            "Use boundary: periodic, or a weak noise in place of wigner"
-        )
+        weighs = LeftOut(runs.VACUUM_HAS_WEIGHT)
         vacuum = weighs if self.well.green.is_isolated else NO_EFFECT
         self.effects = Effects(particles=INCLUDED, halo=INCLUDED, vacuum=vacuum)
         self.well.sources.append(lambda at: weighted(self._weight, at.of(self.species).rho))

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import runs
 from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.effects import INCLUDED, MOVES_NOTHING, NO_EFFECT, Effects, LeftOut
 from ispin_mpi.physics.key import OFF, Draft, Key, UnitsContext
@@ -26,10 +27,7 @@ class Potential(ScalarTerm):
         super().__init__(setup)
         self._u = self.coefficient(expression)
         self.is_obstacle = expression.tree.degree > 2
-        on_particles = LeftOut(
-            "it acts on the field alone, and the particles do not feel it. For a mass that pulls "
-            "on both, add a fixed body to particles.bodies"
-        )
+        on_particles = LeftOut(runs.FIELD_ALONE)
         # A halo start takes in as much of it as is round and steady, and warns of the rest.
         pushes = Effects(particles=on_particles, halo=INCLUDED, vacuum=NO_EFFECT)
         self.effects = MOVES_NOTHING if self._u.is_uniform else pushes

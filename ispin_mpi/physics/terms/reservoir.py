@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import model_validator
 
+from ispin_mpi.checks.catalogue import runs
 from ispin_mpi.checks.catalogue import terms as checks
 from ispin_mpi.physics.coefficient import Coefficient
 from ispin_mpi.physics.effects import NO_EFFECT, Effects, LeftOut
@@ -46,12 +47,6 @@ class ReservoirSettings(Block):
         return self
 
 
-_DRAINS = LeftOut(
-    "with no temperature it damps the Wigner vacuum away, so the column atoms is too low. Give a "
-    "temperature, or use a weak noise in place of wigner"
-)
-
-
 class Reservoir(Bath):
     name = "reservoir"
 
@@ -65,9 +60,11 @@ class Reservoir(Bath):
         self._rate_of_noise = self.temperature.times(self.damping)
         self.coefficients.append(self._rate_of_noise)
         self.effects = Effects(
-            particles=LeftOut("particles cannot be used with it"),
+            particles=LeftOut(),
             halo=LeftOut(),
-            vacuum=_DRAINS if self.damping and not self.is_noisy else NO_EFFECT,
+            vacuum=LeftOut(runs.VACUUM_IS_DAMPED)
+            if self.damping and not self.is_noisy
+            else NO_EFFECT,
         )
         model = setup.models[self.species]
         if model.expansion:

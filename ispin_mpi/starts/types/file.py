@@ -12,7 +12,7 @@ import yaml
 
 from ispin_mpi.basics.errors import BadValueError, RunError
 from ispin_mpi.basics.grid import AXES, Grid
-from ispin_mpi.checks.catalogue import Finding, as_finding
+from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import starts as checks
 from ispin_mpi.io.visibility import require_same_file
 from ispin_mpi.parallel.field import Field
@@ -27,7 +27,7 @@ from ispin_mpi.values.files.foreign import Contents, Stored, open_arrays
 from ispin_mpi.values.files.placement import (
     Hints,
     Placement,
-    doubts_about,
+    order_warnings,
     place,
     read_points,
 )
@@ -126,9 +126,7 @@ class FilePart(Part):
         with self._open(key) as contents:
             hints = Hints(self._dataset(contents, at.species.name), self.axes, self.resample)
             placement, t = place(contents, hints, grid, self._count(at)), _time_in(contents, plan)
-        found = [
-            as_finding(key, text) for text in doubts_about(placement, contents.writer, grid)
-        ]  # TRANSITIONAL
+        found = order_warnings(key, placement, contents.writer, grid)
         axes = zip(AXES, placement.offsets, placement.points, grid.lengths, strict=False)
         for axis, offset, points, box in axes:
             if abs(offset) > 1.01 * box / points and not self.center:

@@ -88,10 +88,6 @@ def order_warnings(key: str, placement: Placement, writer: str, grid: Grid) -> l
     return [unknown_order(key, placement.order, writer, grid.ndim)]
 
 
-def doubts_about(placement: Placement, writer: str, grid: Grid) -> list[str]:  # TRANSITIONAL
-    return [one.text for one in order_warnings("", placement, writer, grid)]
-
-
 def unknown_order(key: str, order: str, writer: str, ndim: int) -> Finding:
     axes = ", ".join(AXES[:ndim])
     return checks.UNKNOWN_AXIS_ORDER(
