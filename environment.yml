@@ -13,7 +13,7 @@ dependencies:
   - matplotlib-base
   - mpi4py
   - mpi4py-fft
-  - numba
+  - numba>=0.59,<0.69  # kernels/simd/ uses its internals, which may change with any minor version.
   - pillow
   - pint>=0.24.4
   - pip

@@ -1,24 +1,29 @@
 """The Python interface. docs/python.md introduces it."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+import logging
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import InputError, require_number
+from ispin_mpi.basics.errors import InputError, RunError, require_number
 from ispin_mpi.checks.review import reviewed
 from ispin_mpi.input.document import Document, read_document
 from ispin_mpi.input.settings import GroundState
 from ispin_mpi.input.validation import validate
 from ispin_mpi.io.particles import DATASETS, in_run_units
-from ispin_mpi.parallel.communicator import connect
+from ispin_mpi.parallel.communicator import ranks_of_a_script
 from ispin_mpi.parallel.launcher import detect_launch
+from ispin_mpi.parallel.ownership import Ownership
 from ispin_mpi.parallel.threads import silence_blas
 from ispin_mpi.physics.particles.swarm import ID
 from ispin_mpi.run.directory import RunDirectory
@@ -34,20 +39,40 @@ from ispin_mpi.values.kinds import entry_of
 # Stands in the stored input where the field comes from Python.
 _NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
 
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _works(method: Method) -> Method:
+    """For a method that does work: see `Simulation._working`."""
+
+    @wraps(method)
+    def wrapped(self: "Simulation", *arguments: Any, **keywords: Any) -> Any:
+        with self._working():
+            return method(self, *arguments, **keywords)
+
+    return cast(Method, wrapped)
+
 
 class Simulation:
     """A field on a grid, and the model that moves it.
 
     `source` is an input file, or a mapping with the same keys; `initial` and `evolve` may be left
     out. Under mpirun every rank must make the same calls, and holds its own part of the field.
+    `comm` is an mpi4py communicator, for a simulation on some of the ranks.
     Mistakes raise `InputError`, and other failures `RunError`.
     """
 
     def __init__(
-        self, source: Mapping[str, Any] | str | PathLike[str], *, threads: int | None = None
+        self,
+        source: Mapping[str, Any] | str | PathLike[str],
+        *,
+        threads: int | None = None,
+        comm: Any = None,
     ) -> None:
-        comm = connect(detect_launch())
-        comm.end_job_on_exception()
+        ranks, is_alone = ranks_of_a_script(detect_launch(), comm)
+        comm = ranks.private_copy()
+        self._ownership = Ownership(self, comm.close)
+        self._is_root, self._calls = comm.is_root, 0
         if isinstance(source, Mapping):
             self._document = Document(copy.deepcopy(dict(source)))
         else:
@@ -65,15 +90,30 @@ class Simulation:
         ):
             self._document.tree[key] = evolve | {"until": 0}
         settings = reviewed(self._document)
-        with self._document.locating():
-            self._stages = Stages(settings, comm, threads, self._document.findings)
-        self._engine = self._stages.engine
+        threads = threads or (None if is_alone else 1)
         self._relaxed_in: GroundState | None = None
         self._callbacks: list[ScheduledAction] = []
-        if threads == 1 or comm.size > 1:
-            silence_blas()
-        if settings.keeps_time:
-            self._ready()
+        with self._working(), self._document.locating():
+            self._open: Stages | None = Stages(settings, comm, threads, self._document.findings)
+            self._ownership.count(self._engine.state.psi.data.size)
+            if threads == 1 or not is_alone:
+                silence_blas()
+            if settings.keeps_time:
+                self._ready()
+
+    def close(self) -> None:
+        """Give back the memory, threads and communicator. Nothing else can be called afterwards."""
+        if self._calls:
+            raise RunError("close: a simulation cannot be closed from one of its own callbacks")
+        self._open, self._callbacks = None, []
+        self._ownership.close()
+
+    def __enter__(self) -> "Simulation":
+        self._require_open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     @property
     def t(self) -> float:
@@ -120,6 +160,7 @@ class Simulation:
         units = self._engine.settings.unit_attributes
         return {"id": table[:, ID].astype(int), **in_run_units(columns, units)}
 
+    @_works
     def set_field(self, field: Callable[..., Sequence[ArrayLike] | Array] | ArrayLike) -> None:
         """Replace the field.
 
@@ -142,6 +183,7 @@ class Simulation:
         with self._document.locating():
             self._stages.take_a_given_field()
 
+    @_works
     def relax(self, **settings: Any) -> dict[str, float]:
         """Replace the field by the ground state that a search from it finds.
 
@@ -160,6 +202,7 @@ class Simulation:
         search.release()
         return results
 
+    @_works
     def excitations(self, modes: int = 6, **settings: Any) -> dict[str, Any]:
         """The lowest Bogoliubov modes of the present field, which must be stationary.
 
@@ -178,12 +221,14 @@ class Simulation:
             found = self._stages.excite(checked.excitations, held)
         return found.table | {"u": found.u, "v": found.v, "zero_modes": found.zero_modes}
 
+    @_works
     def perturb(self) -> None:
         """Apply the input's `perturb` list to the field. `run` does this by itself."""
         with self._document.locating():
             self._ready()
             self._stages.perturb()
 
+    @_works
     def step(self, count: int = 1, dt: float | None = None) -> None:
         """Take steps of `dt`, or else those that the input's `evolve` block asks for."""
         engine = self._ready()
@@ -192,6 +237,7 @@ class Simulation:
             self._callbacks, steps=count, controller=engine.steps_of(dt) if dt else None
         )
 
+    @_works
     def evolve(self, until: float) -> None:
         """Step to the time `until`, landing on it exactly. This writes no files."""
         engine = self._ready()
@@ -201,6 +247,7 @@ class Simulation:
         self._stages.evolve(self._callbacks, until)
         self._stages.warn.repeat_the_worst()
 
+    @_works
     def observables(self) -> dict[str, float]:
         """The columns of diagnostics.csv, for the present field. All ranks get the same."""
         self._ready()
@@ -219,16 +266,16 @@ class Simulation:
         """Call `function(simulation)` after every so many steps, in `step`, `evolve` and `run`."""
         if every_steps < 1:
             raise InputError("add_callback: every_steps must be 1 or more")
-        self._callbacks.append(
-            ScheduledAction(Schedule(every_steps=every_steps), lambda: function(self))
-        )
+        action = self._calling(function)
+        self._callbacks.append(ScheduledAction(Schedule(every_steps=every_steps), action))
 
     def add_diagnostic(self, name: str, function: Callable[["Simulation"], float]) -> None:
         """Add `function(simulation)` to the observables, and as a column of diagnostics.csv."""
         if not name.isidentifier() or name in (*self._stages.columns.added, "step", "t", "dt"):
             raise InputError(f"add_diagnostic: '{name}' must be a plain word that is not in use")
-        self._stages.columns.added[name] = lambda: function(self)
+        self._stages.columns.added[name] = self._calling(function)
 
+    @_works
     def run(
         self,
         output: str | PathLike[str] | None = None,
@@ -251,11 +298,44 @@ class Simulation:
         with self._document.locating():
             return Job(self._stages, RunDirectory(path), options, self._callbacks).execute()
 
+    def _require_open(self) -> Stages:
+        if self._open is None:
+            raise RunError("this simulation is closed. Read what you need first, or make a new one")
+        return self._open
+
+    @property
+    def _stages(self) -> Stages:
+        return self._require_open()
+
+    @property
+    def _engine(self) -> Engine:
+        return self._stages.engine
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """Meanwhile it cannot be closed, and only its rank 0 logs, as all would say the same."""
+        logger = logging.getLogger("ispin_mpi")
+        level, self._calls = logger.level, self._calls + 1
+        if not self._is_root:
+            logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            self._calls -= 1
+            if not self._is_root:
+                logger.setLevel(level)
+
+    def _calling(self, function: Callable[["Simulation"], Any]) -> Callable[[], Any]:
+        """This does not keep the simulation alive, so one that is dropped is released at once."""
+        self._require_open()
+        simulation = weakref.ref(self)
+        return lambda: function(cast(Simulation, simulation()))
+
     def _ready(self) -> Engine:
         if not self._stages.has_field:
             if not self._has_initial:
                 raise InputError("there is no field yet. Give `initial`, or call set_field")
-            with self._document.locating():
+            with self._working(), self._document.locating():
                 self._stages.start()
         return self._engine
 

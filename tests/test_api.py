@@ -11,7 +11,7 @@ import pytest
 
 import ispin_mpi
 from ispin_mpi import InputError, RunError, Simulation
-from support import MPIEXEC, environment, field, needs_mpi, run, table, write_input
+from support import MPIEXEC, distance, environment, field, needs_mpi, run, table, write_input
 
 TRAP = {"grid": {"points": [32, 30], "length": 14}, "model": {"spin": 0.5, "potential": "r**2/2"}}
 
@@ -43,14 +43,48 @@ def test_relax_push_and_watch():
     assert (found["t"], found["moment"]) == (1.0, pytest.approx(np.sin(1), abs=1e-7))
 
 
-def test_run_writes_what_the_command_line_does():
-    tree = TRAP | {"initial": {"type": "gaussian", "width": 2}, "evolve": {"until": 0.2}}
-    run(tree, output="cli").ok()
-    simulation = Simulation(write_input(tree, "mine.yaml"))
+def test_the_stages_one_by_one_give_what_the_command_line_writes():
+    tree = TRAP | {
+        "initial": {"type": "gaussian", "width": 2},
+        "ground_state": {},
+        "perturb": {"phase": "x/2"},
+        "evolve": {"until": 0.2},
+    }
+    run(tree).ok()
+    simulation = Simulation(tree)
+    simulation.relax()
+    simulation.perturb()
+    simulation.evolve(0.2)
+    assert distance(simulation.psi, field()) < 1e-13
+    last = {name: column[-1] for name, column in table().items() if name != "dt"}
+    assert simulation.observables() == pytest.approx(last, abs=1e-11)
+    assert last["Px"] == pytest.approx(last["N"] * np.cos(0.2) / 2, rel=1e-3)
+
+
+def test_run_takes_the_present_field_and_writes_added_columns():
+    simulation = Simulation(write_input(TRAP | {"evolve": {"until": 0.2, "order": 4}}, "mine.yaml"))
+    simulation.set_field(lambda x, y: [np.exp(-(x**2 + y**2) / 2), 0])
+    start = simulation.psi
     simulation.add_diagnostic("twice_t", lambda s: 2 * s.t)
     assert simulation.run() == "finished"
-    assert np.array_equal(field("output/mine"), field("cli"))
+    assert distance(field("output/mine"), start * np.exp(-0.2j)) < 1e-6
     assert table("output/mine")["twice_t"][-1] == 0.4
+
+
+def test_a_roughly_relaxed_state_has_the_modes_that_run_finds():
+    tree = {
+        "grid": {"points": [48], "length": 16},
+        "model": {"potential": "x**2/2", "interaction": {"c0": 10}},
+        "initial": {"type": "gaussian"},
+        "ground_state": {"tolerance": 1e-3},
+    }
+    run(tree | {"excitations": {"modes": 3}}).ok()
+    simulation = Simulation(tree)
+    assert simulation.relax()["residual"] > 1e-6
+    omega = simulation.excitations(3)["omega"]
+    written = np.genfromtxt("out/excitations.csv", delimiter=",", names=True)["omega"]
+    np.testing.assert_allclose(omega, written, 1e-7)
+    assert omega[0] == pytest.approx(1, abs=1e-5)  # Kohn's theorem.
 
 
 def test_mistakes_raise_the_public_errors():

@@ -5,8 +5,8 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -31,8 +31,25 @@ class Communicator:
         self.rank: int = self.mpi.rank if self.mpi else 0
         self.size: int = self.mpi.size if self.mpi else 1
         self.is_root = self.rank == 0
-        # Failures get a channel of their own: the other ranks may be inside any collective.
-        self._failures: Any = self.mpi.Dup() if self.mpi else None
+        self._held = ExitStack()
+
+    def private_copy(self) -> "Communicator":
+        """The same ranks, whose messages meet no others. It must be closed."""
+        # Unlike Dup, Split hands on no topology, and mpi4py-fft needs to set its own.
+        copy = Communicator(self.mpi and self.mpi.Split(0, self.rank))
+        if copy.mpi:
+            copy.at_close(copy.mpi.Free)
+        return copy
+
+    def at_close(self, release: Callable[[], object]) -> None:
+        """For what was made for these ranks and must be given back, as MPI collects no garbage."""
+        self._held.callback(release)
+
+    def close(self) -> None:
+        """This sends no message, and so does not wait for the other ranks."""
+        if self.mpi and _mpi().Is_finalized():
+            self._held.pop_all()
+        self._held.close()
 
     @property
     def place(self) -> str:
@@ -90,6 +107,15 @@ class Communicator:
                 result = action()
         return self.mpi.bcast(result) if self.mpi else result
 
+
+class World(Communicator):
+    """All ranks of the job."""
+
+    def __init__(self, mpi: Any = None) -> None:
+        super().__init__(mpi)
+        # Failures get a channel of their own: the other ranks may be inside any collective.
+        self._failures: Any = self.mpi.Dup() if self.mpi else None
+
     def fail(self, report: Callable[[], None], status: int) -> int:
         """End the job after an error on some or all ranks, calling `report` on just one.
 
@@ -112,18 +138,54 @@ class Communicator:
             self._failures.Barrier()  # The launcher kills rank 0 as soon as another rank exits.
         return status
 
-    def end_job_on_exception(self) -> None:
-        """Make an uncaught exception in a user's script end all ranks, not leave them waiting."""
 
-        def hook(*exception: Any) -> None:
-            def report() -> None:
-                print(f"failure on {self.place}:", file=sys.stderr)
-                sys.__excepthook__(*exception)
+def ranks_of_a_script(launch: Launch, mpi: Any) -> tuple[Communicator, bool]:
+    """Those of an mpi4py communicator, or else all; and whether this process is the whole job.
 
-            self.fail(report, 1)
+    From now on an uncaught exception ends the job, and does not leave other ranks waiting.
+    """
+    if mpi is None:
+        world = connect(launch)
+        comm: Communicator = world
+        fail: Callable[[Callable[[], None], int], object] = world.fail
+        is_alone = world.size == 1
+    else:
+        # Whoever holds a communicator has imported this already.
+        library = sys.modules.get("mpi4py.MPI")
+        if not (library and isinstance(mpi, library.Intracomm) and mpi):
+            raise InputError(
+                "comm must be an mpi4py intracommunicator that holds this rank, such as "
+                f"MPI.COMM_WORLD.Split(color), and not a null or freed one. It is {mpi!r}"
+            )
+        if mpi.size > 1:
+            _prepare_for_several_ranks()
+        comm, is_alone = Communicator(mpi), library.COMM_WORLD.size == 1
+        fail = partial(_abort, comm.is_root)
 
-        if self.mpi and sys.excepthook is sys.__excepthook__:
-            sys.excepthook = hook
+    def hook(*exception: Any) -> None:
+        def report() -> None:
+            print(f"failure on {Communicator(_mpi().COMM_WORLD).place}:", file=sys.stderr)
+            sys.__excepthook__(*exception)
+
+        fail(report, 1)
+
+    if not is_alone and sys.excepthook is sys.__excepthook__:
+        sys.excepthook = hook
+    return comm, is_alone
+
+
+def _abort(is_first: bool, report: Callable[[], None], status: int) -> None:
+    """For a part of the world, which cannot ask the rest. Its rank 0 gets to speak first."""
+    time.sleep(0 if is_first else 2 * _PATIENCE)
+    report()
+    sys.stdout.flush()
+    _mpi().COMM_WORLD.Abort(status)
+
+
+def _mpi() -> Any:
+    from mpi4py import MPI
+
+    return MPI
 
 
 def _completes(request: Any, seconds: float) -> bool:
@@ -143,11 +205,7 @@ def mpi_library() -> str | None:
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0").split())
 
 
-@cache
-def connect(launch: Launch) -> Communicator:
-    """Join the job that the launcher started, or refuse if MPI cannot see all of it."""
-    if launch.size == 1:
-        return Communicator()
+def _prepare_for_several_ranks() -> None:
     if missing := [name for name in ("mpi4py", "mpi4py_fft") if find_spec(name) is None]:
         raise InputError(
             f"this job has several ranks, but {' and '.join(missing).replace('_', '-')} "
@@ -156,6 +214,14 @@ def connect(launch: Launch) -> Communicator:
         )
     # Open MPI would put lock files beside each output file, for a feature that we do not use.
     os.environ.setdefault("OMPI_MCA_sharedfp", "^lockedfile,individual")
+
+
+@cache
+def connect(launch: Launch) -> World:
+    """Join the job that the launcher started, or refuse if MPI cannot see all of it."""
+    if launch.size == 1:
+        return World()
+    _prepare_for_several_ranks()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -172,7 +238,7 @@ def connect(launch: Launch) -> Communicator:
             "for Open MPI and --mpi=pmi2 for MPICH."
         )
     try:
-        return Communicator(world)
+        return World(world)
     except MPI.Exception as error:  # A plain exit would wait for the other ranks for ever.
         print(
             f"error: rank {world.rank}, host {socket.gethostname()} cannot reach the other ranks "

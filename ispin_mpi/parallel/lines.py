@@ -6,7 +6,7 @@ library. Single lines, long ones and large prime lengths go to ducc0.
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +56,7 @@ def _radices(n: int) -> list[int] | None:
     return radices + [2 ** ((doublings + i) // passes) for i in range(passes)]
 
 
-@cache
+@lru_cache
 def _recipe(n: int, forward: bool = True, scale: float = 1.0) -> _Recipe | None:
     """`order` is then the place of each mode, or for the backward transform of its mirror image."""
     if (radices := _radices(n)) is None:
@@ -168,12 +168,12 @@ def _there_and_back(forward: _Recipe, factors: Array, table: Array = _NO_TABLE) 
     return _Recipe(*forward[:2], factors, True, _mirrored(factors.size), forward.places, table)
 
 
-@cache
+@lru_cache
 def _mirrored(n: int) -> Array:
     return -np.arange(n) % n
 
 
-@cache
+@lru_cache
 def _padded_length(n: int) -> int:
     """The length at which a convolution of n points is fastest."""
     if max(_radices(n) or [n]) <= _LARGEST_UNPADDED:

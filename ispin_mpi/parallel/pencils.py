@@ -94,7 +94,6 @@ class Pencils:
         self.team = team
         self.shape = tuple(shape)
         self._links: list[tuple[Any, Any]] = []
-        self._transfers: dict[tuple[int, np.dtype[Any]], Any] = {}
         ndim = len(shape)
         if team.subcomms is None:
             self.layouts = [Layout(0, [0] * ndim, shape)]
@@ -151,10 +150,10 @@ class Pencils:
         self.team.bytes_sent += source.nbytes - source.nbytes // transfer.comm.size
 
     def _transfer(self, link: int, dtype: DTypeLike) -> Any:
-        key = (link, np.dtype(dtype))
-        if key not in self._transfers:
-            self._transfers[key] = transfer_between(*self._links[link], dtype)
-        return self._transfers[key]
+        transfers, key = self.team.transfers, (self.shape, link, np.dtype(dtype))
+        if key not in transfers:
+            transfers[key] = transfer_between(*self._links[link], dtype, self.team.comm.at_close)
+        return transfers[key]
 
 
 def paired_chunks(stage: Stage, before: Pencils, after: Pencils) -> list[tuple[Chunk, Chunk]]:

@@ -1,7 +1,7 @@
 """The ranks and threads that work on one simulation."""
 
 import socket
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ class Team:
         self.comm = comm
         self.processes = tuple(processes)
         self.threads = Threads(threads)
+        if threads > 1:
+            comm.at_close(self.threads.stop)
         self.real = np.dtype(np.float32 if precision == "single" else np.float64)
         self.complex = np.result_type(self.real, np.complex64)
         self.stopwatch = Stopwatch()
@@ -32,6 +34,9 @@ class Team:
             from mpi4py_fft.pencil import Subcomm
 
             self.subcomms = Subcomm(comm.mpi, list(processes), reorder=False)
+            comm.at_close(self.subcomms.destroy)
+        #: The exchanges between layouts, which all arrays of one shape and type share.
+        self.transfers: dict[Hashable, Any] = {}
         self._spare: dict[str, Any] = {}
 
     def borrow(self, name: str, size: int) -> Any:

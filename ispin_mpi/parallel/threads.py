@@ -1,6 +1,7 @@
 """The threads of one rank."""
 
 import os
+import weakref
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -33,6 +34,8 @@ class Threads:
     def __init__(self, count: int = 1) -> None:
         self.count = count
         self._pool = ThreadPoolExecutor(max(count - 1, 1))
+        #: Ends the threads. Holding this does not keep them alive.
+        self.stop = weakref.finalize(self, self._pool.shutdown, wait=False)
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """The results in the order of `items`, so that sums do not depend on the threads."""

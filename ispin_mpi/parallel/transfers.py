@@ -1,6 +1,7 @@
 """The exchange of one component between two layouts."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from ispin_mpi.basics.arrays import Array
 #: Below this many bytes a message costs more than the copy that it saves.
 _SMALLEST_MESSAGE = 2**17
 
+#: Takes what will free a datatype.
+AtClose = Callable[[Callable[[], object]], None]
+
 
 class Requests(NamedTuple):
     """MPI's. After the first the source is free, and after both the target is whole."""
@@ -19,14 +23,15 @@ class Requests(NamedTuple):
     receives: list[Any]
 
 
-def transfer_between(before: Any, after: Any, dtype: DTypeLike) -> Any:
+def transfer_between(before: Any, after: Any, dtype: DTypeLike, at_close: AtClose) -> Any:
     """For two of mpi4py-fft's pencils: its own transfer, or a faster one. Collective."""
     general = before.transfer(after, dtype)
     # All ranks of the exchange share this shape, and so choose alike.
     _, rows, *row = general.shape
     message = rows // general.comm.size * math.prod(row) * general.dtype.itemsize
     if (before.axis, after.axis) != (1, 0) or message < _SMALLEST_MESSAGE:
-        return BlockTransfer(general, before, after)
+        at_close(general.destroy)
+        return BlockTransfer(general, before, after, at_close)
     general.destroy()
     return PlaneTransfer(general.comm, before, after)
 
@@ -34,9 +39,9 @@ def transfer_between(before: Any, after: Any, dtype: DTypeLike) -> Any:
 class BlockTransfer:
     """mpi4py-fft's `Alltoallw`, and the same exchange without waiting."""
 
-    def __init__(self, general: Any, before: Any, after: Any) -> None:
+    def __init__(self, general: Any, before: Any, after: Any, at_close: AtClose) -> None:
         self.comm, self.forward, self.backward = general.comm, general.forward, general.backward
-        self._pencils, self._dtype = (before, after), general.dtype
+        self._pencils, self._dtype, self._at_close = (before, after), general.dtype, at_close
 
     def start(self, source: Array, target: Array, forward: bool) -> Requests:
         sent, received = self._blocks[:: 1 if forward else -1]
@@ -57,7 +62,9 @@ class BlockTransfer:
                 sizes, starts = list(own.subshape), [0] * len(own.subshape)
                 sizes[own.axis], starts[own.axis] = count, first
                 kinds.append(number.Create_subarray(own.subshape, sizes, starts).Commit())
+                self._at_close(kinds[-1].Free)
             found.append((([1] * len(kinds), [0] * len(kinds)), kinds))
+        number.Free()
         return found
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ispin_mpi.basics.arrays import Array, scratch
 from ispin_mpi.parallel.field import Field
@@ -17,12 +17,29 @@ FollowUp = Callable[[Chunk], Any]
 Multiplier = Callable[[Chunk, Array], Any]
 
 
-def multiply_separably(
-    field: Field,
-    convolutions: Sequence[tuple[slice, Sequence[Convolution]]],
-    then: FollowUp | None = None,
-) -> list[Any]:
-    """Multiply each range of components by its f_x(k_x) f_y(k_y) f_z(k_z), then do `then`.
+#: For each range of components, a convolution along each axis.
+Separable = Sequence[tuple[slice, Sequence[Convolution]]]
+
+
+class LastPass(NamedTuple):
+    """What is left of an operator: one stage's task, or nothing. Until `finish`, ψ is not valid."""
+
+    field: Field
+    work: tuple[Stage, Callable[[Stage, Chunk], Any]] | None = None
+
+    def finish(self, then: FollowUp | None = None) -> list[Any]:
+        """Make the pass, and return the results of `then`, which follows it on each chunk."""
+        if self.work:
+            return _run(self.field, *self.work, then)
+        return self.field.sweep(then) if then else []
+
+
+def multiply_separably(field: Field, convolutions: Separable) -> None:
+    begin_multiplying_separably(field, convolutions).finish()
+
+
+def begin_multiplying_separably(field: Field, convolutions: Separable) -> LastPass:
+    """Multiply each range of components by its f_x(k_x) f_y(k_y) f_z(k_z).
 
     Each line is transformed, multiplied and transformed back in one go. The field makes only
     half a round trip: from home it ends in the far layout, and from there it ends at home.
@@ -36,7 +53,7 @@ def multiply_separably(
 
     stages = field.pencils.stages_from(field.layout)
     if field.pencils.far is field.pencils.home:
-        stages = stages[::-1]  # End on the contiguous chunks that `then` needs.
+        stages = stages[::-1]  # End on the contiguous chunks that a follow-up needs.
     if field.pencils.team.spans_hosts and field.components > 1:
         by_row = [by_axis for rows, by_axis in convolutions for _ in range(field.components)[rows]]
 
@@ -45,27 +62,25 @@ def multiply_separably(
                 by_row[row][axis](values, axis + 1, values)
 
         pipelined(field, stages, convolve_one)
-        return field.sweep(then) if then else []
+        return LastPass(field)
     for stage in stages[:-1]:
         _run(field, stage, convolve)
-    return _run(field, stages[-1], convolve, then)
+    return LastPass(field, (stages[-1], convolve))
 
 
 def multiply(field: Field, multiplier: Multiplier, then: FollowUp | None = None) -> list[Any]:
     """Apply any operator that is local in k, and return the results of `then`."""
+    return begin_multiplying(field, multiplier).finish(then)
+
+
+def begin_multiplying(field: Field, multiplier: Multiplier) -> LastPass:
     *outer, inner = field.pencils.stages_from(field.layout)
-    for stage in outer:
-        _run(field, stage, partial(_transform, field, True))
-    results = _run(
-        field,
-        inner,
-        lambda _, s: _filter(field, multiplier, inner.axes, s),
-        None if outer else then,
-    )
-    for stage in reversed(outer):
-        follow_up = then if stage is outer[0] else None
-        results = _run(field, stage, partial(_transform, field, False), follow_up)
-    return results
+    passes = [(stage, partial(_transform, field, True)) for stage in outer]
+    passes += [(inner, partial(_filter, field, multiplier))]
+    passes += [(stage, partial(_transform, field, False)) for stage in reversed(outer)]
+    for stage, task in passes[:-1]:
+        _run(field, stage, task)
+    return LastPass(field, passes[-1])
 
 
 def on_modes(field: Field, task: Multiplier) -> list[Any]:
@@ -81,11 +96,9 @@ def on_modes(field: Field, task: Multiplier) -> list[Any]:
     return _run(field, inner, finish)
 
 
-def multiply_along(
-    field: Field, axis: int, operator: Callable[[Chunk, Array], Any], then: FollowUp | None = None
-) -> list[Any]:
+def multiply_along(field: Field, axis: int, operator: Callable[[Chunk, Array], Any]) -> None:
     """Apply an operator to chunks that hold one axis whole. The field may change layout."""
-    return _run(field, _stage_of(field, axis), lambda _, chunk: operator(chunk, field[chunk]), then)
+    _run(field, _stage_of(field, axis), lambda _, chunk: operator(chunk, field[chunk]))
 
 
 def filtered_along(
@@ -162,8 +175,8 @@ def _stage_of(field: Field, axis: int) -> Stage:
     return next(stage for stage in field.pencils.stages_from(field.layout) if axis in stage.axes)
 
 
-def _filter(field: Field, multiplier: Multiplier, along: Sequence[int], chunk: Chunk) -> None:
-    _filtered(field[chunk], multiplier, along, chunk, out=field[chunk])
+def _filter(field: Field, multiplier: Multiplier, stage: Stage, chunk: Chunk) -> None:
+    _filtered(field[chunk], multiplier, stage.axes, chunk, out=field[chunk])
 
 
 def _filtered(

@@ -39,6 +39,8 @@ class Coefficient:
         else:
             self._factor = evaluate(value, key, _ORIGIN, signed=signed).item()
         self._modulations: tuple[tuple[Coefficient, float], ...] = ()
+        #: The latest means of the modulations that begin with this one. Terms share them.
+        self._means = lru_cache(maxsize=64)(_mean)
         self._last_extremes: tuple[object, tuple[float, float]] = None, (0.0, 0.0)
         #: Those of the profile.
         self.variables = self._expression.variables if self._expression else frozenset()
@@ -92,7 +94,8 @@ class Coefficient:
 
     def modulation(self, start: float, end: float) -> float:
         """Its mean from one time to another."""
-        return _mean(self._modulations, start, end) if self._modulations else 1.0
+        factors = self._modulations
+        return factors[0][0]._means(factors, start, end) if factors else 1.0
 
     def over(self, start: float, end: float) -> float:
         """The value for that time, of a coefficient that is uniform."""
@@ -139,7 +142,6 @@ class Coefficient:
 _ORIGIN = [np.zeros(())] * 3
 
 
-@lru_cache(maxsize=64)
 def _mean(modulations: tuple[tuple[Coefficient, float], ...], start: float, end: float) -> float:
     def product(t: Array) -> Array:
         return np.asarray(math.prod(f.values(_ORIGIN, t) ** power for f, power in modulations))

@@ -7,7 +7,7 @@ that, and half after.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -20,11 +20,12 @@ from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.parallel.transforms import multiply, sum_over_axes
 from ispin_mpi.parallel.vectors import mix
 from ispin_mpi.physics.hamiltonian import Hamiltonian
+from ispin_mpi.physics.kinetic import Kinetic
 from ispin_mpi.physics.species import Species
 from ispin_mpi.physics.state import State
 from ispin_mpi.solvers.action import act_along, add_action
 from ispin_mpi.solvers.kick import Span
-from ispin_mpi.solvers.stepper import Stepper
+from ispin_mpi.solvers.stepping import Stepper
 
 #: For each order, the weights of the slopes so far in each next stage. The last row is the step.
 #: At order 2 a third stage keeps oscillations stable. Order 6 is Butcher's (1964).
@@ -42,33 +43,21 @@ _TABLEAUS: dict[int, list[list[float]]] = {
     ],
 }
 #: These methods are stable while all terms together turn the phase by less than this in a step.
-STABLE_TURN = 1.7
-
-
-def shortening(damping: Sequence[float], order: int) -> float:
-    """The share of the CFL step at which the method's own damping is 0.1% of the physical one."""
-    weakest = max(min(damping), 1e-5)
-    share = (weakest / 3) ** (1 / 3) if order == 2 else (weakest / 0.07) ** (1 / 5)
-    return min(share, 1.0) * (0.4 if order == 2 else 0.6) / math.hypot(1, max(damping))
+_STABLE_TURN = 1.7
 
 
 class _Modes:
     """Those of one species on one chunk that P keeps, and their values during a step."""
 
-    def __init__(self, hamiltonian: Hamiltonian, species: Species, chunk: Chunk) -> None:
-        grid, self._rows, self._bath = (
-            hamiltonian.grid,
-            species.rows,
-            hamiltonian.baths.get(species),
-        )
-        energies = grid.total_k_squared(chunk.window) / (2 * species.mass)
-        self._is_kept = energies <= (self._bath.cutoff if self._bath else math.inf) * (1 + 1e-12)
-        self._exponents = (
-            -(1j + (self._bath.damping if self._bath else 0)) * energies[self._is_kept]
-        )
-        self._grid, self._kept = grid, np.flatnonzero(self._is_kept)
+    def __init__(self, stepper: "DampedStepper", species: Species, chunk: Chunk) -> None:
+        self._grid = grid = stepper.hamiltonian.grid
+        self._rows, self._bath = species.rows, stepper.hamiltonian.baths.get(species)
+        is_kept = stepper.kept_modes(species, chunk)
+        energies = grid.total_k_squared(chunk.window)[is_kept] / (2 * species.mass)
+        self._exponents = -(1j + stepper.damping[species]) * energies
+        self._kept = np.flatnonzero(is_kept)
         is_noisy = self._bath and self._bath.is_noisy
-        self._places = grid.mode_places(chunk.window)[self._is_kept] if is_noisy else None
+        self._places = grid.mode_places(chunk.window)[is_kept] if is_noisy else None
         self._start, self._slopes = np.zeros(0), list[Array]()
         self._dt, self._factors = math.nan, dict[float, Array]()
 
@@ -111,23 +100,45 @@ class _Modes:
 
 
 class DampedStepper(Stepper):
-    def __init__(self, state: State, hamiltonian: Hamiltonian) -> None:
-        super().__init__(state, hamiltonian)
-        self._hamiltonian = hamiltonian
+    default_order = 4
+    has_a_source = has_a_cutoff = True
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        super().__init__(hamiltonian)
+        self._baths = baths = hamiltonian.baths
+        self.damping = {s: baths[s].damping if s in baths else 0.0 for s in hamiltonian.species}
+        #: How much faster the damping makes ψ change than H alone would.
+        self._speedup = math.hypot(1, max(self.damping.values()))
         self._drift_terms = hamiltonian.drift_terms[len(hamiltonian.species) :]
-        self._work = state.psi.like() if self._drift_terms else state.psi
         self._modes: dict[Chunk, list[_Modes]] = {}
+
+    def shortening(self, order: int) -> float:
+        """To where the method's own damping is 0.1% of the physical one."""
+        weakest = max(min(self.damping.values()), 1e-5)
+        share = (weakest / 3) ** (1 / 3) if order == 2 else (weakest / 0.07) ** (1 / 5)
+        return min(share, 1.0) * (0.4 if order == 2 else 0.6) / self._speedup
+
+    def stability_rate(self, rates: Mapping[str, float]) -> float:
+        others = (term for term in self.hamiltonian.terms if not isinstance(term, Kinetic))
+        total = sum(rates[term.label] * (1 + term.is_in_drift) for term in others)
+        return total * self._speedup / _STABLE_TURN
 
     @staticmethod
     def components_held(hamiltonian: Hamiltonian, spare: int) -> float:
-        """Besides ψ: a copy, and up to a dozen numbers for each mode that is kept."""
+        """A copy of ψ, and up to a dozen numbers for each mode that is kept."""
         grid, total = hamiltonian.grid, float(spare)
         for species in hamiltonian.species:
-            bath = hamiltonian.baths.get(species)
-            reach = math.sqrt(2 * species.mass * bath.cutoff) if bath else math.inf
+            reach = math.sqrt(2 * species.mass * DampedStepper(hamiltonian).cutoff(species))
             share = math.prod(min(reach * dx / math.pi, 1) for dx in grid.spacing)
             total += species.spin.components + share * (8 * species.spin.components + 4)
         return total
+
+    def cutoff(self, species: Species) -> float:
+        return self._baths[species].cutoff if species in self._baths else math.inf
+
+    def attach(self, state: State) -> None:
+        super().attach(state)
+        self._work = state.psi.like() if self._drift_terms else state.psi
 
     def project(self) -> None:
         self._on_modes(lambda kept, modes: kept.begin(modes, 0.0))
@@ -136,7 +147,7 @@ class DampedStepper(Stepper):
         tableau, salt, draw = _TABLEAUS[order], self.state.salt, 2 * self.state.steps
         times = [0.0, *map(sum, tableau)]
         # A jump of the model at either end belongs to the neighbouring step.
-        hair = min(max(1e-11, 1e-14 * abs(t / dt)), 1e-3) if dt else 0.0
+        margin = min(max(1e-11, 1e-14 * abs(t / dt)), 1e-3) if dt else 0.0
         self._on_modes(lambda kept, modes: kept.begin(modes, kept.noise(t, dt / 2, salt, draw)))
 
         def go_on(stage: int, kept: _Modes, modes: Array) -> None:
@@ -145,20 +156,19 @@ class DampedStepper(Stepper):
             kept.go_on(modes, dt, tableau[stage], times[: stage + 2], noise)
 
         for stage, weight in enumerate(tableau[-1]):
-            self._take_the_slope(t + dt * min(max(times[stage], hair), 1 - hair), dt * weight)
+            self._take_the_slope(t + dt * min(max(times[stage], margin), 1 - margin), dt * weight)
             self._on_modes(partial(go_on, stage))
         self.kicks += len(tableau)
-        return self.kick(Span(t + dt * (1 - hair)), self.psi.sweep)
+        return self.kick(Span(t + dt * (1 - margin)))
 
     def undo(self, t: float, dt: float, order: int, sink_rate: float) -> None:
         """That cannot be done, so the field must not pass for a sound one."""
         self.psi.data[...] = np.nan
 
-    def _on_modes(self, action: Any) -> None:
+    def _on_modes(self, action: Callable[[_Modes, Array], None]) -> None:
         def on_a_chunk(chunk: Chunk, modes: Array) -> None:
             if chunk not in self._modes:
-                everyone = self._hamiltonian.species
-                self._modes[chunk] = [_Modes(self._hamiltonian, one, chunk) for one in everyone]
+                self._modes[chunk] = [_Modes(self, one, chunk) for one in self.state.species]
             for kept in self._modes[chunk]:
                 self.kick.guarded(partial(action, kept, modes))
 
@@ -167,7 +177,7 @@ class DampedStepper(Stepper):
 
     def _take_the_slope(self, t: float, weight: float) -> None:
         """Replace ψ by dψ/dt, without the kinetic term. Losses count for the time `weight`."""
-        hamiltonian, psi, work = self._hamiltonian, self.psi, self._work
+        hamiltonian, psi, work = self.hamiltonian, self.psi, self._work
 
         def local(chunk: Chunk) -> None:
             at = hamiltonian.sample(chunk, psi[chunk], t)
@@ -175,9 +185,9 @@ class DampedStepper(Stepper):
             slope[...] = work[chunk] if self._drift_terms else 0
             add_action(hamiltonian.local_terms, at, at.whole, slope)
             for species in hamiltonian.species:
-                if bath := hamiltonian.baths.get(species):
+                if bath := self._baths.get(species):
                     mix(slope[species.rows], 1.0, at.of(species).psi, -bath.chemical_potential(at))
-                slope[species.rows] *= -(1j + (bath.damping if bath else 0))
+                slope[species.rows] *= -(1j + self.damping[species])
             for sink in hamiltonian.sinks:
                 own = at.of(sink.species)
                 rate = sink.decay_rate(own)

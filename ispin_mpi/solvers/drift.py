@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Sequence
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,13 @@ from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.lines import Convolution, LineFactors
 from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.parallel.transforms import (
-    FollowUp,
+    LastPass,
     Multiplier,
+    Separable,
+    begin_multiplying,
+    begin_multiplying_separably,
     multiply,
     multiply_along,
-    multiply_separably,
 )
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
@@ -40,20 +41,20 @@ class Drift:
         self._tables: dict[tuple[Chunk, int], tuple[float, list[LineFactors]]] = {}
         self._of_the_spin = [term for term in terms if not isinstance(term, ScalarTerm)]
 
-    def __call__(
-        self, t: float, trail: float, lead: float, then: FollowUp | None = None
-    ) -> list[Any]:
-        """Drift from t − trail to t + lead, and return the results of `then` on each chunk.
+    def begin(self, t: float, trail: float, lead: float) -> LastPass:
+        """Drift from t − trail to t + lead, all but the last pass over ψ, which is returned.
 
         This is exact unless the frame rotates. ψ may be left in another layout.
         """
         hamiltonian, start, duration = self._hamiltonian, t - trail, trail + lead
         if self._is_rotating:
-            return self._rotating(t, trail, lead, then)
+            self._rotating(t, trail, lead)
+            return LastPass(self._psi)
         if len(hamiltonian.drift_terms) > len(hamiltonian.species):
             flow = self._flow(hamiltonian.drift_terms, range(3), start, duration)
-            return multiply(self._psi, flow, then)
-        return multiply_separably(self._psi, self._convolutions(*self._key(start, duration)), then)
+            return begin_multiplying(self._psi, flow)
+        convolutions = self._convolutions(*self._key(start, duration))
+        return begin_multiplying_separably(self._psi, convolutions)
 
     def _key(self, start: float, duration: float) -> tuple[float, float]:
         """Equal steps differ by round-off. Dropping the last bits lets them share their factors."""
@@ -62,9 +63,7 @@ class Drift:
         digits, exponent = math.frexp(duration)
         return 0.0, math.ldexp(round(digits * 2**48), exponent - 48)
 
-    def _make_convolutions(
-        self, start: float, duration: float
-    ) -> list[tuple[slice, list[Convolution]]]:
+    def _make_convolutions(self, start: float, duration: float) -> Separable:
         interval = self.interval(start, duration)
         return [
             (
@@ -74,7 +73,7 @@ class Drift:
             for species, kinetic in self._hamiltonian.kinetic.items()
         ]
 
-    def _rotating(self, t: float, trail: float, lead: float, then: FollowUp | None) -> list[Any]:
+    def _rotating(self, t: float, trail: float, lead: float) -> None:
         """No transform makes L_z diagonal, so the axes take turns, in a palindrome."""
         psi, start = self._psi, t - trail
         x, y, z = [0], [1], [2] if self._hamiltonian.grid.ndim == 3 else []
@@ -94,7 +93,6 @@ class Drift:
             along(y, t, lead)
             along(z, start, trail + lead)  # It commutes with the others.
         psi.move_to(psi.pencils.home)
-        return psi.sweep(then) if then else []
 
     def _along(self, axis: int, start: float, duration: float, chunk: Chunk, values: Array) -> None:
         """The factors depend on two axes at most. Those of the last drift are kept."""

@@ -1,6 +1,5 @@
 """A state, its Hamiltonian, and the stepper that moves it."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,7 +7,7 @@ from typing import Any
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import BadValueError, RunError
-from ispin_mpi.checks.catalogue import Caution, Finding, Warn, When
+from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.input.settings import Evolve, Settings
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.field import Field
@@ -20,16 +19,13 @@ from ispin_mpi.parallel.vectors import overlaps
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.particles.swarm import Particles
 from ispin_mpi.physics.state import Copy, State
-from ispin_mpi.solvers.damped import DampedStepper
 from ispin_mpi.solvers.kick import WORK
-from ispin_mpi.solvers.stepper import Stepper
+from ispin_mpi.solvers.stepper import stepper_for
 from ispin_mpi.solvers.timing.controllers import Controller, FixedStep, Step
 from ispin_mpi.solvers.timing.landing import SAME_TIME
 from ispin_mpi.solvers.timing.limits import FieldLimits
 from ispin_mpi.solvers.timing.tolerance import ToleranceStep, order_of
 from ispin_mpi.solvers.vacuum import Vacuum
-
-log = logging.getLogger(__name__)
 
 #: Particles move less than a cell in a step, so they stay near their rank for this long.
 _STEPS_BETWEEN_SORTS = 32
@@ -41,10 +37,7 @@ class Engine:
     def __init__(
         self, settings: Settings, comm: Communicator, threads: int | None, warn: Warn
     ) -> None:
-        self.settings = settings
-        self._warn = lambda topic, text: warn(
-            Finding(Caution(When.RUN, topic), "", text, 0)
-        )  # TRANSITIONAL
+        self.settings, self._warn = settings, warn
         self.evolve = settings.evolve or Evolve(until=0)
         self.comm = comm
         box = settings.grid
@@ -55,14 +48,13 @@ class Engine:
         # With nothing to evolve, the diagnostics are those of the model that was relaxed in.
         mixture = settings.mixture if settings.evolve else settings.first_mixture
         self.hamiltonian = Hamiltonian(mixture, self.grid)
+        self.stepper = stepper_for(self.hamiltonian)
         tallies = [sink.species.label(sink.tally) for sink in self.hamiltonian.sinks]
-        tallies += [WORK] * self.hamiltonian.has_a_balance
+        tallies += [WORK] * self.stepper.counts_the_work
         self.state = State(self.hamiltonian.species, self.pencils, tallies)
         self.hamiltonian.allocate(self.pencils, self.state.particles)
-        self.stepper = (DampedStepper if self.hamiltonian.baths else Stepper)(
-            self.state, self.hamiltonian
-        )
-        self.vacuum = Vacuum(self.state, self.hamiltonian)
+        self.stepper.attach(self.state)
+        self.vacuum = Vacuum(self.stepper)
         self._order = order_of(self.evolve, self.hamiltonian)
         self.limits = FieldLimits(self.hamiltonian, self.evolve.cfl, self._order)
         self.controller = self._choose_controller()
@@ -143,8 +135,8 @@ class Engine:
             raise
         controller.account_for(before[0], step.dt)
         self.rates_in_the_step = self.limits.rates
-        if state.vacuum and self.vacuum.refill(step.dt, self.stepper.kick.guarded):
-            self.stepper.project()
+        if state.vacuum:
+            self.vacuum.refill(step.dt)
         if state.particles.swarm_size and not state.steps % _STEPS_BETWEEN_SORTS:
             state.particles.share_by_place(self.grid, self.pencils)
         self.cause = step.cause

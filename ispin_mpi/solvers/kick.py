@@ -1,9 +1,8 @@
 """The kick: the flow of the terms that are local in position space."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ispin_mpi.basics.arrays import Array, largest
 from ispin_mpi.basics.errors import BadValueError, RunError
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk
-from ispin_mpi.parallel.transforms import FollowUp
+from ispin_mpi.parallel.transforms import FollowUp, LastPass
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.long_range import LongRangeField
 from ispin_mpi.physics.sample import Sample
@@ -24,9 +23,6 @@ from ispin_mpi.physics.term import (
     total_potential,
 )
 
-#: Runs a task on every chunk of ψ, perhaps as the last part of other work, and lists the results.
-Sweep = Callable[[FollowUp], list[Any]]
-
 _MAX_ITERATIONS = 200
 #: The tally of the change of a²E that the expansion accounts for.
 WORK = "expansion_work"
@@ -36,15 +32,14 @@ class StepTooLongError(RunError):
     """All ranks raise it together."""
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """The stretch of time from t − lead to t + trail that a kick covers. Fields are taken at t."""
 
     t: float
     lead: float = 0.0
     trail: float = 0.0
-    #: For how long sinks act before and after, where that is not `lead` and `trail`.
-    sinks: tuple[float, float] | None = None
+    #: For how long sinks act before and after t.
+    sinks: tuple[float, float] = (0.0, 0.0)
 
 
 class Kick:
@@ -54,10 +49,12 @@ class Kick:
         self,
         psi: Field,
         hamiltonian: Hamiltonian,
-        count: Callable[[str, Chunk, float], None] | None,
+        count: Callable[[str, Chunk, float], None] | None = None,
+        counts_the_work: bool = False,
     ) -> None:
         """`count` hears of the particles that sinks take. Without it they do not act."""
         self._psi, self._hamiltonian, self._count = psi, hamiltonian, count
+        self._counts_the_work = counts_the_work
         self._stopwatch = psi.pencils.team.stopwatch
         self._apart = [term for term in hamiltonian.terms if isinstance(term, OwnFlow | Sink)]
         self._contact = [term for term in hamiltonian.terms if isinstance(term, ContactTerm)]
@@ -72,9 +69,13 @@ class Kick:
         #: the kick reports it as a field that is not finite, for all to learn of together.
         self.failure: BadValueError | None = None
 
-    def __call__(self, span: Span, sweep: Sweep) -> Array:
-        """Kick ψ. Returns this rank's largest ρ of each species, then its rate for each term."""
+    def __call__(self, span: Span, last_pass: LastPass | None = None) -> Array:
+        """Kick ψ. Returns this rank's largest ρ of each species, then its rate for each term.
+
+        `last_pass` is what a drift has left undone. It comes first on each chunk.
+        """
         hamiltonian = self._hamiltonian
+        sweep = last_pass.finish if last_pass else self._psi.sweep
 
         def whole_kick(at: Sample) -> list[float]:
             self._before(span, at)
@@ -114,10 +115,10 @@ class Kick:
             return 0.0
 
     def _before(self, span: Span, at: Sample) -> None:
-        self._act_apart(at, self._apart, span.lead, span.sinks[0] if span.sinks else span.lead)
+        self._act_apart(at, self._apart, span.lead, span.sinks[0])
 
     def _exact_and_after(self, span: Span, at: Sample) -> list[float]:
-        if self._hamiltonian.has_a_balance and span.lead + span.trail:
+        if self._counts_the_work and span.lead + span.trail:
             self._count_the_work(span, at)
         start = span.t - span.lead
         parts = [(start, span.lead + span.trail)]
@@ -135,8 +136,7 @@ class Kick:
                 own.peaks = species.spin.flow(own.psi, tau, potential, field, couplings)
         found = [own.peaks.rho for own in samples.values()]
         found += [term.rate(samples[term.species]) for term in self._hamiltonian.terms]
-        sinks = span.sinks[1] if span.sinks else span.trail
-        self._act_apart(at, reversed(self._apart), span.trail, sinks)
+        self._act_apart(at, reversed(self._apart), span.trail, span.sinks[1])
         return found
 
     def _count_the_work(self, span: Span, at: Sample) -> None:

@@ -11,20 +11,20 @@ decay at their true rate, and empty space keeps its half particles on any grid.
 """
 
 import math
-from collections.abc import Sequence
-from functools import cache
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.hashing import gaussian_noise, stream_of
 from ispin_mpi.parallel.pencils import Chunk
-from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.physics.sample import Sample
 from ispin_mpi.physics.species import Species
-from ispin_mpi.physics.state import State
 from ispin_mpi.physics.term import Sink
+from ispin_mpi.solvers.stepping import Stepper
+
+#: Keeps these draws apart from others with the same seed.
+_LOSS_STREAM = 3
 
 
 def normal_ordered(rho: Array, power: int, components: int, delta: float) -> Array:
@@ -37,9 +37,11 @@ def normal_ordered(rho: Array, power: int, components: int, delta: float) -> Arr
 
 
 class Vacuum:
-    def __init__(self, state: State, hamiltonian: Hamiltonian) -> None:
-        self._state, self._hamiltonian, self._grid = state, hamiltonian, hamiltonian.grid
-        self._sinks = [pair for pair in hamiltonian.by_species(hamiltonian.sinks) if pair[1]]
+    def __init__(self, stepper: Stepper) -> None:
+        self._stepper, self._state = stepper, stepper.state
+        self._hamiltonian = hamiltonian = stepper.hamiltonian
+        self._grid = hamiltonian.grid
+        self._sinks = {one: own for one, own in hamiltonian.by_species(hamiltonian.sinks) if own}
         self._modes = cache(self._count_modes)
 
     def particles(self, species: Species) -> Array:
@@ -47,11 +49,10 @@ class Vacuum:
         return self._modes(species) / 2 * (species.name in self._state.vacuum)
 
     def _count_modes(self, species: Species) -> Array:
-        grid, bath = self._grid, self._hamiltonian.baths.get(species)
+        grid = self._grid
 
         def count(chunk: Chunk) -> list[int]:
-            energies = grid.total_k_squared(chunk.window) / (2 * species.mass)
-            is_kept = energies <= (bath.cutoff if bath else math.inf) * (1 + 1e-12)
+            is_kept = self._stepper.kept_modes(species, chunk)
             tops = grid.spread([3 * abs(n) > n.size for n in grid.modes], chunk.window)
             return [is_kept.sum(), *((is_kept & top).sum() for top in tops[: grid.ndim])]
 
@@ -69,26 +70,23 @@ class Vacuum:
         mixing = sum(band.max() for band in self._hamiltonian.kinetic[species].by_axis(t, t))
         return modes * rate * duration * rate / (mixing * modes / grid.size + rate or 1)
 
-    def refill(self, dt: float, guarded: Any) -> bool:
-        """After a step of dt that has just ended. Says whether any loss needed it. Collective."""
-        state = self._state
-        wanted = [pair for pair in self._sinks if pair[0].name in state.vacuum and dt > 0]
-        for species, sinks in wanted:
+    def refill(self, dt: float) -> None:
+        """Add the losses' noise for a step of dt that has just ended. Collective."""
+        noisy = [one for one in self._sinks if one.name in self._state.vacuum and dt > 0]
+        for species in noisy:
             share = float(self._modes(species)[0]) / self._grid.size
-            labels = state.vacuum[species.name], 3, state.steps
+            self._state.psi.sweep(partial(self._refill_a_chunk, species, dt, share))
+        if noisy:
+            self._stepper.project()
 
-            def on_a_chunk(chunk: Chunk, how: Any = (species, sinks, share, labels)) -> None:
-                at = self._hamiltonian.sample(chunk, state.psi[chunk], state.t - dt / 2)
-                guarded(lambda: self._refill(at.of(how[0]), dt, *how[1:]))
+    def _refill_a_chunk(self, species: Species, dt: float, share: float, chunk: Chunk) -> None:
+        at = self._hamiltonian.sample(chunk, self._state.psi[chunk], self._state.t - dt / 2)
+        self._stepper.kick.guarded(lambda: self._add_noise(at.of(species), dt, share))
 
-            state.psi.sweep(on_a_chunk)
-        return bool(wanted)
-
-    def _refill(
-        self, at: Sample, dt: float, sinks: Sequence[Sink], share: float, labels: tuple[int, ...]
-    ) -> None:
+    def _add_noise(self, at: Sample, dt: float, share: float) -> None:
         """`share` is that of the grid's modes which a cutoff keeps."""
-        grid, spin = self._grid, at.spin
+        grid, spin, sinks = self._grid, at.spin, self._sinks[at.species]
+        labels = self._state.vacuum[at.species.name], _LOSS_STREAM, self._state.steps
         rows = np.arange(at.species.rows.start, at.species.rows.stop)[:, None]
         places = grid.flat_indices(at.chunk.window)
         # The linear losses come first and act as one, which is exact.

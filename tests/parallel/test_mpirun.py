@@ -167,13 +167,13 @@ def test_bad_input_gets_one_message_and_no_files(change, message):
 @pytest.mark.parametrize("failing", [(2,), (1, 2), (0, 1, 2)])
 def test_an_exception_on_any_ranks_ends_the_job_with_one_message(failing):
     prelude = f"""
-from ispin_mpi.solvers.stepper import Stepper
-step = Stepper.step
+from ispin_mpi.solvers.stepper import SplitStepper
+step = SplitStepper.step
 def failing(self, t, *rest):
     if t > 0.3 and self.psi.comm.rank in {failing}:
         raise ZeroDivisionError("planted")
     return step(self, t, *rest)
-Stepper.step = failing
+SplitStepper.step = failing
 """
     began = time.monotonic()
     result = launch(write_input(SMALL), ranks=3, prelude=prelude)

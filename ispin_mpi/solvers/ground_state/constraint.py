@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import BadValueError, Doubt
+from ispin_mpi.basics.errors import BadValueError
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import steps as checks
 from ispin_mpi.input.settings import GroundState, Held
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.vectors import mix, overlaps
@@ -114,7 +116,7 @@ class Constraint:
         held = self._held[species][0]
         return held.magnetization is not None or bool(held.populations)
 
-    def check(self, psi: Field, t: float, doubt: Doubt) -> None:
+    def check(self, psi: Field, t: float, warn: Warn) -> None:
         """Refuse a magnetisation that H does not conserve, or what ψ cannot be scaled to."""
         hamiltonian, terms = self._hamiltonian, self._hamiltonian.energy_terms
         claims = np.full(len(terms), Symmetry.POPULATIONS)
@@ -127,17 +129,9 @@ class Constraint:
         for term, claim in zip(terms, -psi.comm.max(-1.0 * claims), strict=True):
             held, key = self._held[term.species]
             if held.magnetization is not None and claim < Symmetry.SPIN_Z:
-                raise BadValueError(
-                    f"{key}.magnetization",
-                    f"the {term.name} term turns the spin away from z, so H does not "
-                    "conserve the magnetisation. Remove this key or that term",
-                )
+                raise checks.MAGNETIZATION_NOT_CONSERVED(f"{key}.magnetization", term=term.name)
             if held.populations and claim < _needed_for(held, term.species):
-                doubt(
-                    f"{key}.populations",
-                    f"the {term.name} term moves particles between components, so the lowest "
-                    "state with these populations need not be stationary",
-                )
+                warn(checks.POPULATIONS_NOT_CONSERVED(f"{key}.populations", term=term.name))
         (populations,) = overlaps((psi, psi))
         for group in self.groups:
             group.require_within_reach(populations[group.rows])
@@ -174,8 +168,7 @@ class Constraint:
         m, (held, key) = np.concatenate([one.spin.m for one in family]), self._held[family[0]]
         for own, own_key in (self._held[one] for one in family[1:]):
             if own.populations or held.populations or own.magnetization != held.magnetization:
-                problem = "species that turn into one another can share only a magnetization"
-                raise BadValueError(own_key, f"{problem}. Give each the same, or none")
+                raise checks.HELD_APART_BUT_COUPLED(own_key)
         if not held.populations:
             labels = [one.label("{}") for one in family]
             key += ".magnetization" * (held.magnetization is not None)

@@ -84,7 +84,7 @@ class ImaginaryTime(Search):
     def _longest_step(self) -> float:
         """Fixed potentials and the kinetic term decay exactly. The rest must be small."""
         hamiltonian = self.hamiltonian
-        found = self.psi.comm.max(Kick(self.psi, hamiltonian, None)(Span(self.t), self.psi.sweep))
+        found = self.psi.comm.max(Kick(self.psi, hamiltonian)(Span(self.t)))
         rates = dict(
             zip(hamiltonian.terms, found[len(hamiltonian.species) :].tolist(), strict=True)
         )
@@ -114,9 +114,9 @@ class ImaginaryTime(Search):
 
         psi.sweep(lambda chunk: np.copyto(start[chunk], psi[chunk]))
         hamiltonian.update(start, self.t)
-        self._drift(0.0, 0.0, tau / 2)
+        self._drift.begin(0.0, 0.0, tau / 2).finish()
         psi.move_to(start.layout)
         psi.sweep(kick)
-        self._drift(0.0, tau / 2, 0.0)
+        self._drift.begin(0.0, tau / 2, 0.0).finish()
         psi.move_to(start.layout)
         self.constraint.restore(psi)

@@ -52,7 +52,7 @@ class Search(ABC):
         self.start: dict[str, Any] = {}
 
     def assess(self) -> None:
-        """Update `gradient`, `standing` and `populations`, which are the sums of each |ψ_m|²."""
+        """Update `gradient`, `assessment` and `populations`, which are the sums of each |ψ_m|²."""
         psi, gradient, constraint = self.psi, self.gradient, self.constraint
         energies = self._apply_hamiltonian(gradient)
         self.populations, shared = overlaps((psi, psi), (psi, gradient))

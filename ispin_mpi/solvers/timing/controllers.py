@@ -1,22 +1,21 @@
 """Choosing each step: fixed by the user, or automatic. `tolerance.py` chooses by the error."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import RunError
+from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import steps as checks
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.solvers.stepper import Stepper
+from ispin_mpi.solvers.stepping import Stepper
 from ispin_mpi.solvers.timing.landing import SAME_TIME, SLACK, Limit, next_step
 from ispin_mpi.solvers.timing.limits import FieldLimits
 from ispin_mpi.solvers.timing.timetable import Timetable
 
-#: Gives a warning, once for each topic.
-Warn = Callable[[str, str], object]
-
 #: The limits beside the paper's have a margin, so a fixed step may exceed them by this factor.
-_GRACE = 1.5
+_MARGIN = 1.5
 
 
 class Step(NamedTuple):
@@ -56,12 +55,7 @@ class Controller:
     def account_for(self, t: float, dt: float) -> None:
         """Note a step that was taken."""
         if self._timetable and (drive := self._timetable.account_for(t, dt)):
-            self._warn(
-                "unbounded",
-                f"how fast {drive.key} changes cannot be bounded near t = {t:.6g}, so the steps "
-                "may miss a part of it. Write it without a singular point, or compare two small "
-                "values of evolve.dt",
-            )
+            self._warn(checks.UNBOUNDED_DRIVE(size=0, drive=drive.key, t=t))
 
     def field_changed(self) -> None:
         """ψ or the model is no longer what the last step left."""
@@ -119,26 +113,20 @@ class FixedStep(Controller):
         limit = Limit(self.dt, "evolve.dt")
         require_progress(t, target, Limit(abs(self.dt), limit.cause))
         step = Step(*next_step(t, target, self.dt), limit.cause)
+        # With equal sizes the first case is kept, which tells when the run went wrong.
         if fault := self._beyond_a_rate(t, abs(step.dt)):
-            self._complain("dt", fault)
+            self._warn(checks.STEP_TOO_LONG(size=0, dt=self.dt, fault=fault))
         if self._timetable and step.dt > 0 and (fault := self._beyond_a_drive(t, step.dt)):
-            self._complain("dt and drive", fault)
+            self._warn(checks.STEP_MISSES_A_DRIVE(size=0, dt=self.dt, fault=fault))
             self._timetable = None  # There is nothing more to say.
         return step
-
-    def _complain(self, topic: str, fault: str) -> None:
-        self._warn(
-            topic,
-            f"evolve.dt = {self.dt:g} {fault}. The result may be inaccurate or unstable: use a "
-            "smaller dt, or dt: auto",
-        )
 
     def _beyond_a_rate(self, t: float, dt: float) -> str | None:
         cfl, collective = self._limits.cfl(), self._limits.collective(t)
         if dt > cfl.dt * (1 + 2 * SLACK):
-            also = f", and {_excess(collective, t)}" if dt > _GRACE * collective.dt else ""
+            also = f", and {_excess(collective, t)}" if dt > _MARGIN * collective.dt else ""
             return f"exceeds the CFL step {cfl.dt:.3g}, which {cfl.cause} sets at t = {t:g}{also}"
-        return _excess(collective, t) if dt > _GRACE * collective.dt else None
+        return _excess(collective, t) if dt > _MARGIN * collective.dt else None
 
     def _beyond_a_drive(self, t: float, dt: float) -> str | None:
         assert self._timetable
@@ -148,7 +136,7 @@ class FixedStep(Controller):
             limit, known_until = self._timetable.strictest(start, t + dt, dt)
             if fault := self._missed_switch(t, dt):
                 return fault
-            if dt > _GRACE * limit.dt:
+            if dt > _MARGIN * limit.dt:
                 return _excess(limit, start)
             start = known_until
         return None

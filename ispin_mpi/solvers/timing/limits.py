@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from itertools import permutations
 
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.physics.kinetic import Kinetic
 from ispin_mpi.physics.term import Gas, OwnFlow, SpinTerm, Term
-from ispin_mpi.solvers.damped import STABLE_TURN, shortening
+from ispin_mpi.solvers.stepper import stepper_for
 from ispin_mpi.solvers.timing.landing import Limit
 
 #: Ripples need room to grow. A peak further above the mean density than this is a core or a
@@ -19,18 +18,14 @@ class FieldLimits:
     """The rates are those that the last step found, over all ranks."""
 
     def __init__(self, hamiltonian: Hamiltonian, cfl: float, order: int) -> None:
-        self._hamiltonian = hamiltonian
+        self._hamiltonian, self._stepper = hamiltonian, stepper_for(hamiltonian)
         #: The paper's limit on the phase that any term adds in a step.
         self.turn = 2 * math.pi * cfl
         #: The limit for a motion that the field really makes. The paper's turn is meant for modes
         #: that are nearly empty: at second order it would get a frequency 2% wrong.
         self.angle = self.turn / 5 if order == 2 else self.turn
-        self._damping = [
-            getattr(hamiltonian.baths.get(s), "damping", 0.0) for s in hamiltonian.species
-        ]
-        if hamiltonian.baths:
-            self.turn *= shortening(self._damping, order)
-            self.angle = min(self.angle, self.turn)
+        self.turn *= self._stepper.shortening(order)
+        self.angle = min(self.angle, self.turn)
         #: By the label of each term.
         self.rates: dict[str, float] = {}
         #: For each species.
@@ -47,7 +42,7 @@ class FieldLimits:
         # On a single point, with nothing beside the exact kick, there is no splitting to go wrong.
         mixes = [term for term in hamiltonian.terms if isinstance(term, OwnFlow) and term.ripples]
         self._transfers = [term for term in mixes if term.partner is not term.species]
-        apart = [*self._clashes, *hamiltonian.baths, *hamiltonian.sinks, *mixes]
+        apart = self._clashes or hamiltonian.sinks or mixes or self._stepper.has_a_source
         is_split = hamiltonian.grid.size > 1 or apart
         self._rippling = [term for term in hamiltonian.terms if term.ripples and is_split]
 
@@ -80,14 +75,11 @@ class FieldLimits:
     def _collective_rates(self, t: float) -> Iterator[tuple[float, str]]:
         peaks, means = self.peak_density, self.mean_density
         # A species may gain particles from another, or from a reservoir.
-        mean = math.inf if self._hamiltonian.baths else sum(means.values())
+        mean = math.inf if self._stepper.has_a_source else sum(means.values())
         wide = {one: min(peak, _WIDEST_CONTRAST * mean) for one, peak in peaks.items()}
         gases = {species: Gas(wide[species], peak, t, wide) for species, peak in peaks.items()}
-        if self._hamiltonian.baths:
-            others = (term for term in self._hamiltonian.terms if not isinstance(term, Kinetic))
-            total = sum(self.rates[term.label] * (1 + term.is_in_drift) for term in others)
-            total *= math.hypot(1, max(self._damping))
-            yield total * self.angle / STABLE_TURN, "the stability of the damped equation"
+        if (rate := self._stepper.stability_rate(self.rates)) is not None:
+            yield rate * self.angle, "the stability of the damped equation"
         for term in self._rippling:
             yield term.ripple_rate(gases[term.species]), term.ripples
 

@@ -240,8 +240,8 @@ class Timetable:
     def _assess(self, early: Array, late: Array, step: float, pulses: Array) -> tuple[Array, Array]:
         """The limits in some cells, and the amplitude that drives the spin in each."""
         # The cells are open, as a switch on an edge belongs to neither side.
-        hair = 0.1 * SAME_TIME * np.where(early > 0, early, 1e-9 * late)
-        span = [t.reshape(-1, 1, 1, 1) for t in (early + hair, late * (1 - 0.1 * SAME_TIME))]
+        margin = 0.1 * SAME_TIME * np.where(early > 0, early, 1e-9 * late)
+        span = [t.reshape(-1, 1, 1, 1) for t in (early + margin, late * (1 - 0.1 * SAME_TIME))]
         lengths = np.append(np.diff(pulses), np.inf)[np.searchsorted(pulses, early, "right") - 1]
         limits = np.empty((early.size, len(self._drives), len(_CAUSES)))
         turning = np.zeros(early.size)

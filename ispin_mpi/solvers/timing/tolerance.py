@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
+from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.input.settings import Evolve
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.solvers.kick import StepTooLongError
-from ispin_mpi.solvers.stepper import Stepper
-from ispin_mpi.solvers.timing.controllers import Controller, Step, Warn
+from ispin_mpi.solvers.stepper import stepper_for
+from ispin_mpi.solvers.stepping import Stepper
+from ispin_mpi.solvers.timing.controllers import Controller, Step
 from ispin_mpi.solvers.timing.landing import SAME_TIME, Limit
 from ispin_mpi.solvers.timing.limits import FieldLimits
 from ispin_mpi.solvers.timing.timetable import Timetable
@@ -38,12 +40,12 @@ _NEARLY_EMPTY = 1e-3
 def order_of(evolve: Evolve, hamiltonian: Hamiltonian) -> int:
     """The one that is given, or else the one that reaches the tolerance soonest."""
     if evolve.order or not evolve.tolerance:
-        return evolve.order or (4 if hamiltonian.baths else 2)
+        return evolve.order or stepper_for(hamiltonian).default_order
     return 4 if evolve.tolerance > 3e-6 and hamiltonian.grid.size > 1 else 6
 
 
 @dataclass
-class _Knowledge:
+class _LastCheck:
     """What the last check found, and what has happened since."""
 
     #: The longest step that the tolerance allows, or 0 before the first check.
@@ -56,15 +58,15 @@ class _Knowledge:
     rise: float = 0.0
     #: The spread of the energy: one over the time in which ψ becomes a different state.
     pace: float = 0.0
-    #: How many unchecked steps were granted, and what share of the trust in the check is left.
+    #: How many unchecked steps were granted, and what share of them is left.
     interval: int = 1
-    trust: float = 0.0
+    share_left: float = 0.0
     #: The sum of the errors of all steps, and the time since the last check.
     error: float = 0.0
     unconfirmed: float = 0.0
 
 
-class _Check(NamedTuple):
+class _Comparison(NamedTuple):
     """What came of taking a step in two ways."""
 
     found: Array
@@ -85,8 +87,8 @@ class ToleranceStep(Controller):
     ) -> None:
         self._tolerance, self._psi = tolerance, psi
         super().__init__(hamiltonian, limits, order, warn)
-        self._known = _Knowledge()
-        self._duration = self._wear = 0.0
+        self._known = _LastCheck()
+        self._duration = self._share_used = 0.0
         self._rejected = 0
         self._has_obstacles = any(term.is_obstacle for term in hamiltonian.terms)
         self._noise = _NOISE * float(np.finfo(psi.data.dtype).eps)
@@ -96,8 +98,8 @@ class ToleranceStep(Controller):
         longest = known.step or self._first_guess(end)
         self._duration = max(end, t) or 100 * longest
         step = self._within(Limit(longest, "evolve.tolerance"), t, target, end)
-        self._wear = self._wear_of(t, step.dt)
-        if self._wear <= known.trust:
+        self._share_used = self._share_used_by(t, step.dt)
+        if self._share_used <= known.share_left:
             return step
         pair = self._within(Limit(2 * step.dt, step.cause), t, target, end, parts=2)
         return (pair if pair.dt > 1.9 * step.dt else step)._replace(is_checked=True)
@@ -108,7 +110,7 @@ class ToleranceStep(Controller):
             error = step.dt * min(self._expected_rate(step.dt), self._allowed_rate(step.dt))
             known.error += error
             known.unconfirmed += step.dt
-            known.trust -= self._wear
+            known.share_left -= self._share_used
             return stepper.step(t, step.dt, self.order, self._sink_rate() / 2)
         stepper.synchronize(t)
         go_back = self._go_back = partial(stepper.go_back, stepper.state.copy(self._copies[0]))
@@ -133,7 +135,7 @@ class ToleranceStep(Controller):
             stepper.undo(t, step.dt, self.order, self._sink_rate() / 2)
 
     def field_changed(self) -> None:
-        self._known.trust, self._known.interval = 0.0, 1
+        self._known.share_left, self._known.interval = 0.0, 1
 
     def results(self) -> dict[str, Any]:
         found = {"estimated_error": self._known.error, "rejected_steps": self._rejected}
@@ -145,12 +147,11 @@ class ToleranceStep(Controller):
 
     def restore(self, record: Mapping[str, Any]) -> None:
         super().restore(record)
-        self._known, self._rejected = (
-            _Knowledge(**record.get("known", {})),
-            record.get("rejected", 0),
-        )
+        known = dict(record.get("known", {}))
+        known.setdefault("share_left", known.pop("trust", 0.0))  # Its name in older checkpoints.
+        self._known, self._rejected = _LastCheck(**known), record.get("rejected", 0)
         if (record.get("tolerance"), record.get("order")) != (self._tolerance, self.order):
-            self._known = _Knowledge(error=self._known.error)
+            self._known = _LastCheck(error=self._known.error)
 
     def _new_timetable(self) -> Timetable:
         hamiltonian, negligible = self._hamiltonian, min(1e-7, self._tolerance / 100)
@@ -174,8 +175,8 @@ class ToleranceStep(Controller):
     def _allowed_rate(self, dt: float) -> float:
         return max(self._tolerance / self._duration, self._error_rate(2 * self._noise, dt))
 
-    def _wear_of(self, t: float, dt: float) -> float:
-        """The share of the trust in the last check that a step uses up.
+    def _share_used_by(self, t: float, dt: float) -> float:
+        """The share that a step uses up of the unchecked steps that the last check granted.
 
         A check tells nothing of a much longer step; nor of a state that has moved on, and may have
         hit something; nor of a drive that has changed; nor of a resonance that has grown since.
@@ -193,7 +194,7 @@ class ToleranceStep(Controller):
 
     def _compare(
         self, stepper: Stepper, t: float, step: Step, go_back: Callable[[], None]
-    ) -> _Check:
+    ) -> _Comparison:
         """This leaves ψ as it is after the two halves."""
         psi, (start, whole), half = self._psi, self._copies, step.dt / 2
         # A sink must count as stiff in both ways of taking the step, or in neither.
@@ -238,17 +239,17 @@ class ToleranceStep(Controller):
             time /= self._hamiltonian.scale_factor.over(t, t) ** 2
             moved = stepper.state.particles.distance(particles, motion.softening, time, psi.comm)
             difference = math.hypot(difference, moved)
-        return _Check(found, difference, pace)
+        return _Comparison(found, difference, pace)
 
-    def _judge(self, t: float, dt: float, check: _Check) -> bool:
+    def _judge(self, t: float, dt: float, check: _Comparison) -> bool:
         """Learn from a check, and say whether its step stands."""
         known, half, is_noise = self._known, dt / 2, check.difference <= self._noise
         rate, allowed = self._error_rate(check.difference, half), self._allowed_rate(half)
-        surprise = rate / self._expected_rate(half) if known.tried and not is_noise else 1.0
+        excess = rate / self._expected_rate(half) if known.tried and not is_noise else 1.0
         # It rose during the unchecked steps, as an exponential if anything; unless a drive has
         # just set in, which those steps did not reach.
-        if surprise > 2 and not self._timetable:
-            known.error += known.unconfirmed * rate * (1 - 1 / surprise) / math.log(surprise)
+        if excess > 2 and not self._timetable:
+            known.error += known.unconfirmed * rate * (1 - 1 / excess) / math.log(excess)
         known.unconfirmed = 0.0
 
         factor = 3.0 if is_noise else (0.7 * allowed / rate) ** (1 / self.order)
@@ -261,10 +262,10 @@ class ToleranceStep(Controller):
         if rate > 1.5 * allowed:
             return False
 
-        is_steady = surprise < 2 or rate < allowed / 10
+        is_steady = excess < 2 or rate < allowed / 10
         interval = 4 * known.interval if is_steady else max(known.interval // 2, 2)
-        known.interval, known.trust = min(interval, _MOST_UNCHECKED), 1.0
-        known.rise = max(math.log(surprise), 0) / max(t + half - known.when, half)
+        known.interval, known.share_left = min(interval, _MOST_UNCHECKED), 1.0
+        known.rise = max(math.log(excess), 0) / max(t + half - known.when, half)
         known.error_rate, known.tried, known.when, known.pace = rate, half, t + half, check.pace
         known.error += rate * dt
         return True

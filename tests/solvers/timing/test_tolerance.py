@@ -210,3 +210,16 @@ def test_the_tails_and_kinks_of_a_drive(drive, area, tolerance):
     assert (
         relative_error(field().ravel(), [np.cos(area / 2), -1j * np.sin(area / 2)]) < 3 * tolerance
     )
+
+
+def test_the_record_of_an_older_checkpoint_is_understood():
+    tree = {"grid": {"points": [32], "length": 12}, "model": {"potential": "x**2/2"}}
+    engine = simulation_of(tree | {"evolve": {"until": 9, "tolerance": 1e-5}})
+    for _ in range(3):
+        engine.advance(9)
+    expected, older = engine.controller.record(), engine.controller.record()
+    older["known"]["trust"] = older["known"].pop("share_left")
+    assert older["known"]["trust"] > 0
+    engine.controller.field_changed()
+    engine.controller.restore(older)
+    assert engine.controller.record() == expected
