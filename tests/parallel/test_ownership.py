@@ -119,7 +119,7 @@ def test_parts_of_the_world_run_side_by_side_until_an_uncaught_exception():
     assert "\nZeroDivisionError" in done.stderr
     assert "of memory for the 2 rank(s)" in done.stdout
     logs = [Path(f"log{rank}").read_text() for rank in range(3)]
-    assert [log.count("exceeds the CFL step") for log in logs] == [2, 0, 2]
+    assert [log.count("warnings:evolve.dt = 0.25 exceeds") for log in logs] == [2, 0, 2]
     assert not logs[1]
     for part, tree in enumerate(trees):
         run(tree, output=f"alone{part}").ok()
