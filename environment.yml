@@ -13,7 +13,8 @@ dependencies:
   - matplotlib-base
   - mpi4py
   - mpi4py-fft
-  - numba>=0.59,<0.69  # kernels/simd/ uses its internals, which may change with any minor version.
+  # kernels/simd/ uses numba's internals, which may change with any minor version.
+  - numba>=0.59,<0.69
   - pillow
   - pint>=0.24.4
   - pip

@@ -69,10 +69,7 @@ class Simulation:
         threads: int | None = None,
         comm: Any = None,
     ) -> None:
-        ranks, is_alone = ranks_of_a_script(detect_launch(), comm)
-        comm = ranks.private_copy()
-        self._ownership = Ownership(self, comm.close)
-        self._is_root, self._calls = comm.is_root, 0
+        comm, is_alone = ranks_of_a_script(detect_launch(), comm)
         if isinstance(source, Mapping):
             self._document = Document(copy.deepcopy(dict(source)))
         else:
@@ -93,13 +90,20 @@ class Simulation:
         threads = threads or (None if is_alone else 1)
         self._relaxed_in: GroundState | None = None
         self._callbacks: list[ScheduledAction] = []
-        with self._working(), self._document.locating():
-            self._open: Stages | None = Stages(settings, comm, threads, self._document.findings)
+        comm = comm.private_copy()
+        self._ownership = Ownership(self, comm.close)
+        self._is_root, self._calls = comm.is_root, 0
+        try:
+            with self._working(), self._document.locating():
+                self._open: Stages | None = Stages(settings, comm, threads, self._document.findings)
             self._ownership.count(self._engine.state.psi.data.size)
             if threads == 1 or not is_alone:
                 silence_blas()
             if settings.keeps_time:
                 self._ready()
+        except BaseException:
+            self.close()  # The error's traceback may keep this half-made one for long.
+            raise
 
     def close(self) -> None:
         """Give back the memory, threads and communicator. Nothing else can be called afterwards."""

@@ -23,7 +23,7 @@ def use(index):
     model = {"expansion": {"scale_factor": f"1 + t/{index + 1}"}, "gravity": {"G": 1}}
     tree = {"grid": {"points": [5, 4, 3], "length": 8 + index / 1e4}, "model": model}
     if index % 4 == 3:
-        tree["grid"]["processes"] = [3, 7]
+        tree["grid"]["points"] = [2**14] * 3
     comm = world.Dup()
     with suppress(InputError):
         simulation = Simulation(tree, comm=comm if index % 3 else None, threads=2)
