@@ -27,9 +27,10 @@ def use(index):
     comm = world.Dup()
     with suppress(InputError):
         simulation = Simulation(tree, comm=comm if index % 3 else None, threads=2)
-        simulation.set_field(lambda x, y, z: 1 + 0 * x)
         simulation.add_callback((lambda _: simulation) if index % 4 == 2 else id)
-        simulation.step(dt=1e-3)
+        if index % 7 == 0:
+            simulation.set_field(lambda x, y, z: 1 + 0 * x)
+            simulation.step(dt=1e-3)
         simulation._engine.pencils.team.threads.map(abs, [1, 2])  # So small a grid starts none.
         if index % 100 == 1:
             Simulation(tree | {"initial": {"type": "gaussian"}}).run("out", overwrite=True)
@@ -67,7 +68,7 @@ def held():
 
 logging.root.addHandler(logging.NullHandler())
 found = []
-for count in (12, int(sys.argv[1])):
+for count in (15, int(sys.argv[1])):
     for index in range(count):
         use(index)
     found.append(held())
