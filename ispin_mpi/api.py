@@ -5,7 +5,6 @@ import logging
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import wraps
 from os import PathLike
 from pathlib import Path
@@ -19,7 +18,7 @@ from ispin_mpi.basics.errors import InputError, RunError, require_number
 from ispin_mpi.checks.review import reviewed
 from ispin_mpi.input.document import Document, read_document
 from ispin_mpi.input.settings import GroundState
-from ispin_mpi.input.validation import validate
+from ispin_mpi.input.validation import excitations_with, fit_for_python, ground_state_with
 from ispin_mpi.io.particles import DATASETS, in_run_units
 from ispin_mpi.parallel.communicator import ranks_of_a_script
 from ispin_mpi.parallel.launcher import detect_launch
@@ -34,10 +33,6 @@ from ispin_mpi.run.stages import Stages
 from ispin_mpi.run.stopping import deadline_of
 from ispin_mpi.solvers.engine import Engine
 from ispin_mpi.solvers.timing.landing import SAME_TIME
-from ispin_mpi.values.kinds import entry_of
-
-# Stands in the stored input where the field comes from Python.
-_NO_FIELD = {"type": "expression", "components": 0, "spinor": {}}
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -74,18 +69,7 @@ class Simulation:
             self._document = Document(copy.deepcopy(dict(source)))
         else:
             self._document = comm.from_root(lambda: read_document(Path(source)))
-        species = entry_of(self._document.tree, "species")
-        gases = species.values() if species and isinstance(species, dict) else [self._document.tree]
-        unset = [g for g in gases if isinstance(g, dict) and entry_of(g, "initial") is None]
-        self._has_initial = not unset
-        for gas in unset:
-            gas["initial"] = _NO_FIELD
-        key = next((key for key in self._document.tree if key.lower() == "evolve"), "evolve")
-        evolve = self._document.tree.get(key) or {}
-        if isinstance(evolve, dict) and not any(
-            name.lower().startswith("until") for name in evolve
-        ):
-            self._document.tree[key] = evolve | {"until": 0}
+        self._has_initial = fit_for_python(self._document)
         settings = reviewed(self._document)
         threads = threads or (None if is_alone else 1)
         self._relaxed_in: GroundState | None = None
@@ -194,12 +178,8 @@ class Simulation:
         The keywords are those of the input's `ground_state` block, and override it. Returns the
         energy, chemical_potential, residual and iterations.
         """
-        document = copy.deepcopy(self._document)
-        key = next((k for k in document.tree if k.lower() == "ground_state"), "ground_state")
-        document.tree[key] = (document.tree.get(key) or {}) | settings
-        wanted = validate(document).ground_state
-        assert wanted is not None
-        with document.locating():
+        wanted = ground_state_with(self._document, settings)
+        with self._document.locating():
             self._ready()
             self._stages.relax(search := self._stages.begin_search(wanted), wanted)
         results, self._relaxed_in = search.results(), wanted
@@ -215,19 +195,15 @@ class Simulation:
         and what is held fixed are those of the last `relax`, or else the input's.
         """
         self._ready()
+        wanted = excitations_with(self._document, {"modes": modes, **settings})
+        held = self._relaxed_in or ground_state_with(self._document, {})
         with self._document.locating():
-            document = Document(self._document.tree | {"excitations": {"modes": modes, **settings}})
-            if entry_of(document.tree, "ground_state") is None:
-                document.tree["ground_state"] = {}
-            checked = validate(replace(document, folder=self._document.folder))
-            held = self._relaxed_in or checked.ground_state
-            assert held and checked.excitations
-            found = self._stages.excite(checked.excitations, held)
+            found = self._stages.excite(wanted, held)
         return found.table | {"u": found.u, "v": found.v, "zero_modes": found.zero_modes}
 
     @_works
     def perturb(self) -> None:
-        """Apply the input's `perturb` list to the field. `run` does this by itself."""
+        """Apply the input's `perturb` list to the field. `run` does so, unless it has been done."""
         with self._document.locating():
             self._ready()
             self._stages.perturb()

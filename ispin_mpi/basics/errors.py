@@ -3,9 +3,6 @@
 import difflib
 from collections.abc import Callable, Iterable
 
-#: Takes a key, and why what it says may not be what was meant.
-Doubt = Callable[[str, str], object]
-
 
 class RunError(Exception):
     """The run cannot go on."""

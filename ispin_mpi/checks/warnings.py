@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Hashable, Iterator
 
-from ispin_mpi.checks.catalogue import Finding, as_finding
+from ispin_mpi.checks.catalogue import Finding
 
 log = logging.getLogger(__name__)
 
@@ -15,8 +15,7 @@ class Warnings:
         self._worst: dict[Hashable, Finding] = {}
         self._logged: dict[Hashable, Finding] = {}
 
-    def __call__(self, given: Finding | str, text: str = "") -> None:
-        finding = as_finding(given, text)
+    def __call__(self, finding: Finding) -> None:
         topic = finding if finding.size is None else (finding.check, finding.key)
         if topic not in self._worst:
             log.warning("%s", finding)

@@ -8,7 +8,6 @@ import numpy as np
 from ispin_mpi.basics.grid import AXES, Grid
 from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.checks.catalogue import starts as checks
-from ispin_mpi.checks.warnings import Warnings
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.input.start import plan_of
 from ispin_mpi.input.with_units.display import physical_values
@@ -39,11 +38,11 @@ _PROBED_POINTS = 2**24
 _MANY_STEPS = 1e8
 
 
-def check(settings: Settings, ranks: int) -> list[str]:
-    """The lines of the report. Warnings go to the log, and mistakes are raised."""
+def check(settings: Settings, ranks: int, warn: Warn) -> list[str]:
+    """The lines of the report. Mistakes are raised."""
     box = settings.grid
     p, q = choose_process_grid(box.points, ranks, box.processes)
-    plan, memory, warn = plan_of(settings), array_bytes(settings, ranks), Warnings()
+    plan, memory = plan_of(settings), array_bytes(settings, ranks)
     grid, chunks = plan.grid, _probes(plan.grid)
     start = check_start(plan, chunks, warn)
     if settings.has_quench:

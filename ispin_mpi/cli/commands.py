@@ -70,7 +70,7 @@ def _report(options: Namespace, ranks: int) -> list[str]:
             warn(finding)
         p, q = settings.grid.processes or (ranks, 1)
         with document.locating():
-            lines = check(settings, options.ranks or p * q)
+            lines = check(settings, options.ranks or p * q, warn)
         directory = settings.output.directory_for(options.input)
         return [*lines, f"output: {directory}", "the input is valid"]
     if options.command == "plot":

@@ -15,7 +15,7 @@ from typing import Any
 import yaml
 
 from ispin_mpi.basics.errors import BadValueError, InputError
-from ispin_mpi.checks.catalogue import Finding, as_finding
+from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.values.files.text import decode
 
 MAX_BYTES = 1_000_000
@@ -99,12 +99,9 @@ class Document:
     def report(self, error: BadValueError) -> None:
         self.problems.append(self.located(error))
 
-    def warn(self, given: Finding | str, text: str = "") -> None:
-        finding = as_finding(given, text)
+    def warn(self, finding: Finding) -> None:
         if (finding := finding._replace(key=self.as_written(finding.key))) not in self.findings:
             self.findings.append(finding)
-
-    doubt = warn  # TRANSITIONAL
 
     def located(self, error: BadValueError) -> str:
         """With the file and the line of the key that it blames."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import Grid
-from ispin_mpi.checks.catalogue import Finding, as_finding
+from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.physics import term as kinds
@@ -52,7 +52,7 @@ class Hamiltonian:
                 key,
                 self.scale_factor,
                 shared,
-                lambda *d: self.findings.append(as_finding(*d)),
+                self.findings.append,
                 models,
                 mixture.particles,
             )

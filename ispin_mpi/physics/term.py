@@ -2,7 +2,7 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
@@ -12,7 +12,7 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array, Vector, largest, largest_norm, scratch, weighted_sum
 from ispin_mpi.basics.grid import Grid
-from ispin_mpi.checks.catalogue import Finding
+from ispin_mpi.checks.catalogue import Finding, Warn
 from ispin_mpi.parallel.field import Field
 from ispin_mpi.physics.coefficient import Coefficient, Drive
 from ispin_mpi.physics.effects import Effects
@@ -37,7 +37,7 @@ class Setup:
     scale_factor: Coefficient
     #: The fields that several terms may share, by name.
     long_range: dict[str, LongRangeField]
-    warn: Callable[..., object]  # TRANSITIONAL: Warn
+    warn: Warn
     #: The model of each species, for terms that join several.
     models: Mapping[Species, Any]
     particles: ParticleSettings | None

@@ -51,7 +51,7 @@ class Columns:
             found |= {total: found.get(total, 0.0) + count, label: count}
         if hamiltonian.is_expanding:
             found["a"] = hamiltonian.scale_factor.over(engine.t, engine.t)
-        if hamiltonian.has_a_balance:
+        if engine.stepper.counts_the_work:
             found["layzer_irvine"] = found["a"] ** 2 * found["E"] - work
         for species in (one for one in hamiltonian.species if one.name and self._counts_suns):
             ratio = species.mass / hamiltonian.species[0].mass

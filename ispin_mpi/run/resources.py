@@ -16,8 +16,8 @@ from ispin_mpi.measurements.measurement import Footprint
 from ispin_mpi.parallel.communicator import Communicator
 from ispin_mpi.parallel.process_grid import choose_process_grid, largest_share
 from ispin_mpi.physics.hamiltonian import Hamiltonian
-from ispin_mpi.solvers.damped import DampedStepper
 from ispin_mpi.solvers.excitations.modes import guards_for
+from ispin_mpi.solvers.stepper import stepper_for
 from ispin_mpi.starts.seeds import vacuum_keys
 from ispin_mpi.values.files.foreign import is_an_array_file
 
@@ -68,8 +68,7 @@ def array_bytes(settings: Settings, ranks: int) -> float:
     fields, doubles = 2.0 * _components_held(settings, spare), 0.0
     work_space = [float(layouts * settings.output.snapshots.is_set)]
     for hamiltonian in (Hamiltonian(mixture, box.build()) for mixture in mixtures):
-        if hamiltonian.baths:
-            fields += 2 * DampedStepper.components_held(hamiltonian, spare)
+        fields += 2 * stepper_for(hamiltonian).components_held(hamiltonian, spare)
         doubles += layouts * sum(term.kept_arrays() for term in hamiltonian.terms)
         for field in hamiltonian.long_range:
             memory = field.memory(spare)

@@ -184,7 +184,7 @@ class Stages:
         self._look_before_the_noise()
         for finding in of_the_vacuum(engine.hamiltonian, engine.state.vacuum):
             self.warn(finding)
-        if engine.hamiltonian.baths:
+        if engine.stepper.has_a_cutoff:
             self._drop_what_is_above_a_cutoff()
         self._has_changed = False
 

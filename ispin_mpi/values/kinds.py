@@ -179,9 +179,6 @@ def within(block: Any, *names: str) -> Any:
     return block
 
 
-entry_of = within  # TRANSITIONAL
-
-
 def _formula(space: bool, time: bool, others: tuple[str, ...] = ()) -> Any:
     def parse(value: Any, info: ValidationInfo) -> Expression:
         context = context_of(info)

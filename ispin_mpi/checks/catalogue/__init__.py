@@ -69,12 +69,6 @@ class Refusal(Check):
 Warn = Callable[[Finding], object]
 
 
-def as_finding(finding: Finding | str, text: str = "") -> Finding:  # TRANSITIONAL
-    if isinstance(finding, Finding):
-        return finding
-    return Finding(Caution(When.INPUT, text), finding, text, None)
-
-
 def every_check() -> dict[str, Check]:
     modules = (import_module(f"{__name__}.{name}") for name in _FILES)
     return {n: c for module in modules for n, c in vars(module).items() if isinstance(c, Check)}
