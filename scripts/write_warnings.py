@@ -21,22 +21,30 @@ def _plain(text: str) -> str:
 
     text = re.sub(r"([*|<])", r"\\\1", text)
     text = re.sub(r"(?<!\{)\{(\w+)[^{}]*\}(?!\}[^}])", figure, text)
-    return text.replace("{{", "{").replace("}}", "}")
+    return text.replace("**", "* *").replace("{{", "{").replace("}}", "}")
 
 
-def _table(title: str, checks: list[Check]) -> list[str]:
-    rows = [f"| {_plain(c.words)} | {_plain(c.remedy)} | {_plain(c.note)} |" for c in checks]
-    return ["", f"## {title}", "", "| It says | What to do | Note |", "|---|---|---|", *rows]
+def _table(title: str, kind: type[Check], when: When | None = None) -> list[str]:
+    rows = [
+        f"| {name.replace('_', ' ').capitalize()} | "
+        + " | ".join(map(_plain, (check.words, check.remedy, check.note)))
+        + " |"
+        for name, check in every_check().items()
+        if isinstance(check, kind) and when in (None, check.when)
+    ]
+    return [
+        "",
+        f"## {title}",
+        "",
+        "| Check | It says | What to do | Note |",
+        "|---" * 4 + "|",
+        *rows,
+    ]
 
 
 def page() -> str:
-    checks, lines = every_check().values(), [OPENING.rstrip()]
-    for when in reversed(When):
-        lines += _table(
-            when.value, [c for c in checks if isinstance(c, Caution) and c.when is when]
-        )
-    lines += _table("What does not go together", [c for c in checks if isinstance(c, Refusal)])
-    return "\n".join(lines) + "\n"
+    lines = [line for when in reversed(When) for line in _table(when.value, Caution, when)]
+    return "\n".join([OPENING.rstrip(), *lines, *_table("Refusals", Refusal)]) + "\n"
 
 
 if __name__ == "__main__":

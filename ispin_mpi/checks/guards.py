@@ -148,7 +148,7 @@ class Guards:
             if hamiltonian.models[species].tight_trap:
                 self._check_reduction(hamiltonian, species, self._peak_field(hamiltonian, species))
 
-    def check_the_seams(self) -> None:
+    def check_the_phase_fits(self) -> None:
         """For a start that fills the box."""
         engine = self._engine
         for species, axes in self._open_axes.items():

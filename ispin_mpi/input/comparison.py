@@ -59,12 +59,12 @@ def _terms(tree: Node, sign: int = 1) -> list[Any]:
     return [[sign, tree.operation, tree.value, list(tree.operands)]]
 
 
-def _is_same(old: Any, new: Any) -> bool:
+def is_same(old: Any, new: Any) -> bool:
     """Up to the round-off of converting units."""
     if isinstance(old, Node) and isinstance(new, Node):
-        return _is_same(_terms(old), _terms(new))
+        return is_same(_terms(old), _terms(new))
     if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_is_same, old, new))
+        return len(old) == len(new) and all(map(is_same, old, new))
     if isinstance(old, float | complex) and isinstance(new, float | complex):
         return cmath.isclose(old, new, rel_tol=1e-13)
     return bool(old == new)
@@ -86,7 +86,7 @@ def _has_moved(old: Path, new: Path) -> bool:
 
 
 def _differences(old: Any, new: Any, path: KeyPath, free: tuple[str, ...]) -> Iterator[str]:
-    if _is_same(old, new) or join_key(path) in free:
+    if is_same(old, new) or join_key(path) in free:
         return
     if old is None and path[-1] in _FILLED_IN:
         return

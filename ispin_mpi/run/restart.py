@@ -1,5 +1,6 @@
 """Finding the state to go on from, and winding the output directory back to it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 from ispin_mpi.basics.errors import InputError, RunError
 from ispin_mpi.checks.catalogue import runs as checks
 from ispin_mpi.checks.catalogue.output import REDEFINED_COLUMN
-from ispin_mpi.input.comparison import _is_same, differences
+from ispin_mpi.input.comparison import differences, is_same
 from ispin_mpi.input.document import parse_document
 from ispin_mpi.input.settings import Settings
 from ispin_mpi.input.validation import validate
@@ -22,7 +23,9 @@ from ispin_mpi.run.recorder import stored_fields
 from ispin_mpi.run.stages import Stages
 from ispin_mpi.solvers.ground_state.search import Search
 from ispin_mpi.starts.particles import restored_particles
+from ispin_mpi.values.cadence import Cadence
 from ispin_mpi.values.expressions.expression import Expression
+from ispin_mpi.values.kinds import plain
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ def resume(stages: Stages, candidates: list[Path]) -> Resumed:
             continue
         for skipped, problem in problems.items():
             stages.warn(checks.DAMAGED_CHECKPOINT(path=skipped, problem=problem))
+        for key, was in _changed_measurements(old, engine.settings) if stage == "evolve" else ():
+            stages.warn(checks.MEASUREMENT_CHANGED(key, was=was, t=engine.t))
         return Resumed(path, stage, search, candidates[:index], _new_columns(old, engine.settings))
     listed = "".join(f"\n  {path}: {problem}" for path, problem in problems.items())
     raise RunError(
@@ -104,12 +109,21 @@ def _changes(old: Settings, new: Settings, stage: str) -> list[str]:
     return differences(old, new, stage)
 
 
+def _changed_measurements(old: Settings, new: Settings) -> Iterator[tuple[str, object]]:
+    """Their keys beside the schedule, each with its old value."""
+    for name, kind in MEASUREMENTS.items():
+        was, now = (plain(getattr(one.output, name)) for one in (old, new))
+        for key in kind.model_fields.keys() - Cadence.model_fields.keys() if was and now else ():
+            if not is_same(was.get(key), now.get(key)):
+                yield f"output.{name}.{key}", was.get(key)
+
+
 def _new_columns(old: Settings, new: Settings) -> dict[str, Expression | None]:
     was = old.output.columns or {}
     return {
         name: was.get(name)
         for name, now in (new.output.columns or {}).items()
-        if name not in was or not _is_same(was[name].tree.folded(), now.tree.folded())
+        if name not in was or not is_same(was[name].tree.folded(), now.tree.folded())
     }
 
 

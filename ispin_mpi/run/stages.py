@@ -42,14 +42,14 @@ class Observer:
         """The modes are one iteration further."""
 
     def excited(self, modes: Modes) -> None:
-        """They may not have converged."""
+        """The iteration for the modes has ended, whether or not it converged."""
 
     def before_a_step(self) -> Sequence[float]:
         """Returns this rank's flags, such as the wish to stop."""
         return ()
 
     def stepped(self) -> None:
-        """No check or action has yet followed."""
+        """The step itself is done. The checks and the output that are due come next."""
 
     def after_a_step(self, flags: Sequence[float]) -> None:
         """All that was due is done. Each flag is the largest of all ranks."""
@@ -95,13 +95,14 @@ class Stages:
         self._take_the_field()
 
     def _take_the_field(self) -> None:
-        held = self.engine.state.particles
-        if self.settings.particles and not (len(held.bodies) or held.swarm_size):
+        present = self.engine.state.particles
+        if self.settings.particles and not (len(present.bodies) or present.swarm_size):
             self.engine.set_particles(self.builder.particles())
         self.has_field = True
         self._note_a_change()
 
     def _note_a_change(self) -> None:
+        """The limits on the step, and what the guards compare with, follow from the new field."""
         self._has_changed = True
         self.engine.survey()
         self.guards.note_the_field()
@@ -118,13 +119,15 @@ class Stages:
         method = ConjugateGradient if settings.method == "cg" else ImaginaryTime
         return method(engine.psi, hamiltonian, constraint, engine.t)
 
-    def begin_search(self, settings: GroundState) -> Search:
+    def begin_search(self, settings: GroundState, rescale: bool = True) -> Search:
+        """With `rescale`, the field is first brought to the numbers that the search holds."""
         search = self.search(settings)
         search.constraint.check(search.psi, search.t, self.warn)
-        search.constraint.restore(search.psi)
+        if rescale:
+            search.constraint.restore(search.psi)
+            self.engine.state.vacuum, self._is_as_built, self.is_perturbed = {}, False, False
         search.assess()
         note_the_start(search, self.settings)
-        self.engine.state.vacuum, self._is_as_built, self.is_perturbed = {}, False, False
         return search
 
     def relax(self, search: Search, settings: GroundState) -> None:
@@ -144,15 +147,13 @@ class Stages:
 
     # 3. Its modes.
 
-    def excite(self, wanted: Excitations, held: GroundState, search: Search | None = None) -> Modes:
+    def excite(
+        self, wanted: Excitations, found_by: GroundState, search: Search | None = None
+    ) -> Modes:
         """Those of the present field. `search` is the one that has just found it, if any has."""
-        if search is None:
-            search = self.search(held)
-            search.constraint.check(search.psi, search.t, self.warn)
-            search.assess()
-            note_the_start(search, self.settings)
-        if relax.polish(search, held, self.warn):
-            self._judge(search, held)
+        search = search or self.begin_search(found_by, rescale=False)
+        if relax.polish(search, found_by, self.warn):
+            self._judge(search, found_by)
         with self.engine.pencils.team.stopwatch.section("excitations"):
             modes = lowest_modes(search, wanted, self.observer.exciting)
         for finding in pinned_modes(search, modes):
@@ -165,23 +166,25 @@ class Stages:
     # 4. The perturbations.
 
     def perturb(self) -> None:
-        self._look_before_the_noise()
+        self._check_the_field()  # Noise would hide some faults, so look before and after.
         self.engine.wrap()
         self.builder.perturb()
         self.is_perturbed = True
         self._note_a_change()
         self._get_ready_to_step()
 
-    def _look_before_the_noise(self) -> None:
+    def _check_the_field(self) -> None:
         names = [species.name for species in self.engine.state.species]
-        if self._is_as_built and not any(self.builder.is_noisy(name, False) for name in names):
+        if self._is_as_built and not any(
+            self.builder.is_noisy(name, with_changes=False) for name in names
+        ):
             self.guards.check_a_smooth_field(self.engine.hamiltonian)
         self._is_as_built = False
-        self.guards.check_the_seams()
+        self.guards.check_the_phase_fits()
 
     def _get_ready_to_step(self) -> None:
         engine = self.engine
-        self._look_before_the_noise()
+        self._check_the_field()
         for finding in of_the_vacuum(engine.hamiltonian, engine.state.vacuum):
             self.warn(finding)
         if engine.stepper.has_a_cutoff:
@@ -195,7 +198,7 @@ class Stages:
         for species, number, kept in zip(
             engine.state.species, before, engine.numbers(), strict=True
         ):
-            if kept < 0.99 * number and not self.builder.is_noisy(species.name, True):
+            if kept < 0.99 * number and not self.builder.is_noisy(species.name, with_changes=True):
                 self.warn(
                     checks.ABOVE_THE_CUTOFF(size=1 - kept / number, number=species.label("N"))
                 )

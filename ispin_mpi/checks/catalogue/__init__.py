@@ -1,7 +1,7 @@
 """Every warning, and every refusal of features that do not go together.
 
 Each `Check` says when it is tried, its words and its remedy. The code that detects one is wherever
-its name is used. docs/warnings.md is written from these files.
+its name is used. docs/warnings.md is written from these files, whose first lines say what each takes.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ class When(Enum):
     INPUT = "When the input is read"
     START = "When the start is built"
     SEARCH = "After a search"
-    RUN = "During a run"
+    RUN = "During a run, or when it is restarted or drawn"
 
 
 class Finding(NamedTuple):

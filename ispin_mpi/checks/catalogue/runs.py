@@ -171,6 +171,11 @@ ABOVE_THE_TOLERANCE = Caution(
     "Compare with a run at a tenth of the tolerance",
     note="From 10 times the tolerance, as the estimate errs on the high side.",
 )
+MEASUREMENT_CHANGED = Caution(
+    When.RUN,
+    "it was {was} before this restart, so the results from t = {t:g} on mean something else",
+    "To keep them apart, restart from that file into another --output",
+)
 DAMAGED_CHECKPOINT = Caution(
     When.RUN, "skipping {path}: {problem}", note="A restart then uses an earlier checkpoint."
 )

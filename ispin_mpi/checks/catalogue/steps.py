@@ -8,15 +8,15 @@ STEP_TOO_LONG = Caution(
     When.RUN,
     "evolve.dt = {dt:g} {fault}",
     _AT_RISK,
-    note="It exceeds the CFL step, or 1.5 times the step that ripples, spin terms or a reservoir "
-    "allow.",
+    note="It says that dt exceeds the CFL step, or 1.5 times the step that ripples, spin "
+    "terms or a reservoir allow.",
 )
 STEP_MISSES_A_DRIVE = Caution(
     When.RUN,
     "evolve.dt = {dt:g} {fault}",
     _AT_RISK,
-    note="For anything that holds t: from 1.5 times the step that it allows, or where a step "
-    "moves a jump by 0.01 rad of phase or by 1% of a pulse.",
+    note="It says that dt exceeds the step that something with t allows, from 1.5 times that. Or "
+    "it steps over a jump, and so moves it by 0.01 rad of phase or by 1% of a pulse.",
 )
 UNBOUNDED_DRIVE = Caution(
     When.RUN,
