@@ -1,7 +1,7 @@
 """Every warning, and every refusal of features that do not go together.
 
 Each `Check` says when it is tried, its words and its remedy. The code that detects one is wherever
-its name is used. docs/warnings.md is written from these files, whose first lines say what each takes.
+its name is used. docs/warnings.md is written from these files. Each file says which it takes.
 """
 
 from collections.abc import Callable
