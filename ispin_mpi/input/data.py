@@ -13,6 +13,7 @@ from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.errors import BadValueError, RunError
 from ispin_mpi.basics.grid import AXES, Grid
 from ispin_mpi.checks.catalogue import Warn
+from ispin_mpi.checks.catalogue import inputs as checks
 from ispin_mpi.values.expressions.data import Data, DataTable, GridArray
 from ispin_mpi.values.files.extent import Stretched
 from ispin_mpi.values.files.foreign import Contents, Picture, Stored, is_an_array_file, open_arrays
@@ -228,6 +229,9 @@ def _stretched(
     if contents.writer and len(axes) > 1 and not (file.axes or is_labelled):
         warn(unknown_order(key, f"[{', '.join(axes)}]", contents.writer, len(axes)))
     read = Stretched(stored, axes, extent, file.outside, isinstance(original, Picture), grid)
+    if lost := read.lost_wave():
+        axis, length = lost
+        warn(checks.LOST_DETAIL(key, axis=axis, cells=length / grid.spacing[AXES.index(axis)]))
     return read, f"[{', '.join(axes)}] and interpolated"
 
 

@@ -128,7 +128,16 @@ DATA_UNITS_WITHOUT_UNITS = Refusal(
 OTHER_UNITS_IN_HEADER = Caution(
     When.INPUT,
     "the header has '{label}', but these units are used",
-    note="From a difference of 0.1%.",
+    note="From a difference of 0.1%. An h that is not defined may be from 0.5 to 0.9.",
+)
+LOST_DETAIL = Caution(
+    When.INPUT,
+    "along {axis} it has waves that are {cells:.2g} cells long. On the grid they are averaged away "
+    "or alias to longer ones",
+    "Use more points",
+    note="With `extent`, for waves under 2 cells, or 2.7 in a finer image: if they hold over a "
+    "third of its variance, or one has an rms over 0.5% of its range and 3 times that of any wave "
+    "up to 4 times as long. In a pattern of two levels, waves up to 10 pixels count as dithering.",
 )
 UNKNOWN_AXIS_ORDER = Caution(
     When.INPUT,

@@ -140,7 +140,11 @@ class Converter:
                 raise ValueError(measure.refusal)
             quantity = whole = self.read(value, key, measure)
             if measure.times:
-                whole = self.read(block.get(measure.times) or 1, key).times(quantity)
+                try:
+                    other = self.read(block.get(measure.times) or 1, key)
+                except ValueError:  # That is the other key's mistake, and is reported there.
+                    return number(1.0)
+                whole = other.times(quantity)
             forms = self.scales.forms(measure, block or {}, split_key(key))
             factor = self._factor(whole, forms, key) if forms else 1.0
             return (quantity.tree if factor == 1 else apply("*", factor, quantity.tree)).folded()

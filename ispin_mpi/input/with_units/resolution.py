@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,7 +20,6 @@ from ispin_mpi.values.expressions.data import Data
 from ispin_mpi.values.expressions.expression import spelling
 from ispin_mpi.values.expressions.syntax import parse
 from ispin_mpi.values.expressions.tree import Node, apply, variable
-from ispin_mpi.values.files.headers import name_and_unit
 from ispin_mpi.values.kinds import Context, choice, listed, plain, within
 from ispin_mpi.values.units.atoms import Atom, atom_named
 from ispin_mpi.values.units.dimensions import (
@@ -35,6 +33,7 @@ from ispin_mpi.values.units.dimensions import (
     energy,
     same,
 )
+from ispin_mpi.values.units.labels import names_another_unit
 from ispin_mpi.values.units.quantity import Quantity, read_quantity
 from ispin_mpi.values.units.system import SI, System, constant, unit_named
 
@@ -153,11 +152,8 @@ class Units:
 
     def _compare_header(self, key: str, table: Data, units: tuple[Quantity, ...]) -> None:
         for label, unit in zip(table.labels, units, strict=False):
-            with suppress(ValueError):
-                named = read_quantity(name_and_unit(label)[1], self._scales.system, self._constants)
-                ratio = named.times(unit, "/")
-                if ratio.is_pure and not unit.is_pure and abs(ratio.value() - 1) > 1e-3:
-                    self._warn(checks.OTHER_UNITS_IN_HEADER(key, label=label))
+            if names_another_unit(label, unit, self._scales.system, self._constants):
+                self._warn(checks.OTHER_UNITS_IN_HEADER(key, label=label))
 
     def converted(self, blocks: dict[str, Any]) -> Any:
         """Any of the input's, with a tree of plain numbers for each quantity."""

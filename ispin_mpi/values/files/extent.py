@@ -6,7 +6,13 @@ import numpy as np
 
 from ispin_mpi.basics.arrays import Array
 from ispin_mpi.basics.grid import AXES, Grid
+from ispin_mpi.values.files.detail import lost_wave
 from ispin_mpi.values.files.foreign import Stored
+
+#: Of a larger array, the middle is searched for detail.
+_MOST_VALUES = 2**21
+#: In cells. The mean over a cell weakens a wave of this length by 22%.
+_SHORTEST_IN_AN_IMAGE = 8 / 3
 
 
 class Stretched:
@@ -34,6 +40,8 @@ class Stretched:
             )
         #: By the grid's axis: the array's, and the ends of the window of each point, in cells.
         self._windows: dict[int, tuple[int, Array, Array, Array]] = {}
+        #: By the grid's axis: the width of a pixel, and the shortest wave that is kept.
+        self._lengths: dict[int, tuple[float, float]] = {}
         for name, ends in zip(sorted(axes), extent, strict=True):
             axis, own = AXES.index(name), long[list(axes).index(name)]
             n, x = values.shape[own], grid.x[axis]
@@ -52,6 +60,26 @@ class Stretched:
             middle = np.clip(middle, 0.5, n - 0.5)
             low, high = np.maximum(middle - half, 0), np.minimum(middle + half, n)
             self._windows[axis] = own, low, high, is_inside
+            is_averaged = is_an_image and half > 0.5 + 1e-9
+            shortest = (_SHORTEST_IN_AN_IMAGE if is_averaged else 2) * grid.spacing[axis]
+            self._lengths[axis] = abs(cell), shortest
+
+    def lost_wave(self) -> tuple[str, float] | None:
+        """The axis and the length of a wave in it that is too short for the grid."""
+        cuts, shortest = [slice(None)] * len(self._values.shape), [0.0] * len(self._values.shape)
+        room, axes = _MOST_VALUES, {}
+        by_size = sorted(self._windows, key=lambda a: self._values.shape[self._windows[a][0]])
+        for done, axis in enumerate(by_size):
+            own, low, high, _ = self._windows[axis]
+            first, last = int(low.min()), int(np.ceil(high.max()))
+            count = min(last - first, int(room ** (1 / (len(by_size) - done))))
+            first, room = (first + last - count) // 2, room // count
+            pixel, length = self._lengths[axis]
+            cuts[own], shortest[own], axes[own] = slice(first, first + count), length / pixel, axis
+        block = self._values[tuple(cuts)]
+        if found := lost_wave(block.astype(np.result_type(block, float)), shortest):
+            return AXES[axes[found[0]]], found[1] * self._lengths[axes[found[0]]][0]
+        return None
 
     def __call__(self, wanted: Sequence[Array]) -> Array:
         """The block that has these of the grid's indices along each axis."""

@@ -10,6 +10,10 @@ _BRACKETS = r"\([^()]*(?:\([^()]*\)[^()]*)*\)[^\s,;]*|\[[^\]]*\][^\s,;]*"
 _WORD = re.compile(rf'"[^"]*"|(?:[^\s,;(\[]|{_BRACKETS})+(?:\s+(?:{_BRACKETS}))?')
 _NUMBERED = re.compile(r"(?:^|(?<=[\s,;]))(?:(\d+)[:=]|\((\d+)\)|\[(\d+)\])")
 _UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\)|(\(.*\)\S+)|\s(?:/|in)\s(.+))")
+#: Units that nobody takes as a column's name.
+_PLAINLY_A_UNIT = re.compile(
+    r"[(\[].*[)\]]|(.*[\d\W])?([mµμun][sm]|[kMG]?(pc|Hz|yr)|M_?sun|Msol|kg|k?m/s|[nµμu]K)(\W.*)?"
+)
 _PROSE = re.compile(r"\b(of|the|for|with|by|from|at|and|is|are|vs|versus|against)\b")
 
 
@@ -29,14 +33,36 @@ def is_prose(names: Sequence[str]) -> bool:
     return any(map(_PROSE.fullmatch, names))
 
 
-def is_a_unit(label: str) -> bool:
-    """As starts the line of units that an instrument writes below the names."""
-    return bool(re.fullmatch(r"[(\[].*[)\]]|[mµun]?s|seconds?|sequence", label, re.IGNORECASE))
+def _is_a_unit(label: str) -> bool:
+    has_a_name = re.match(r"(?!k?m/s|h/)[a-zA-Z]\w*\s*[(\[]|[a-zA-Z]\w*\s+(/|in\s)", label)
+    return bool(_PLAINLY_A_UNIT.fullmatch(label) and not has_a_name)
+
+
+def is_a_row_of_units(labels: Sequence[str]) -> bool:
+    """As an instrument or a spreadsheet has below the names."""
+    starts_so = re.fullmatch(r"[mµun]?s|seconds?|sequence", labels[0], re.IGNORECASE)
+    return bool(starts_so) or any(map(_is_a_unit, labels))
+
+
+def with_unit(label: str, unit: str) -> str:
+    if not unit or name_and_unit(label)[1]:
+        return label
+    return f"{label} {unit}" if unit[0] in "([" else f"{label} [{unit}]"
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
     found = _UNIT.fullmatch(label)
     return (found[1], found[found.lastindex or 0]) if found else (label, "")
+
+
+def unit_in(label: str) -> str:
+    """Also of t/ms, of a unit alone, and of k/h, which is how CAMB says h/Mpc."""
+    if unit := name_and_unit(label)[1]:
+        return unit
+    if label == "k/h":
+        return "h/Mpc"
+    found = re.fullmatch(r"(?!k?m/|h/|\w*(?:pc|sun|sol)/)[a-zA-Z]\w*/(.+)", label)
+    return found[1] if found else label * _is_a_unit(label)
 
 
 def _places(name: str, header: Sequence[str]) -> list[int]:

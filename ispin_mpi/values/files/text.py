@@ -16,7 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.values.files.headers import is_a_unit, is_prose, name_and_unit, splittings
+from ispin_mpi.values.files.headers import (
+    is_a_row_of_units,
+    is_prose,
+    name_and_unit,
+    splittings,
+    with_unit,
+)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -128,14 +134,21 @@ class TextTable:
         return max(self._widths)
 
     def labels(self, columns: Sequence[int], asked: Sequence[object] = ()) -> list[str]:
-        """What the columns at these places are called, in the last header that fits `asked`."""
+        """What the columns at these places are called, in the last header that fits `asked`.
+
+        A row of units below it is added, as in x [kpc].
+        """
 
         def merit(names: list[str]) -> tuple[int, bool]:
-            return sum(name_and_unit(n)[0] in asked for n in names), not is_a_unit(names[0])
+            return sum(name_and_unit(n)[0] in asked for n in names), not is_a_row_of_units(names)
 
         header = max(reversed(self.headers), key=merit, default=[])
-        names = zip(_picked(header, columns), columns, strict=True)
-        return [name or f"column {place + 1}" for name, place in names]
+        below = self.headers[self.headers.index(header) + 1 :] if header else []
+        units = next((row for row in below if row != header and is_a_row_of_units(row)), [])
+        if header == ["k/h", "P"] and not units:  # CAMB's.
+            units = ["", "(Mpc/h)^3"]
+        cells = zip(_picked(header, columns), _picked(units, columns), columns, strict=True)
+        return [with_unit(name or f"column {place + 1}", unit) for name, unit, place in cells]
 
     def _lines(self) -> Iterator[str]:
         errors = "replace" if self._encoding else "strict"

@@ -199,7 +199,10 @@ class _QuantityReader:
             return Quantity(variable(name), self.variables[name])
         if name in self.constants and not follows_a_number:
             if self.constants[name].table:
-                raise ExpressionError(f"'{name}' is a table. Call it, as in {name}(t)")
+                hidden = unit_named(name) and f". If you mean the unit {name}, rename data.{name}"
+                raise ExpressionError(
+                    f"'{name}' is a table. Call it, as in {name}(t){hidden or ''}"
+                )
             return self.constants[name]
         if name == "pi":
             return Quantity(number(math.pi), NONE, Marks(pi=1))
