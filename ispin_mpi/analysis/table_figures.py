@@ -60,7 +60,9 @@ def conservation(table: Table, units: UnitLabels) -> Figure:
         )
     figure, axes = panels(len(rows))
     for ax, (title, name, lines) in zip(axes, rows, strict=True):
-        _logarithmic(ax, table["t"], lines)
+        is_above_vacuum = "high_k_share" in title and _is_wigner(table)
+        zero = "nothing beyond the vacuum" if is_above_vacuum else "exactly zero"
+        _logarithmic(ax, table["t"], lines, zero)
         ax.set(title=title, xlabel=label("t", units.time), ylabel=name)
     return figure
 
@@ -81,9 +83,12 @@ def energies(table: Table, units: UnitLabels) -> Figure:
     return figure
 
 
+def _is_wigner(table: Table) -> bool:
+    return any(re.fullmatch(r"(\w+\.)?atoms_[-+\d/]+", name) for name in table)
+
+
 def populations(table: Table, units: UnitLabels) -> Figure:
-    is_wigner = any(re.fullmatch(r"(\w+\.)?atoms_[-+\d/]+", name) for name in table)
-    counted = "atoms" if is_wigner else "N"
+    counted = "atoms" if _is_wigner(table) else "N"
     pattern = rf"(?:(\w+)\.)?{counted}_([-+\d/]+)"
     found = [match for name in table if (match := re.fullmatch(pattern, name))]
     owners = [match[1] for match in found]
@@ -112,6 +117,9 @@ def own_columns(table: Table, names: list[str], units: UnitLabels) -> Figure:
     for ax, name in zip(axes, names, strict=True):
         ax.plot(table["t"], table[name], marker="." if table["t"].size < 50 else "")
         ax.set(title=name, xlabel=label("t", units.time))
+        low, high = table[name].min(), table[name].max()
+        if high - low < 1e-10 * abs(high) < np.inf:  # Round-off is no trend.
+            ax.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
     return figure
 
 
@@ -161,13 +169,13 @@ def _change(column: Array) -> Array:
     return np.abs(column - column[0])
 
 
-def _logarithmic(ax: Any, x: Array, lines: Table) -> None:
-    """Zeros are left out."""
+def _logarithmic(ax: Any, x: Array, lines: Table, zero: str = "exactly zero") -> None:
+    """Zeros are left out. If that is all, it says `zero`."""
     if x[-1] > x[0]:
         ax.set_xlim(x[0], x[-1])
     shown = {name: y for name, y in lines.items() if np.any(y > 0)}
     if not shown:
-        ax.text(0.5, 0.5, "exactly zero", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, zero, ha="center", transform=ax.transAxes)
         ax.set_yticks([])
         return
     # Whole decades, so that the ticks are plain powers of ten.

@@ -111,6 +111,17 @@ class Sheet:
         logarithmic_axes(ax, y[picks])
 
 
+def _label_short_logarithmic(axis: Any) -> None:
+    """Within two decades, matplotlib's labels such as 3×10⁰ and 4×10⁰ would overlap."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_minor_formatter(NullFormatter())
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+
+
 def logarithmic_axes(ax: Any, values: Array) -> None:
     """Down to 1e-12 of the top, below which lies round-off."""
     if (shown := values[values > 0]).size:
@@ -119,4 +130,5 @@ def logarithmic_axes(ax: Any, values: Array) -> None:
             yscale="log",
             ylim=(max(shown.min(), 1e-12 * shown.max()) / 2, 2 * shown.max()),
         )
+        _label_short_logarithmic(ax.xaxis)
     ax.legend(fontsize="small")

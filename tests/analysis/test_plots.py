@@ -16,7 +16,7 @@ from ispin_mpi.analysis import colors, open_run, plots, state_figures, table_fig
 from ispin_mpi.analysis.plots import plot_run
 from ispin_mpi.analysis.scene import ColorScales, read_scene
 from ispin_mpi.basics.errors import InputError, RunError
-from ispin_mpi.io.figures import UnitLabels
+from ispin_mpi.io.figures import Sheet, UnitLabels
 from support import run
 
 
@@ -184,3 +184,32 @@ def test_mistakes_are_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.style", None)
     with pytest.raises(InputError, match=r"ispin-mpi\[plot\]"):
         plot_run(Path("out"))
+
+
+def test_round_off_in_a_column_is_drawn_flat():
+    t = np.arange(4.0)
+    table = {"t": t, "flat": -2e8 * (1 + 1e-15 * t), "rising": 1 + 1e-7 * t}
+    flat, rising = table_figures.own_columns(table, ["flat", "rising"], UnitLabels()).axes
+    assert flat.get_ylim() == pytest.approx((-2.1e8, -1.9e8))
+    assert np.ptp(rising.get_ylim()) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("counted", "text"), [("N_0", "exactly zero"), ("atoms_0", "nothing beyond the vacuum")]
+)
+def test_what_no_share_at_high_k_means(counted, text):
+    table = dict.fromkeys(["t", "N", "E", counted], np.arange(1.0, 3))
+    table |= dict.fromkeys(["high_k_share", *(v + a for v in "SPL" for a in "xyz")], np.zeros(2))
+    assert table_figures.conservation(table, UnitLabels()).axes[-1].texts[0].get_text() == text
+
+
+@pytest.mark.parametrize("span", [3, 8, 16, 60, 500])
+def test_labels_on_a_short_logarithmic_axis_do_not_overlap(span):
+    sheet, r = Sheet(UnitLabels()), np.geomspace(0.5, 0.5 * span)[None]
+    ax = sheet.panels(4)[0]
+    sheet.lines_by_time(ax, np.zeros(1), r, 1 / r)
+    sheet.figure.draw_without_rendering()
+    labels = [t for t in ax.get_xticklabels(which="both") if t.get_text()]
+    boxes = [t.get_window_extent() for t in labels if r.min() <= t.get_position()[0] <= r.max()]
+    assert len(boxes) > 1
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
