@@ -34,7 +34,7 @@ class Spectra(Measurement):
 
     def measure(self, moment: Moment) -> Found:
         found = _spectra(moment.psi, moment.grid, moment.species, moment.scale_factor)
-        if (misfit := abs(found["kinetic_misfit"])) > 0.01:
+        if (misfit := abs(found["kinetic_misfit"])) > 0.01 and not moment.vacuum:
             moment.warn(checks.KINETIC_MISFIT(f"output.{self.NAME}", misfit, t=moment.t))
         return found
 

@@ -95,6 +95,12 @@ def test_parts_that_miss_their_sum_get_a_warning():
     assert any("miss their sum" in text for text in summary()["warnings"])
 
 
+def test_the_vacuum_misses_the_sum_without_a_warning():
+    found = analysed("3", (16, 16), output=SPECTRA, perturb=[{"wigner": {"seed": 1}}]).spectra
+    assert abs(found["kinetic_misfit"][0]) > 0.01
+    assert not any("miss their sum" in text for text in summary()["warnings"])
+
+
 def test_the_core_of_a_soliton_between_points_and_across_a_face():
     center = [0.3, -14.9, 0.45]
     start = {"type": "soliton", "radius": 2.6794052, "center": center}

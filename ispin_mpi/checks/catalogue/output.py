@@ -27,7 +27,7 @@ KINETIC_MISFIT = Caution(
     When.RUN,
     "the parts of the kinetic energy miss their sum by {size:.2g} of it at t = {t:g}, as the field "
     "has the grid's shortest wave",
-    note="From 1%.",
+    note="From 1%. Not in a Wigner run, whose vacuum always holds that wave.",
 )
 NOTHING_TO_DRAW = Caution(
     When.RUN,
