@@ -59,7 +59,7 @@ def test_columns_are_found_under_any_header(text, columns):
         ("t\tB\nabout 0\t5\n1\t6\n2\t7\n", "[t, B]", "in line 2, 'about"),
         ("t B\nabout 0 5\n1 6\n2 7\n", "[t, B]", "in line 2, 'about'"),
         ("n,t,B\n1,0,5\n2,1,6\n3,2,7\nTotal,3,18\n", "[t, B]", "line 5 sums up"),
-        ("Model,X\nTIME,CH1\ns,V\n0,5\n1,6\n", "[1, 2]", "argument is TIME from 0 to 1"),
+        ("Model,X\nTIME,CH1\ns,V\n0,5\n1,6\n", "[1, 2]", "argument is TIME [s] from 0 to 1"),
         ("t,B\n0,5\n1,6\n", "[t, C]", "no column 'C'. Choose from t, B"),
     ],
 )
