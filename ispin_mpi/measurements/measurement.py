@@ -1,15 +1,17 @@
 """What a measurement is given, and what it defines."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import ValidationError, model_validator
 
 from ispin_mpi.basics.arrays import Array
-from ispin_mpi.basics.errors import InputError
+from ispin_mpi.basics.errors import InputError, require_number
 from ispin_mpi.basics.grid import Grid
 from ispin_mpi.checks.catalogue import Warn
 from ispin_mpi.io.figures import Sheet, label
@@ -52,7 +54,8 @@ class Moment:
 
     def integral(self, values: Array) -> float:
         """Over the whole box, of what is given at those points. Collective."""
-        return self.grid.cell_volume * float(self.psi.comm.sum(values.sum(dtype=float)))
+        own = np.broadcast_to(values, self.psi.layout.shape).sum(dtype=float)
+        return self.grid.cell_volume * float(self.psi.comm.sum(own))
 
 
 class Footprint(NamedTuple):
@@ -87,19 +90,24 @@ class Measurement(Cadence):
 
     @abstractmethod
     def memory(self, of: Footprint) -> float:
-        """The most that `measure` takes, in components of ψ. Slabs do not count."""
+        """The most that `measure` takes, in components of ψ. Chunks do not count."""
 
     @classmethod
     def draw(cls, found: Found, sheet: Sheet) -> None:
         """From all times. By default, each number against t."""
         names = [name for name in found if name not in ("step", "t", "species")]
         for ax, name in zip(sheet.panels(len(names)), names, strict=True):
-            ax.plot(found["t"], found[name].reshape(len(found["t"]), -1), ".")
+            lines = ax.plot(found["t"], found[name].reshape(len(found["t"]), -1), ".")
+            if 1 < len(lines) < 10:
+                ax.legend(lines, map(str, np.ndindex(found[name].shape[1:])), fontsize="small")
             ax.set(title=name, xlabel=label("t", sheet.units.time))
 
     @classmethod
     def by_hand(cls, ndim: int, **keys: Any) -> "Measurement":
         """For a saved state, which needs no schedule."""
+        for name, value in keys.items():
+            if isinstance(value, str) and re.match(r"[-+\d.e]+ +\w", value):
+                require_number(name, value)
         try:
             return cls.model_validate({"at": [0], **keys}, context=Context(ndim=ndim))
         except ValidationError as error:
