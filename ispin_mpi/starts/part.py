@@ -19,6 +19,7 @@ from ispin_mpi.parallel.pencils import Chunk
 from ispin_mpi.physics.model import Mixture, Model
 from ispin_mpi.physics.particles.settings import ParticleSettings
 from ispin_mpi.physics.species import Species
+from ispin_mpi.starts.earlier import EarlierRun
 from ispin_mpi.starts.perturbation import Perturbation
 from ispin_mpi.starts.spinor import Spinor, read_spinor
 from ispin_mpi.values.kinds import CHOICE, Block, OfSpace, Point, Positive, Seed, context_of
@@ -28,16 +29,6 @@ from ispin_mpi.values.units.dimensions import LENGTH, NUMBER, SPEED
 #: component, or a single profile that the part's spinor multiplies.
 Shape = Callable[[Chunk], Array]
 Norm = Annotated[Positive, NUMBER]
-
-
-class EarlierRun(NamedTuple):
-    """The run whose file a part reads."""
-
-    attributes: dict[str, Any]
-    input: dict[str, Any]
-    #: The name and the points of the species that is read.
-    species: str
-    points: tuple[int, ...]
 
 
 class Part(Block):

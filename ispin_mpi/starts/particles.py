@@ -94,9 +94,10 @@ def _described(source: _Source, plan: Plan) -> str:
         ends += [table[:, POSITION].min(0), table[:, POSITION].max(0)]
     spans = zip("xyz", np.vstack(ends).T, strict=True)
     units = plan.units
+    unit = units.get("number_unit", "").partition("/")[0]  # N may be in M☉ over a mass.
     return (
         f"particles: {len(source.bodies) + source.size} in all, of total mass "
-        f"{mass / stored.mass_of_one(units):.6g} {units.get('number_unit', '')}".rstrip()
+        f"{mass / stored.mass_of_one(units):.6g} {unit}".rstrip()
         + ", with "
         + ", ".join(f"{a} from {x.min():.4g} to {x.max():.4g}" for a, x in spans)
         + f" {units.get('length_unit', '')}".rstrip()
@@ -187,9 +188,11 @@ def _of_the_file(plan: Plan, path: Path, warn: Warn) -> Iterator[_Source]:
         elif own:
             yield _of_a_run(path, scales)
         else:
-            with open_rows(path, given.columns, given.decimal) as (size, read, labels):
+            with open_rows(path, given.columns, given.decimal) as (size, read, labels, is_open):
                 if not size:
                     raise ValueError("it holds no particles")
+                if is_open:
+                    warn(checks.SQUARE_ARRAY_OF_PARTICLES("particles.path", size=size))
                 for finding in _other_units(labels, np.roll(scales, 1), plan.units):
                     warn(finding)
                 yield _Source(

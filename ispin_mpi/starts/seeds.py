@@ -1,14 +1,19 @@
 """The sources of noise in an input: which seed each draws with, and which bring the vacuum."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import combinations, count
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ispin_mpi.basics.grid import Grid
 from ispin_mpi.basics.hashing import default_seed, stream_of
 from ispin_mpi.checks.catalogue import Finding
 from ispin_mpi.checks.catalogue import starts as checks
+from ispin_mpi.starts.earlier import EarlierRun
 from ispin_mpi.starts.part import Plan, SpeciesStart
 
 
@@ -117,9 +122,23 @@ def inherit(plan: Plan, sources: Mapping[str, Source]) -> tuple[int, list[str], 
                     found.append(checks.SEED_OF_THE_FILE(other, seed=source.seed))
             if run.species not in past.vacuum:
                 continue
-            if part.norm or part.spinor or run.points != plan.grid.shape:
+            is_changed = part.norm or part.spinor or run.points != plan.grid.shape
+            if is_changed or _has_empty_modes(run, start, plan):
                 found.append(checks.VACUUM_OF_THE_FILE_CHANGED(key))
             else:
                 vacuum.append(start.species.name)
                 found += map(checks.VACUUM_IN_THE_FILE, vacuum_keys(start))
     return salt, vacuum, found
+
+
+def _has_empty_modes(run: EarlierRun, start: SpeciesStart, plan: Plan) -> bool:
+    """Whether this run has modes that the earlier one's cutoff left without the vacuum."""
+    bath = start.model.reservoir
+    theirs = _modes_below(run.cutoff_in(plan.units), run.mass_in(plan.units), plan.grid)
+    return _modes_below(bath.cutoff if bath else None, start.species.mass, plan.grid) > theirs
+
+
+def _modes_below(cutoff: float | None, mass: float, grid: Grid) -> int:
+    x, y, z = grid.spread(grid.k_squared, (slice(None),) * grid.ndim)
+    room = 2 * mass * (cutoff or math.inf) * (1 + 1e-12) - (x + y).ravel()
+    return int(np.searchsorted(np.sort(z, axis=None), room, "right").sum())

@@ -50,8 +50,15 @@ VACUUM_TWICE = Caution(
 VACUUM_IN_THE_FILE = Caution(START, "the starting file holds the vacuum already", "Remove this")
 VACUUM_OF_THE_FILE_CHANGED = Caution(
     START,
-    "the file holds Wigner noise, which on another grid or with a norm or spinor is no longer half "
-    "a particle a mode. So it counts as atoms, and losses bring no noise",
+    "the file holds Wigner noise, which on another grid, under a higher cutoff or none, or with a "
+    "norm or spinor is no longer half a particle a mode. So it counts as atoms, and losses bring "
+    "no noise",
+    "Keep that run's grid and cutoff",
+)
+SEARCH_FROM_THE_VACUUM = Caution(
+    INPUT,
+    "the file holds Wigner noise, whose half particles the search turns into atoms",
+    "Give the number of atoms as ground_state.norm",
 )
 
 # Solitons
@@ -92,6 +99,20 @@ CLOCK_STARTS_ANEW = Caution(
     START,
     "the file is at t = {t:g}, but this run starts at t = 0, and so does {clock}",
     "To go on from the file's time, add keep_time: true. To start anew, keep_time: false",
+)
+SCALE_FACTOR_JUMPS = Caution(
+    START,
+    "the file is at a = {a:.6g} (z = {redshift:.6g}), but this run starts at a = {ours:.6g}",
+    "To go on, give keep_time: true and that run's model.expansion unchanged, as its redshift is "
+    "that at t = 0. Or give the file's redshift and no keep_time. To start anew, keep_time: false",
+    note="From a difference of 0.1%.",
+)
+OTHER_MASS_THAN_THE_FILE = Caution(
+    START,
+    "the particle is {ratio:.6g} times as heavy as in the file's run. The number of particles is "
+    "kept, so the total mass changes by that factor, and velocities by its inverse",
+    "To set the total mass, give a norm",
+    note="For dark matter with units, from a difference of 0.1%.",
 )
 FILE_OFF_CENTER = Caution(
     START,
@@ -227,6 +248,12 @@ HALO_WITH_EXPANSION = _imbalance("the expansion", "Use a denser halo, start late
 
 OTHER_UNIT_OF_PARTICLES = Caution(
     START, "the header has '{label}', but this unit is used", note="From a difference of 0.1%."
+)
+SQUARE_ARRAY_OF_PARTICLES = Caution(
+    START,
+    "a {size} × {size} array cannot tell whether its rows or its columns are the particles. Each "
+    "row is taken for one",
+    "If that is right, save mass as a column or give columns. If not, transpose the array",
 )
 PARTICLES_LEFT_OUT = Caution(
     START,

@@ -12,6 +12,7 @@ from ispin_mpi.parallel.lines import moments
 from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.parallel.transforms import along_each_axis
 from ispin_mpi.physics.halo import Halo
+from ispin_mpi.starts.halos.wells import TIE
 from ispin_mpi.starts.part import Shape, Surroundings
 
 #: The field is found on spheres, and interpolated between so many of them.
@@ -49,7 +50,8 @@ def _synthesize(
     """Σ a R(r) Y(θ, φ), from its values on spheres. It yields the share that is done."""
     from ducc0.sht import synthesis_general
 
-    top, stride = len(halo.shells) - 1, max(int(0.41 * min(at.grid.spacing) / halo.r[0]), 1)
+    top = len(halo.shells) - 1
+    stride = max(int(0.41 * min(at.grid.spacing) / halo.r[0] * (1 + TIE)), 1)
     x, y, z = at.grid.spread(at.lines, out.layout.window)
     places = (np.sqrt(x * x + y * y + z * z) / (stride * halo.r[0])).ravel()
     order = np.argsort(places)

@@ -12,6 +12,7 @@ from ispin_mpi.physics.equilibria import comoving_gravity, is_in_open_space
 from ispin_mpi.physics.halo import FITTED
 from ispin_mpi.physics.hamiltonian import Hamiltonian
 from ispin_mpi.starts.halos.wells import (
+    TIE,
     HaloFrame,
     is_a_well,
     pull_of_halo,
@@ -34,9 +35,14 @@ class Ball(NamedTuple):
     wanted: Array
 
     @property
+    def inner(self) -> float:
+        """The radius, for comparisons that are to leave out a point which lies on it."""
+        return self.radius * (1 - TIE)
+
+    @property
     def built(self) -> Array:
         """Roughly the density that it will have, since it ends near its radius."""
-        return np.asarray(self.wanted * (self.r < (1 + FITTED) / 2 * self.radius))
+        return np.asarray(self.wanted * (self.r < (1 + FITTED) / 2 * self.inner))
 
     @property
     def mass(self) -> float:

@@ -16,6 +16,9 @@ from ispin_mpi.starts.part import Plan
 from ispin_mpi.starts.particles import first_particles
 from ispin_mpi.starts.probe import DIRECTIONS, WEIGHTS, probe
 
+#: Radii that differ by less than this share are equal, so that round-off decides nothing.
+TIE = 1e-13
+
 
 class Pull(NamedTuple):
     key: str
@@ -72,7 +75,7 @@ def pull_of_term(term: Term, hamiltonian: Hamiltonian, frame: HaloFrame) -> Pull
         values = np.broadcast_to(term.potential(sample), sample.x[0].shape)
         return np.asarray(values.reshape(x.shape[:-1]) * frame.a**2 / term.species.mass)
 
-    inside = frame.r[frame.r <= frame.radius]
+    inside = frame.r[frame.r <= frame.radius * (1 + TIE)]
     mean = at(inside[:, None, None] * DIRECTIONS, 0.0) @ WEIGHTS
     return Pull(term.setup.key, frame.continued(mean), at, False)
 

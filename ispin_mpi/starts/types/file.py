@@ -2,11 +2,13 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Literal
 
+import h5py
 import numpy as np
 import yaml
 
@@ -21,12 +23,15 @@ from ispin_mpi.parallel.pencils import Chunk, Pencils
 from ispin_mpi.parallel.resampling import resample
 from ispin_mpi.parallel.transforms import multiply_separably
 from ispin_mpi.parallel.vectors import inner
-from ispin_mpi.starts.part import EarlierRun, Part, Plan, Shape, Surroundings
+from ispin_mpi.physics.expansion import ScaleFactor
+from ispin_mpi.starts.earlier import EarlierRun, unit_ratio
+from ispin_mpi.starts.part import Part, Plan, Shape, Surroundings
 from ispin_mpi.starts.spinor import entries_in, in_standard_basis
 from ispin_mpi.values.files.foreign import Contents, Stored, open_arrays
 from ispin_mpi.values.files.placement import (
     Hints,
     Placement,
+    dataset_in,
     order_warnings,
     place,
     read_points,
@@ -38,6 +43,8 @@ log = logging.getLogger(__name__)
 
 #: The share of the norm that resampling may drop without a warning.
 _SMALL_LOSS = 1e-3
+#: Two masses or scale factors that differ by less than this share count as one.
+_SAME = 1e-3
 
 
 class FilePart(Part):
@@ -57,13 +64,13 @@ class FilePart(Part):
         "initial: {type: file, path: earlier/final.h5, center: [1 um, 0, 0], keep_time: true}",
     )
 
-    def check(self, at: Surroundings) -> Placement:
-        """Returns how the file lies on the grid."""
-        placement, findings = at.comm.from_root(lambda: self._examine(at))
+    def check(self, at: Surroundings) -> tuple[Placement, float]:
+        """Returns how the file lies on the grid, and what takes ψ to this run's units."""
+        placement, factor, findings = at.comm.from_root(lambda: self._examine(at))
         require_same_file(self.path, at.comm)
         for finding in findings:
             at.warn(finding)
-        return placement
+        return placement, factor
 
     def shape(self, at: Surroundings, psi: Field) -> Shape:
         stored = self._on_the_grid(at, psi.pencils)
@@ -88,18 +95,21 @@ class FilePart(Part):
             return _time_in(contents, plan)
 
     def earlier_run(self, key: str, species: str) -> EarlierRun | None:
+        if not h5py.is_hdf5(self.path):
+            return None
         with self._open(key) as contents:
-            dataset = self._dataset(contents, species) or "psi"
-            if "format_version" not in contents.attributes or dataset not in contents.arrays:
+            if "format_version" not in contents.attributes:
                 return None
+            dataset = dataset_in(contents, self._dataset(contents, species))
             attributes, points = (
                 dict(contents.attributes),
                 tuple(contents.arrays[dataset].shape[1:]),
             )
         with open_state(self.path) as file:
             tree = yaml.safe_load(file["input"][()].decode())
-        name = dataset.strip("/").removeprefix("species/").removesuffix("psi").strip("/")
-        return EarlierRun(attributes, tree, name, points)
+        name = found[1] if (found := re.search("species/([^/]+)/", dataset)) else ""
+        is_a_field = dataset.rpartition("/")[2] == "psi"
+        return EarlierRun(attributes, tree, name, points) if is_a_field else None
 
     def file_of_particles(self) -> Path | None:
         return None if self.keep_time is False else self.path
@@ -121,23 +131,44 @@ class FilePart(Part):
         """Of components. With a spinor, the file holds a single profile."""
         return 1 if self.spinor else entries_in(self.basis, at.model.spin)
 
-    def _examine(self, at: Surroundings) -> tuple[Placement, list[Finding]]:
+    def _examine(self, at: Surroundings) -> tuple[Placement, float, list[Finding]]:
         key, grid, plan = at.key, at.grid, at.plan
         with self._open(key) as contents:
-            hints = Hints(self._dataset(contents, at.species.name), self.axes, self.resample)
+            length = unit_ratio("length_in_m", contents.attributes, plan.units)
+            dataset = self._dataset(contents, at.species.name)
+            hints = Hints(dataset, self.axes, self.resample, length)
             placement, t = place(contents, hints, grid, self._count(at)), _time_in(contents, plan)
         found = order_warnings(key, placement, contents.writer, grid)
         axes = zip(AXES, placement.offsets, placement.points, grid.lengths, strict=False)
         for axis, offset, points, box in axes:
             if abs(offset) > 1.01 * box / points and not self.center:
                 found.append(checks.FILE_OFF_CENTER(key, axis=axis, offset=offset))
-        if t and self.keep_time is None and not plan.is_relaxed and (clock := _clock_in(plan)):
-            found.append(checks.CLOCK_STARTS_ANEW(key, t=t, clock=clock))
-        return placement, found
+        run = self.earlier_run(key, at.species.name)
+        if self.keep_time is not False and not plan.is_relaxed:
+            found += self._jumps(at, t, run.scale_factor() if run else None)
+        if not run:
+            return placement, 1.0, found
+        number = unit_ratio("particles_per_number", run.attributes, plan.units)
+        is_dark = all(u.get("particles_per_number", 1) != 1 for u in (run.attributes, plan.units))
+        ratio = at.species.mass / run.mass_in(plan.units)
+        if is_dark and not self.norm and abs(ratio - 1) > _SAME:
+            found.append(checks.OTHER_MASS_THAN_THE_FILE(key, ratio=ratio))
+        return placement, math.sqrt(number / length**grid.ndim), found
+
+    def _jumps(self, at: Surroundings, t: float | None, a: float | None) -> Iterator[Finding]:
+        """Of what depends on the time, from the file's t and a to those of the start."""
+        expansion = at.plan.mixture.model.expansion
+        ours = ScaleFactor(expansion).over(at.t, at.t)
+        if a and abs(ours / a - 1) > _SAME:
+            yield checks.SCALE_FACTOR_JUMPS(at.key, a=a, ours=ours, redshift=1 / a - 1)
+        elif t and not math.isclose(t, at.t) and not self.keep_time:
+            clock = "the expansion" if expansion and not a else _clock_in(at.plan)
+            if clock:
+                yield checks.CLOCK_STARTS_ANEW(at.key, t=t, clock=clock)
 
     def _on_the_grid(self, at: Surroundings, pencils: Pencils) -> Field:
         """The file's components, moved to the part's centre."""
-        key, grid, placement = at.key, at.grid, at.checked
+        key, grid, (placement, factor) = at.key, at.grid, at.checked
         held = placement.points
         # A coarser field lies in a corner of an array that every rank has a share of.
         room = (
@@ -147,7 +178,7 @@ class FilePart(Part):
         )
         stored = Field(room, self._count(at))
         with at.comm.together(), self._open(key) as contents:
-            _read(contents.arrays[placement.dataset], placement, stored)
+            _read(contents.arrays[placement.dataset], placement, factor, stored)
         norm = math.prod(grid.lengths) / math.prod(held) * inner(stored, stored)
         if held != grid.shape:
             stored = resample(stored, held, grid.shape)
@@ -175,10 +206,9 @@ class FilePart(Part):
 
 
 def _clock_in(plan: Plan) -> str:
-    """What depends on the time, if anything does."""
-    if plan.mixture.model.expansion:
-        return "the expansion"
-    formulas = (e for gas in plan.mixture.gases.values() for _, e in expressions_in(gas))
+    """What depends on the time besides the expansion, if anything does."""
+    named = (pair for gas in plan.mixture.gases.values() for pair in expressions_in(gas))
+    formulas = (e for key, e in named if not key.startswith("expansion"))
     return "what holds t in the model" * any("t" in e.variables for e in formulas)
 
 
@@ -187,8 +217,7 @@ def _time_in(contents: Contents, plan: Plan) -> float | None:
     t = np.ravel(contents.attributes.get("t", stored.whole() if stored else []))
     if t.size != 1 or t.dtype.kind not in "iuf":
         return None
-    theirs, ours = contents.attributes.get("time_in_s"), plan.units.get("time_in_s")
-    return float(t[0]) * (float(theirs) / ours if theirs and ours else 1.0)
+    return float(t[0]) * unit_ratio("time_in_s", contents.attributes, plan.units)
 
 
 def _norm_and_center(field: Field, grid: Grid) -> list[float]:
@@ -209,7 +238,7 @@ def _norm_and_center(field: Field, grid: Grid) -> list[float]:
     ]
 
 
-def _read(values: Stored, placement: Placement, stored: Field) -> None:
+def _read(values: Stored, placement: Placement, factor: float, stored: Field) -> None:
     for chunk in stored.layout.chunks:
         wanted = [i[window] for i, window in zip(placement.indices, chunk.window, strict=True)]
         if not all(indices.size for indices in wanted):
@@ -217,4 +246,4 @@ def _read(values: Stored, placement: Placement, stored: Field) -> None:
         piece = read_points(values, placement, wanted)
         if not np.isfinite(piece).all():
             raise ValueError("the field is not finite everywhere")
-        stored[chunk][tuple(map(slice, piece.shape))] = piece
+        stored[chunk][tuple(map(slice, piece.shape))] = factor * piece

@@ -22,6 +22,7 @@ from ispin_mpi.physics.model import Model
 from ispin_mpi.starts.halos.balance import warn_of_imbalance
 from ispin_mpi.starts.halos.synthesis import sum_of_states
 from ispin_mpi.starts.halos.wanted import Ball, WantedHalo
+from ispin_mpi.starts.halos.wells import TIE
 from ispin_mpi.starts.part import Part, Shape, SpeciesStart, Surroundings
 from ispin_mpi.values.expressions.evaluation import require_covered
 from ispin_mpi.values.expressions.syntax import ExpressionError
@@ -82,7 +83,7 @@ class HaloPart(Part):
                 log.info("%s: %s", at.key, text)
 
         ball = wanted.ball
-        given = ball.r, ball.smooth, ball.wanted, wanted.outer, bool(self.core_radius), self.radius
+        given = ball.r, ball.smooth, ball.wanted, wanted.outer, bool(self.core_radius), ball.inner
         halo = at.comm.from_root(lambda: fitted_halo(*given, wanted.frame.G, mass, progress))
         if halo is None:
             raise BadValueError(at.key, "it is too light to bind any state within its radius")
@@ -100,7 +101,7 @@ class HaloPart(Part):
         if self.radius > (half := min(at.grid.lengths) / 2):
             raise BadValueError(f"{key}.radius", f"half of the box is only {half:g}")
         step = min(max(at.grid.spacing) / 10, self.radius / 400)
-        r = step * np.arange(1, math.ceil(WALL * self.radius / step))
+        r = step * np.arange(1, math.ceil(WALL * self.radius / step * (1 - TIE)))
         smooth = _density(self, key, r)
         wanted = _with_core(self, key, start.model, at.t, r, smooth)
         center, velocity = (np.array(v or [0.0] * 3) for v in (self.center, self.velocity))
@@ -109,7 +110,7 @@ class HaloPart(Part):
 
 def _density(part: HaloPart, key: str, r: Array) -> Array:
     """Beyond its radius, where a table may end, it is continued as a power."""
-    inside, key = r[r <= part.radius], f"{key}.density"
+    inside, key = np.minimum(r[r <= part.radius * (1 + TIE)], part.radius), f"{key}.density"
     try:
         values = np.broadcast_to(part.density(r=inside), inside.shape)
     except ExpressionError as error:
@@ -131,7 +132,7 @@ def _with_core(part: HaloPart, key: str, model: Model, t: float, r: Array, smoot
     if not part.core_radius:
         return smooth
     core = model.mass * soliton_of_radius(model, 3, t, part.core_radius, None, key)(r) ** 2
-    if not (above := np.flatnonzero((core > smooth) & (r < 5 * part.core_radius))).size:
+    if not (above := np.flatnonzero((core > smooth) & (r < 5 * (1 - TIE) * part.core_radius))).size:
         raise BadValueError(
             f"{key}.core_radius",
             "a soliton of this radius is nowhere as dense as the halo. Give a smaller radius",
@@ -140,7 +141,7 @@ def _with_core(part: HaloPart, key: str, model: Model, t: float, r: Array, smoot
 
 
 def _report(halo: Halo, wanted: Array, part: HaloPart, at: Surroundings) -> None:
-    r, inside = halo.r, halo.r < FITTED * part.radius
+    r, inside = halo.r, halo.r < FITTED * part.radius * (1 - TIE)
     misfit = spherical.misfit(r[inside], halo.density[inside], wanted[inside])
     radii = part.radius * np.array([0.05, 0.1, 0.2, 0.4, FITTED])
     ratios = np.interp(radii, r, halo.density) / np.maximum(np.interp(radii, r, wanted), 1e-300)

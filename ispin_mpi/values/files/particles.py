@@ -28,6 +28,8 @@ class Rows(NamedTuple):
     read: Callable[[slice], Array]
     #: Where those come from, in the file's words.
     labels: Sequence[str]
+    #: Whether its arrays are square, and nothing tells that their rows are the particles.
+    may_be_turned: bool = False
 
 
 @contextmanager
@@ -90,7 +92,8 @@ def _of_arrays(contents: Contents, columns: Sequence[Column] | None) -> Rows:
             f"vectors {', '.join(NAMES)}. Give other names as columns. It holds "
             + ", ".join(f"{name} {v.shape}" for name, v in list(contents.arrays.items())[:12])
         )
-    return Rows(size, lambda rows: np.column_stack([read(rows) for read in readers]), labels)
+    is_open = size == len(labels) == 3 and not columns and bool(mass and mass.shape != (3, 1))
+    return Rows(size, lambda rows: np.column_stack([f(rows) for f in readers]), labels, is_open)
 
 
 def _rows_of(values: Stored | None, size: int, width: int) -> Callable[[slice], Array] | None:
@@ -110,4 +113,5 @@ def _of_one_array(values: Stored, columns: Sequence[Column] | None) -> Rows:
     if not read or (width != len(NAMES) and not columns):
         raise ValueError(f"it has shape {values.shape}, and not seven columns. {_REMEDY}")
     places = find_columns(columns or range(1, 8), [], width)
-    return Rows(size, lambda rows: read(rows)[:, places], [f"column {i + 1}" for i in places])
+    labels = [f"column {i + 1}" for i in places]
+    return Rows(size, lambda rows: read(rows)[:, places], labels, size == width and not columns)

@@ -43,6 +43,8 @@ class Hints(NamedTuple):
     dataset: str | None = None
     axes: Sequence[str] | None = None
     resample: bool | None = None
+    #: The unit of its coordinates, in that of the grid.
+    length_unit: float = 1.0
 
 
 def place(contents: Contents, hints: Hints, grid: Grid, count: int) -> Placement:
@@ -70,7 +72,9 @@ def place(contents: Contents, hints: Hints, grid: Grid, count: int) -> Placement
         example = f"axes: [{', '.join(names[::-1])}]" if is_turned else "resample: true"
         raise ValueError(f"{_misfit(values.shape, grid, count)}. {remedy}, as in {example}")
     lines = [
-        _along(a, _line(coordinates[a]), n, box) if a in coordinates else (np.arange(n), 0.0)
+        _along(a, hints.length_unit * _line(coordinates[a]), n, box)
+        if a in coordinates
+        else (np.arange(n), 0.0)
         for a, n, box in zip(names, held, grid.lengths, strict=True)
     ]
     if (missing := set(names) - set(coordinates)) and any(offset for _, offset in lines):
