@@ -29,7 +29,9 @@ def _go_on(
 ) -> tuple[float, int, list[str]]:
     """What files hand on: the time, the salt of the seeds, and which species hold the vacuum."""
     t = comm.from_root(plan.start_time)
-    salt, vacuum, findings = comm.from_root(lambda: inherit(plan, _all_sources(plan, hamiltonian)))
+    sources = _all_sources(plan, hamiltonian)
+    cutoffs = {species.name: bath.cutoff for species, bath in hamiltonian.baths.items()}
+    salt, vacuum, findings = comm.from_root(lambda: inherit(plan, sources, cutoffs))
     for finding in comm.from_root(lambda: carried_particles(plan)[1]) + findings:
         warn(finding)
     return t, salt, vacuum

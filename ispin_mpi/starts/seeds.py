@@ -105,9 +105,12 @@ def noise_in(attributes: Mapping[str, Any], tree: Mapping[str, Any]) -> PastNois
     return PastNoise(vacuum, dict(seeds))
 
 
-def inherit(plan: Plan, sources: Mapping[str, Source]) -> tuple[int, list[str], list[Finding]]:
+def inherit(
+    plan: Plan, sources: Mapping[str, Source], cutoffs: Mapping[str, float]
+) -> tuple[int, list[str], list[Finding]]:
     """From the noisy runs whose files a start reads. On this rank alone.
 
+    `cutoffs` has those of this run's species, by name.
     Returns the salt of the default seeds, the species that come with the vacuum, and warnings.
     """
     salt, vacuum, found = 0, [], []
@@ -123,7 +126,7 @@ def inherit(plan: Plan, sources: Mapping[str, Source]) -> tuple[int, list[str], 
             if run.species not in past.vacuum:
                 continue
             is_changed = part.norm or part.spinor or run.points != plan.grid.shape
-            if is_changed or _has_empty_modes(run, start, plan):
+            if is_changed or _has_empty_modes(run, start, cutoffs.get(start.species.name), plan):
                 found.append(checks.VACUUM_OF_THE_FILE_CHANGED(key))
             else:
                 vacuum.append(start.species.name)
@@ -131,11 +134,12 @@ def inherit(plan: Plan, sources: Mapping[str, Source]) -> tuple[int, list[str], 
     return salt, vacuum, found
 
 
-def _has_empty_modes(run: EarlierRun, start: SpeciesStart, plan: Plan) -> bool:
+def _has_empty_modes(
+    run: EarlierRun, start: SpeciesStart, cutoff: float | None, plan: Plan
+) -> bool:
     """Whether this run has modes that the earlier one's cutoff left without the vacuum."""
-    bath = start.model.reservoir
     theirs = _modes_below(run.cutoff_in(plan.units), run.mass_in(plan.units), plan.grid)
-    return _modes_below(bath.cutoff if bath else None, start.species.mass, plan.grid) > theirs
+    return _modes_below(cutoff, start.species.mass, plan.grid) > theirs
 
 
 def _modes_below(cutoff: float | None, mass: float, grid: Grid) -> int:

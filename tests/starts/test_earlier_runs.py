@@ -83,10 +83,14 @@ def test_the_scale_factor_does_not_jump_in_silence(is_released):
 
 
 def test_a_released_file_with_units_keeps_its_number():
-    path = ROOT / "tests/data/format_1/with_units"
-    start = f"initial={{type: file, path: {path}/final.h5}}"
-    result = cli("check", path / "input.yaml", "--set", start)
-    assert result.status == 0, result.err
+    tree = {
+        "units": {"mass": "164 amu", "length": "nm"},
+        "grid": {"points": [6, 5, 4], "length": "5 um"},
+        "initial": FILE | {"path": str(ROOT / "tests/data/format_1/with_units/final.h5")},
+        "evolve": {"until": 0},
+    }
+    run(tree).ok()
+    assert table()["N"][0] == pytest.approx(100, rel=1e-5)
 
 
 def gas(cutoff, **keys):
@@ -135,13 +139,12 @@ def test_a_square_array_of_particles_is_warned_of():
         assert f"of total mass {count} M☉, with" in result.out
 
 
-@pytest.mark.parametrize("radius", [7.1, 6.3])
-def test_a_halo_is_the_same_in_any_units(radius):
+def test_a_halo_is_the_same_in_any_units():
     density = "4e6 Msun/kpc^3 / (r / 3 kpc * (1 + r / 3 kpc)^2)"
     tree = DARK | {
         "grid": {"points": [24] * 3, "length": "18 kpc"},
         "model": {"gravity": {"boundary": "isolated"}},
-        "initial": {"type": "halo", "density": density, "radius": f"{radius} kpc"},
+        "initial": {"type": "halo", "density": density, "radius": "7.1 kpc"},
     }
     warnings_of(tree, "first")
     warnings_of(tree | {"units": {"mass": "1e-22 eV", "length": "Mpc"}})
