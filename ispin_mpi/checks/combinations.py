@@ -31,8 +31,8 @@ def of_combinations(
         return
     if particles and (particles.path or not all(body.fixed for body in particles.bodies)):
         for term in hamiltonian.terms:
-            if isinstance(effect := term.effects.particles, LeftOut) and effect.warning:
-                yield effect.warning(term.setup.key)
+            if isinstance(effect := term.effects.particles, LeftOut) and effect.caution:
+                yield effect.caution(term.setup.key)
     noisy = [
         start.species.name
         for start in settings.starts
@@ -44,8 +44,8 @@ def of_combinations(
 def of_the_vacuum(hamiltonian: Hamiltonian, noisy: Collection[str]) -> Iterator[Finding]:
     """Given the species that hold it."""
     for term in (term for term in hamiltonian.terms if term.species.name in noisy):
-        if isinstance(effect := term.effects.vacuum, LeftOut) and effect.warning:
-            yield effect.warning(term.setup.key)
+        if isinstance(effect := term.effects.vacuum, LeftOut) and effect.caution:
+            yield effect.caution(term.setup.key)
     for family in hamiltonian.families:
         lacking = [species.name for species in family if species.name not in noisy]
         if 0 < len(lacking) < len(family):

@@ -12,6 +12,7 @@ def plan_of(settings: Settings) -> Plan:
         starts=settings.starts,
         particles=settings.particles,
         units=settings.unit_attributes,
+        constants=settings.constants or {},
         is_relaxed=bool(settings.ground_state),
         until=settings.evolve.until if settings.evolve else 0.0,
     )

@@ -106,8 +106,14 @@ class Series:
         self._is_saved = _MARK not in contents
 
     def _keep(self, entry: Mapping[str, Any]) -> None:
+        """A result that only some rows have is NaN in the others."""
+        count = len(self._rows.get("step", ()))
         for name, values in entry.items():
-            self._rows.setdefault(name, []).append(np.array(values))
+            if name not in self._rows:
+                self._rows[name] = [np.full(np.shape(values), np.nan)] * count
+            self._rows[name].append(np.array(values))
+        for rows in (rows for name, rows in self._rows.items() if name not in entry):
+            rows.append(np.full(rows[-1].shape, np.nan))
 
 
 def _waiting_rows(contents: bytes) -> Iterator[dict[str, Any]]:

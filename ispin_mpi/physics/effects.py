@@ -21,7 +21,7 @@ class LeftOut:
     """An effect that the program does not apply, so that the run must warn of it."""
 
     #: None for a halo, which measures whether the term matters, and for what is refused outright.
-    warning: Caution | None = None
+    caution: Caution | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -164,6 +164,7 @@ class Plan:
     particles: ParticleSettings | None
     #: The scale factors, as files record them. Empty without units.
     units: dict[str, Any]
+    constants: dict[str, Any]
     #: Whether a search comes first; and the time to end at.
     is_relaxed: bool
     until: float

@@ -1,11 +1,10 @@
 """The particles that a run starts with: listed, from a file, or from a checkpoint."""
 
 import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -21,9 +20,9 @@ from ispin_mpi.physics.particles.swarm import MASS, POSITION, VELOCITY, Particle
 from ispin_mpi.starts.carried import Carried, carried_particles
 from ispin_mpi.starts.part import Plan
 from ispin_mpi.values.files.foreign import is_an_array_file
-from ispin_mpi.values.files.headers import name_and_unit
 from ispin_mpi.values.files.particles import NAMES, open_rows
 from ispin_mpi.values.files.sources import checksum_of_particles
+from ispin_mpi.values.units.labels import names_another_unit
 from ispin_mpi.values.units.quantity import read_quantity
 from ispin_mpi.values.units.system import SI
 
@@ -193,7 +192,7 @@ def _of_the_file(plan: Plan, path: Path, warn: Warn) -> Iterator[_Source]:
                     raise ValueError("it holds no particles")
                 if is_open:
                     warn(checks.SQUARE_ARRAY_OF_PARTICLES("particles.path", size=size))
-                for finding in _other_units(labels, np.roll(scales, 1), plan.units):
+                for finding in _other_units(labels, np.roll(scales, 1), plan):
                     warn(finding)
                 yield _Source(
                     *(np.zeros((0, 7)), np.zeros(0, bool), size),
@@ -208,17 +207,16 @@ def _of_the_file(plan: Plan, path: Path, warn: Warn) -> Iterator[_Source]:
         ) from None
 
 
-def _other_units(labels: Sequence[str], scales: Array, units: dict[str, Any]) -> list[Finding]:
+def _other_units(labels: Sequence[str], scales: Array, plan: Plan) -> list[Finding]:
     """Where the header names a unit that is known, and the input another. One for each key."""
-    if not units:
+    if not (units := plan.units):
         return []
     length, speed = units["length_in_m"], units["length_in_m"] / units["time_in_s"]
-    keys = [("mass", stored.kilograms_of_one(units))]
-    keys += [("length", length)] * 3 + [("velocity", speed)] * 3
+    keys = [("mass", stored.kilograms_of_one(units), "kg")]
+    keys += [("length", length, "m")] * 3 + [("velocity", speed, "m/s")] * 3
+    known = {"h": read_quantity(plan.constants["h"], SI, {})} if "h" in plan.constants else {}
     found = {}
-    for label, scale, (key, size) in zip(labels, scales, keys, strict=False):
-        with suppress(ValueError):
-            named = read_quantity(name_and_unit(label)[1], SI, {}).value()
-            if not math.isclose(named, scale * size, rel_tol=1e-3):
-                found[key] = checks.OTHER_UNIT_OF_PARTICLES(f"particles.{key}_unit", label=label)
+    for label, scale, (key, size, si) in zip(labels, scales, keys, strict=False):
+        if names_another_unit(label, read_quantity(f"{scale * size} {si}", SI, {}), SI, known):
+            found[key] = checks.OTHER_UNIT_OF_PARTICLES(f"particles.{key}_unit", label=label)
     return list(found.values())

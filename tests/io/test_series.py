@@ -67,3 +67,12 @@ def test_a_killed_run_has_every_row_and_goes_on():
                 for key, rows in ours.items():
                     np.testing.assert_array_equal(rows, theirs[key][:count], key)
             run(TREE, "--restart").ok()
+
+
+def test_a_result_that_comes_or_goes_keeps_its_rows_beside_their_times():
+    series = Series(Path("some.h5"))
+    for step, more in enumerate([{"old": [1, 2]}, {"new": 3.0}]):
+        series.add({"step": step, **more})
+    found = Series(Path("some.h5")).read()
+    np.testing.assert_array_equal(found["old"], [[1, 2], [np.nan, np.nan]])
+    np.testing.assert_array_equal(found["new"], [np.nan, 3])

@@ -1,5 +1,6 @@
 """A restart whose input lists the species in another order, or has other columns."""
 
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +152,27 @@ def test_a_search_may_change_a_later_species_alone():
     run(tree | {"ground_state": search, "evolve": {"until": 0}}).ok()
     found = [table()[name][0] for name in ("a.N", "b.N", "a.x_rms", "b.x_rms")]
     assert found == pytest.approx([1, 3, 2**-0.5, 8**-0.5])
+
+
+def test_a_measurement_that_changes_its_meaning_at_a_restart_is_warned_of():
+    tree = {"grid": {"points": [16, 16], "length": 9}, "initial": {"type": "gaussian"}}
+
+    def job(until, **keys):
+        more = {"evolve": {"until": until}, "output": {"vortices": keys}}
+        return run(tree | more, "--restart").ok().err
+
+    job(0.1, every=0.1)
+    assert not job(0.2, every=0.05, threshold=0.01)
+    assert "vortices.threshold: it was 0.01" in job(0.3, every=0.1, threshold=0.2)
+
+
+def test_a_stored_input_may_give_the_numbers_of_columns_in_quotes():
+    """Earlier releases wrote them so, and meant the numbers whatever the header says."""
+    Path("scope.csv").write_text("time,1,2\n0,1,5\n1,2,6\n")
+    data = {"path": "scope.csv", "columns": ["1", "2"]}
+    tree = {"grid": {"points": 1, "length": 1}, "initial": {"type": "gaussian"}}
+    tree |= {"model": {"potential": "ramp(t)"}, "evolve": {"until": 1}}
+    assert "may mean column" in run(tree | {"data": {"ramp": data}}).err
+    data["sha256"] = hashlib.sha256(Path("scope.csv").read_bytes()).hexdigest()
+    run(tree | {"data": {"ramp": data}}).ok()
+    assert table()["E_potential"][-1] == pytest.approx(2)

@@ -47,11 +47,11 @@ def test_a_field_is_converted_to_other_units():
 
 
 @pytest.mark.parametrize(("ratio", "warns"), [(1.0005, False), (1.002, True)])
-def test_a_heavier_particle_keeps_the_number(ratio, warns):
+def test_a_heavier_particle_keeps_the_mass(ratio, warns):
     warnings_of(DARK | {"initial": LIGHT["initial"]}, "first")
     tree = DARK | {"units": {"mass": f"{ratio}e-22 eV"}, "initial": FILE}
-    assert ("number of particles is kept" in warnings_of(tree)) == warns
-    assert table()["N"][0] == pytest.approx(3e7 * ratio)
+    assert ("times as heavy" in warnings_of(tree)) == warns
+    assert table()["N"][0] == pytest.approx(3e7)
     assert not warnings_of(tree | {"initial": FILE | {"norm": "3e7 Msun"}})
 
 

@@ -90,3 +90,20 @@ def test_a_table_that_hides_a_unit_is_named_once():
     assert "If you mean the unit G, rename data.G" in said
     assert "zeeman.gamma" in said
     assert "zeeman.field" not in said
+
+
+@pytest.mark.parametrize(("unit", "warns"), [("kpc/h", False), ("kpc/0.7", True), ("kpc", True)])
+def test_the_header_of_particles(unit, warns):
+    Path("stars.txt").write_text("# m[Msun/h] x[kpc/h] y z vx vy vz\n1 1 0 0 0 0 0\n")
+    units = {"mass_unit": "Msun/h", "length_unit": unit, "velocity_unit": "km/s"}
+    tree = {
+        "units": {"mass": "1e-22 eV"},
+        "constants": {"h": 0.677},
+        "grid": {"points": [12] * 3, "length": "8 kpc"},
+        "model": {"gravity": {}},
+        "initial": {"type": "gaussian", "width": "1 kpc", "norm": "1e6 Msun"},
+        "particles": {"softening": "1 kpc", "path": "stars.txt", **units},
+        "evolve": {"until": "0 Myr"},
+    }
+    result = cli("check", write_input(tree)).ok()
+    assert (result.out + result.err).count("the header has") == warns

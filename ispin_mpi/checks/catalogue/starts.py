@@ -109,9 +109,9 @@ SCALE_FACTOR_JUMPS = Caution(
 )
 OTHER_MASS_THAN_THE_FILE = Caution(
     START,
-    "the particle is {ratio:.6g} times as heavy as in the file's run. The number of particles is "
-    "kept, so the total mass changes by that factor, and velocities by its inverse",
-    "To set the total mass, give a norm",
+    "the particle is {ratio:.6g} times as heavy as in the file's run. The mass density and the "
+    "phase are kept, so velocities change by the inverse of that",
+    "If that is meant, give the part a norm",
     note="For dark matter with units, from a difference of 0.1%.",
 )
 FILE_OFF_CENTER = Caution(

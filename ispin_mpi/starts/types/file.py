@@ -151,6 +151,7 @@ class FilePart(Part):
         number = unit_ratio("particles_per_number", run.attributes, plan.units)
         is_dark = all(u.get("particles_per_number", 1) != 1 for u in (run.attributes, plan.units))
         ratio = at.species.mass / run.mass_in(plan.units)
+        number /= ratio if is_dark else 1  # Its mass is what is kept.
         if is_dark and not self.norm and abs(ratio - 1) > _SAME:
             found.append(checks.OTHER_MASS_THAN_THE_FILE(key, ratio=ratio))
         return placement, math.sqrt(number / length**grid.ndim), found
