@@ -33,7 +33,7 @@ def note_the_start(search: Search, settings: Settings) -> None:
         clean = {
             m: pattern.turns
             for m, pattern in patterns.items()
-            if pattern.weight > 0.02 * total and pattern.alignment < 0.02 < 0.5 < pattern.smoothness
+            if pattern.weight > 0.02 * total and _is_clean(pattern)
         }
         search.start[species.label("clean")] = clean
         search.start[species.label("cloud")] = is_a_cloud
@@ -72,6 +72,12 @@ def pinned_modes(search: Search, modes: Modes) -> Iterator[Finding]:
             yield checks.PINNED_MODE(size=share, mode=index)
 
 
+def _is_clean(pattern: Pattern) -> bool:
+    """Its phases cancel, or would if the cloud were round. Noise does not count."""
+    winds = pattern.alignment < 0.8 and max(map(abs, pattern.turns)) > 0.7
+    return pattern.smoothness > 0.5 and (pattern.alignment < 0.02 or winds)
+
+
 def _patterns(search: Search, species: Species) -> dict[str, Pattern]:
     rows = enumerate(species.spin.labels, species.rows.start)
     return {m: pattern_of(search.psi, search.hamiltonian.grid, row) for row, m in rows}
@@ -89,7 +95,7 @@ def _lost_pattern(search: Search, species: Species) -> str:
         whole = [(round(t), i) for i, t in enumerate(turns) if abs(t - round(t)) < 0.1 < abs(t)]
         is_there = now[m].weight > 1e-3 * total
         unwound = any(abs(now[m].turns[i] - turn) > 0.5 for turn, i in whole)
-        if is_plain or (is_there and not is_stirred and (unwound or now[m].alignment > 0.5)):
+        if is_plain or (is_there and not is_stirred and (unwound or now[m].alignment > 0.9)):
             what = "winding" if max(map(abs, turns)) > 0.3 else "odd parity"
             size = f" {whole[0][0]}" if whole else ""
             return f"the {what}{size}" + f" in m = {m}" * bool(species.spin.s)

@@ -91,6 +91,7 @@ PLANE = {
     [
         ("(x + 1j*y)^3", [], "lost the winding 3"),
         ("(x - 2j*y)^2", [], "lost the winding"),
+        ("(x + 1j*y)^2 * exp(-x^2/2)", ["model.potential=x^2 + y^2/2"], "lost the winding"),
         ("(x + y + 1e-3)", [], "lost the odd parity"),
         ("(x + 1j*y)", ["model.rotation=0.6"], ""),
         ("(x + 1j*y)", ["ground_state.tolerance=1e-4"], ""),
