@@ -4,9 +4,9 @@
 # start at rest on the box diagonal with their spins along x. The paper gives no separation or end
 # time, so those are ours. The lattice derivative is the paper's.
 #
-# Cost: about 1000 steps, or under two minutes on two cores.
-# Look for: the resolution warning near t = 9. No soliton holds more than N = 104 at this
-# attraction, so the merged core collapses to the grid scale.
+# Cost: about 700 steps, or a minute on two cores.
+# Look for: a core that is about to collapse, as no soliton holds more than N = 104 at this
+# attraction. With --set evolve.until=12 it shrinks to the grid scale, and the run rightly warns.
 grid:
   points: [101, 101, 101]
   length: 25
@@ -20,7 +20,7 @@ initial:
   - {type: soliton, norm: 60, center: [2, 2, 2], spinor: {m: 1, axis: [1, 0, 0]}}
   - {type: soliton, norm: 60, center: [-2, -2, -2], spinor: {m: 1, axis: [1, 0, 0]}}
 evolve:
-  until: 12
+  until: 8
 output:
   diagnostics: {every: 0.5}
   snapshots: {every: 2}

@@ -70,20 +70,17 @@ class Guards:
 
     def after_a_step(self) -> None:
         """Between two rows a cloud can cross the faces, or its momentum the end of the grid's."""
-        engine, pushes = self._engine, self._pushes
+        engine, pushes, steps = self._engine, self._pushes, self._engine.state.steps
         pushes.note_a_step()
         if pushes.last > TOP_BAND:
             self._warn(checks.SUDDEN_PUSH(size=pushes.last / math.pi, t=engine.t))
-        if not engine.steps % _STEPS_BETWEEN_LOOKS:
-            if self._is_pulled and engine.steps >= self._last_row + 3 * _STEPS_BETWEEN_LOOKS:
+        if not steps % _STEPS_BETWEEN_LOOKS:
+            if self._is_pulled and steps >= self._last_row + 3 * _STEPS_BETWEEN_LOOKS:
                 self.check_row(row := self._row())
                 self.check_resolution(row["high_k_share"], may_stop=False)
             else:
                 self.watch_faces()
-        if (
-            pushes.since > 0.9 * TOP_BAND
-            or engine.steps > self._last_spectrum + _STEPS_BETWEEN_LOOKS
-        ):
+        if pushes.since > 0.9 * TOP_BAND or steps > self._last_spectrum + 4 * _STEPS_BETWEEN_LOOKS:
             # The drift that ψ is still owed does not change its spectrum.
             psi, species = engine.state.psi, engine.state.species
             self.check_resolution(high_k_share(psi, engine.grid, species, engine.vacuum.particles))

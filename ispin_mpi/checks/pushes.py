@@ -22,12 +22,15 @@ class Pushes:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         terms = engine.hamiltonian.local_terms
-        self._terms = [term for term in terms if not _is_uniform(term)]
+        self._terms = {term.label: term for term in terms if not _is_uniform(term)}
         #: For each term: its rate when last looked at, and its slope over that, where the gas was.
-        self._slopes = dict.fromkeys(self._terms, (0.0, 0.0))
-        #: The gas may move on to the steepest part of a trap that fills the box.
-        self._least = 4 / min((n for n in engine.grid.shape if n > 8), default=math.inf)
-        #: The most that kΔx may have changed since `reset`; and what the last step surely added.
+        #: Those that the gas itself makes are never looked at.
+        self._slopes = {
+            n: (0.0 if t.is_external else math.inf, 0.0) for n, t in self._terms.items()
+        }
+        #: The gas may move on to where a field rises evenly from the middle of the box to a face.
+        self._least = 2 / min((n for n in engine.grid.shape if n > 8), default=math.inf)
+        #: The most that kΔx may have changed since `reset`; and by the last step, if that is much.
         self.since = self.last = 0.0
 
     def reset(self) -> None:
@@ -36,15 +39,14 @@ class Pushes:
     def note_a_step(self) -> None:
         """Collective."""
         state, rates = self._engine.state, self._engine.rates_in_the_step
-        self.last = 0.0
-        for term in self._terms:
-            rate, (known, slope) = rates[term.label], self._slopes[term]
-            turn = rate * abs(state.dt)
-            if term.is_external and (rate > 1.5 * known or turn * slope > TOP_BAND):
-                slope = self._slope(term, state.t - state.dt / 2) / rate
-                self._slopes[term] = rate, slope
-            self.last = max(self.last, turn * slope)
-            self.since += turn * max(slope, self._least)
+        self.last, dt = 0.0, abs(state.dt)
+        for label, (known, slope) in self._slopes.items():
+            rate = rates[label]
+            if rate > 1.5 * known or rate * dt * slope > TOP_BAND:
+                slope = self._slope(self._terms[label], state.t - state.dt / 2) / rate
+                self._slopes[label] = rate, slope
+                self.last = max(self.last, rate * dt * slope)
+            self.since += rate * dt * (slope if slope > self._least else self._least)
 
     def _slope(self, term: EnergyTerm, t: float) -> float:
         """The mean change of its energy from one point to the next, along the steepest axis."""

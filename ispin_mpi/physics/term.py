@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,7 +117,7 @@ class Term(ABC):
         self.is_obstacle |= bool(self.density_power) and not made.is_uniform
         return made
 
-    @property
+    @cached_property
     def label(self) -> str:
         """No two terms have the same."""
         others = f" with {self.partner.name}" * (self.partner is not self.species)

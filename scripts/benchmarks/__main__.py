@@ -15,6 +15,7 @@ SECTIONS = {
     "network": network.on_a_slow_link,
     "memory": runs.memory,
     "diagnostics": runs.diagnostics,
+    "checks": runs.checks,
     "analysis": runs.analysis,
     "writing": writing.snapshots,
     "launch": runs.launch,

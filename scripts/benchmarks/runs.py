@@ -15,7 +15,15 @@ import h5py
 import numpy as np
 import yaml
 
-from benchmarks.harness import MPI_ENVIRONMENT, problem, race, simulation_of, stepping, timed
+from benchmarks.harness import (
+    MPI_ENVIRONMENT,
+    problem,
+    race,
+    simulation_of,
+    stages_of,
+    stepping,
+    timed,
+)
 from ispin_mpi.measurements import MEASUREMENTS
 from ispin_mpi.measurements.measurement import Moment
 
@@ -81,6 +89,22 @@ def diagnostics(options: Namespace) -> None:
                 f"{n}³ {case:16} {in_steps:.1f} steps, or {in_steps / (50 + in_steps):.1%}",
                 flush=True,
             )
+
+
+def checks(options: Namespace) -> None:
+    """the checks between two rows that are far apart, as a share of the steps' own time"""
+    trap = {"potential": "r^2/2", "interaction": {"c0": 100}}
+    cases = {f"{n}³ spin 1, trap": problem("spin 1, trap", n) for n in options.sizes}
+    rest = {"initial": {"type": "gaussian"}, "evolve": {"until": 1}}
+    for points in ([256, 256], [1024]):
+        grid = {"points": points, "length": 16}
+        cases[f"{points} trap"] = {"grid": grid, "model": trap, **rest}
+    for name, tree in cases.items():
+        stages, spent = stages_of(tree), np.zeros((2, 2))
+        parts = timed(partial(stages.engine.advance, np.inf)), timed(stages.guards.after_a_step)
+        for step in range(410):
+            spent[int(step >= 104)] += [part() for part in parts]  # The first ones warm up.
+        print(f"{name:20} {spent[1, 1] / spent[1, 0]:.1%}", flush=True)
 
 
 def analysis(options: Namespace) -> None:

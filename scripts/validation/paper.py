@@ -84,7 +84,10 @@ def mergers(report: Report) -> None:
         "λ = 0.03": "soliton_merger_attractive",
         "λ = 0.03, α = −0.01": "soliton_merger",
     }
-    runs = {title: _run(report, name) for title, name in names.items()}
+    runs = {
+        title: _run(report, name, _example(name) | {"evolve": {"until": 12}})
+        for title, name in names.items()
+    }
     for title, run in runs.items():
         rows = run.diagnostics
         report.compare(

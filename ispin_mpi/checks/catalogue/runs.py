@@ -137,8 +137,8 @@ UNRESOLVED = Caution(
     "of an axis's wave numbers, above evolve.resolution.limit = {limit:g}. It carries speeds to "
     "{speed}, and beyond that momentum wraps round and changes sign",
     "Use more points",
-    note="Tried at each row, every 50 steps, and sooner under a strong force. The Wigner vacuum is "
-    "left out. If more points only delay it, the cloud is collapsing.",
+    note="Tried at each row, every 200 steps, and sooner under a strong force. The Wigner vacuum "
+    "is left out. If more points only delay it, the cloud is collapsing.",
 )
 SUDDEN_PUSH = Caution(
     When.RUN,
