@@ -105,6 +105,21 @@ def test_a_search_that_loses_its_winding_or_parity(start, changes, words):
     assert words in found if words else not found
 
 
+def test_the_remedy_keeps_a_vortex_of_charge_three():
+    tree = {
+        "units": {"atom": "Na23", "atom_number": 3000, "trap": ["50 Hz", "50 Hz", "1 kHz"]},
+        "grid": {"points": [64, 64], "length": "48 um"},
+        "initial": {"type": "expression", "components": "((x+1j*y)/um)^3*exp(-(r/4 um)^2/2)/um"},
+        "ground_state": {},
+    }
+    assert "lost the winding 3" in warnings(tree)
+    history = table("out/ground_state.csv")
+    dip = history["residual"][history["chemical_potential"] > 1.9].min()
+    assert not warnings(tree, f"ground_state.tolerance={3 * dip}")
+    assert summary()["ground_state"]["chemical_potential"] == pytest.approx(1.983, abs=1e-3)
+    assert table()["Lz"][0] == pytest.approx(3 * 3000, rel=1e-3)
+
+
 @needs_mpi
 def test_the_start_is_remembered_across_a_restart_on_other_ranks():
     tree = PLANE | {"initial": PLANE["initial"] | {"components": "(x + 1j*y)^3 * exp(-r^2/4)"}}
@@ -133,6 +148,28 @@ def test_excitations_say_when_they_tighten_a_tolerance():
 def test_a_cloud_that_evaporates_in_a_search(changes, warns):
     tree = {"grid": {"points": 96, "length": 20}, "initial": {"type": "gaussian"}}
     assert ("fills the box" in warnings(tree | {"ground_state": {}}, *changes)) == warns
+
+
+@pytest.mark.parametrize(("atoms", "warns"), [(2.7e4, True), (6e4, False)])
+def test_a_droplet_with_too_few_atoms(atoms, warns):
+    def gas(own, other):
+        number = atoms / (1 + (own / other) ** 0.5)
+        start = {"type": "gaussian", "width": "1 um"}
+        return {
+            "scattering_lengths": {"a0": f"{own} bohr"},
+            "atom_number": number,
+            "initial": start,
+        }
+
+    pair = {"species": ["up", "dn"], "scattering_length": "-53.4 bohr", "lhy": True}
+    tree = {
+        "units": {"atom": "K39"},
+        "grid": {"points": [24, 24, 24], "length": "16 um"},
+        "species": {"up": gas(69, 34), "dn": gas(34, 69)},
+        "model": {"between": [pair]},
+        "ground_state": {},
+    }
+    assert ("fills the box" in warnings(tree)) == warns
 
 
 CIGAR = {
@@ -187,6 +224,15 @@ DYSPROSIUM = {
     "initial": {"type": "thomas_fermi"},
     "ground_state": {"tolerance": 1e-4},
 }
+
+
+def test_the_copies_of_a_supersolid_shift_its_chemical_potential():
+    changes = ["units.scattering_lengths.a0=95.5 bohr", "grid.points=[96, 24, 24]"]
+    for boundary, hertz in (("periodic", 835), ("isolated", 808)):
+        found = warnings(DYSPROSIUM, *changes, f"model.dipolar.boundary={boundary}")
+        assert ("copies" in found) == (boundary == "periodic")
+        mu = summary()["ground_state"]["chemical_potential"]
+        assert 1000 * mu / (2 * np.pi) == pytest.approx(hertz, abs=1)
 
 
 def test_the_copies_of_a_dipolar_cloud():

@@ -110,7 +110,8 @@ LOST_WINDING = Caution(
     "the search lost {pattern} that {start} had, and fell to a lower state. The result, and any "
     "modes, are those of that one",
     "If the search rests on the way (see ground_state.csv), a ground_state.tolerance just above "
-    "that residual ends it there. If the lower state is wanted, start from one with a plain phase",
+    "that residual ends it there, though that may be too loose for excitations. If the lower state "
+    "is wanted, start from one with a plain phase",
     note="For a clean winding or odd parity in a component with 2% of the particles.",
 )
 EVAPORATED = Caution(
