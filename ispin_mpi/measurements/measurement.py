@@ -53,8 +53,9 @@ class Moment:
         return self.grid.spread(self.grid.x, self.psi.layout.window)
 
     def integral(self, values: Array) -> float:
-        """Over the whole box, of what is given at those points. Collective."""
-        own = np.broadcast_to(values, self.psi.layout.shape).sum(dtype=float)
+        """Over the whole box, of what is given at those points, with any components. Collective."""
+        shape = np.broadcast_shapes(np.shape(values), self.psi.layout.shape)
+        own = np.broadcast_to(values, shape).sum(dtype=float)
         return self.grid.cell_volume * float(self.psi.comm.sum(own))
 
 
