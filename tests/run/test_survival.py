@@ -58,6 +58,8 @@ def test_twenty_kills_on_changing_ranks_lose_nothing():
             "--restart", ranks=ranks, prelude=slow + SERIAL_HDF5 * (count % 3 == 0)
         ) as running:
             wait_for(has_started, running)
+            if count == 4:  # On a slow disk, every kill may else come before the first checkpoint.
+                wait_for(lambda: any(Path("out/checkpoints").glob("step_*.h5")), running)
             time.sleep(draw.uniform(0, 0.3))
             if count % 2:
                 wait_for(lambda: any(Path("out/checkpoints").glob("*.partial")), running)
