@@ -27,6 +27,8 @@ class Grid:
         self.coarse_x = self.some_x(64)
         #: The signed mode numbers n of each axis, in the order of the FFT.
         self.modes = [np.fft.ifftshift(np.arange(n) - n // 2) for n in points]
+        #: For each axis, which of them are its top third: the shortest waves that it carries.
+        self.is_top = [3 * abs(n) > n.size for n in self.modes]
         k = [
             2 / dx * np.sin(np.pi * n / n.size)
             if derivative == "lattice"

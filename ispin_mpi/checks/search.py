@@ -56,9 +56,8 @@ def pinned_modes(search: Search, modes: Modes) -> Iterator[Finding]:
         return  # There is no core, and a short wave on a smooth state is exact.
 
     def energy(axis: int, chunk: Chunk) -> float:
-        is_top = 3 * abs(grid.modes[axis]) > grid.shape[axis]
         return sum(
-            (term.by_axis(search.t, search.t)[axis] * is_top)
+            (term.by_axis(search.t, search.t)[axis] * grid.is_top[axis])
             @ moments(work[chunk][species.rows], axis + 1, grid.k[axis])[0]
             for species, term in hamiltonian.kinetic.items()
         )

@@ -53,7 +53,7 @@ class Vacuum:
 
         def count(chunk: Chunk) -> list[int]:
             is_kept = self._stepper.kept_modes(species, chunk)
-            tops = grid.spread([3 * abs(n) > n.size for n in grid.modes], chunk.window)
+            tops = grid.spread(grid.is_top, chunk.window)
             return [is_kept.sum(), *((is_kept & top).sum() for top in tops[: grid.ndim])]
 
         return self._state.psi.total(count)

@@ -27,7 +27,7 @@ def share_of(spectra: Sequence[Array], vacuum: Array, grid: Grid) -> float:
     The vacuum is taken out, with five times its scatter. In M modes that is √M/2.
     """
     number = max(spectra[0].sum() - vacuum[0], 5 * math.sqrt(vacuum[0] / 2))
-    tops = [s[3 * abs(n) > n.size].sum() for s, n in zip(spectra, grid.modes, strict=True)]
+    tops = [s[is_top].sum() for s, is_top in zip(spectra, grid.is_top, strict=True)]
     beyond = (top - v - 5 * math.sqrt(v / 2) for top, v in zip(tops, vacuum[1:], strict=False))
     return float(max(0.0, *beyond) / number) if number else 0.0
 
